@@ -1,0 +1,27 @@
+// Usage: npm test -- [deno] [bun] [node] [FILE_FILTER...] [--name=PATTERN]
+import process from "node:process";
+import { parseArgs } from "node:util";
+import { sourceCondition } from "./paths.js";
+import { binary, denoFlags, type Runtime, selectRuntimes } from "./runtimes.ts";
+import { runSteps, type Step } from "./steps.ts";
+import { testFiles } from "./test_files.ts";
+
+const { values: { name }, positionals } = parseArgs({ options: { name: { type: "string" } }, allowPositionals: true });
+const { selected, rest: filters } = selectRuntimes(positionals);
+const files = testFiles("portable", filters);
+
+function step(runtime: Runtime): Step {
+  const byName = name === undefined ? [] : [runtime === "deno" ? `--filter=/${name}/` : `--test-name-pattern=${name}`];
+  const runner = {
+    // `npm run check` checks the types, once for all runtimes.
+    deno: ["test", "--no-check", ...denoFlags],
+    // Like the other two, give each file its own module instances.
+    bun: ["test", "--isolate"],
+    node: ["--test", "--test-reporter=spec"],
+  }[runtime];
+  // Through the environment, the condition also reaches the processes that tests start.
+  const env = runtime === "node" ? { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ""} ${sourceCondition}` } : undefined;
+  return { name: runtime, command: [binary(runtime), ...runner, ...byName, ...files], env };
+}
+
+runSteps(selected.map(step));
