@@ -1,0 +1,19 @@
+import { regionOf } from "../../runtime/bytes.ts";
+import { decode } from "./decoder.ts";
+import { encode } from "./encoder.ts";
+
+/** Serves every small message. No user code runs between writing and reading it. */
+const smallRegion = regionOf(new ArrayBuffer(2 ** 14));
+
+/**
+ * Copies `value` exactly as sending it to another thread would.
+ *
+ * @throws {CopyError} If part of it cannot be copied.
+ */
+export function copy<T>(value: T): T {
+  const encoded = encode(value);
+  const { byteLength, shared } = encoded;
+  const region = byteLength <= smallRegion.bytes.length ? smallRegion : regionOf(new ArrayBuffer(byteLength));
+  encoded.writeTo(region, 0);
+  return decode(region, 0, byteLength, shared) as T;
+}

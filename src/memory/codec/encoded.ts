@@ -1,0 +1,121 @@
+/**
+ * Messages that have been measured and wait to be written out.
+ *
+ * @module
+ */
+
+import { isAscii, type Region, writeAscii, writeBytes, writeUtf16 } from "../../runtime/bytes.ts";
+import { LONG_RUN, Tag, wordsInRun } from "./format.ts";
+
+/**
+ * A value encoded into this thread's private scratch space. Valid until the thread's next encode.
+ *
+ * Long strings and byte runs are not in the scratch space: this object refers to them, and `writeTo` copies them. So
+ * write it out before user code can change them. It may be written more than once.
+ */
+export interface Encoded {
+  /** A multiple of 4. */
+  readonly byteLength: number;
+  /** Each shared buffer met, once. The bytes refer to them by index. */
+  readonly shared: readonly SharedArrayBuffer[];
+  /** Writes all `byteLength` bytes at `byteOffset`, a multiple of 8. Runs no user code. */
+  writeTo(region: Region, byteOffset: number): void;
+}
+
+/** A long run that was left out of the scratch space. */
+export interface DeferredRun {
+  /** The word of the scratch space before which it belongs. */
+  readonly position: number;
+  /** The word of the scratch space that holds its token. */
+  readonly token: number;
+  readonly source: string | Uint8Array;
+  readonly length: number;
+  bytesPerElement: number;
+}
+
+export const NONE: readonly never[] = Object.freeze([]);
+
+/** Above this many words, `set` repays the view that it needs. */
+const MAX_LOOPED_WORDS = 64;
+
+/** Any message: words in the scratch space, with long runs to be spliced in. */
+export class StagedMessage implements Encoded {
+  readonly byteLength: number;
+  readonly shared: readonly SharedArrayBuffer[];
+  readonly #scratch: Int32Array;
+  readonly #stagedWords: number;
+  readonly #runs: readonly DeferredRun[] | undefined;
+
+  constructor(
+    byteLength: number,
+    shared: readonly SharedArrayBuffer[],
+    scratch: Int32Array,
+    stagedWords: number,
+    runs: readonly DeferredRun[] | undefined,
+  ) {
+    this.byteLength = byteLength;
+    this.shared = shared;
+    this.#scratch = scratch;
+    this.#stagedWords = stagedWords;
+    this.#runs = runs;
+  }
+
+  writeTo(region: Region, byteOffset: number): void {
+    let at = byteOffset >>> 2;
+    let from = 0;
+    if (this.#runs !== undefined) {
+      for (const { position, source, length, bytesPerElement } of this.#runs) {
+        at = copyWords(this.#scratch, from, position, region.words, at);
+        at = writeRun(region, at, source, length, bytesPerElement);
+        from = position;
+      }
+    }
+    copyWords(this.#scratch, from, this.#stagedWords, region.words, at);
+  }
+}
+
+/** A message that is one string, with a length that fits in a token. It needs no scratch space. */
+export class StringMessage implements Encoded {
+  readonly byteLength: number;
+  readonly shared: readonly SharedArrayBuffer[] = NONE;
+  readonly #text: string;
+  readonly #bytesPerUnit: number;
+
+  constructor(text: string) {
+    this.#text = text;
+    this.#bytesPerUnit = isAscii(text) ? 1 : 2;
+    this.byteLength = ((text.length < LONG_RUN ? 1 : 2) + wordsInRun(text.length, this.#bytesPerUnit)) * 4;
+  }
+
+  writeTo(region: Region, byteOffset: number): void {
+    const { length } = this.#text;
+    let at = byteOffset >>> 2;
+    region.words[at++] = (this.#bytesPerUnit === 1 ? Tag.LATIN1 : Tag.UTF16) | length << 8;
+    if (length >= LONG_RUN) region.words[at++] = 0;
+    writeRun(region, at, this.#text, length, this.#bytesPerUnit);
+  }
+}
+
+/** Writes a run and the padding at its end from word `at`, and returns the word after them. */
+export function writeRun(
+  region: Region,
+  at: number,
+  source: string | Uint8Array,
+  length: number,
+  bytesPerElement: number,
+): number {
+  const end = at + wordsInRun(length, bytesPerElement);
+  // Padding must not carry what an earlier message left here.
+  for (let word = at + (length * bytesPerElement >>> 2); word < end; word++) region.words[word] = 0;
+  if (typeof source !== "string") writeBytes(region, at * 4, source);
+  else if (bytesPerElement === 1) writeAscii(region, at * 4, source);
+  else writeUtf16(region, at * 4, source);
+  return end;
+}
+
+function copyWords(source: Int32Array, from: number, to: number, target: Int32Array, at: number): number {
+  const count = to - from;
+  if (count > MAX_LOOPED_WORDS) target.set(source.subarray(from, to), at);
+  else for (let i = 0; i < count; i++) target[at + i] = source[from + i];
+  return at + count;
+}

@@ -1,0 +1,257 @@
+/**
+ * Walks a value and writes it, or refuses it.
+ *
+ * @module
+ */
+
+import { type Encoded, NONE, StringMessage } from "./encoded.ts";
+import { DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_parts.ts";
+import { mapValueStep, propertyStep, Refusal } from "./failures.ts";
+import { Constant, MAX_DEPTH, Tag, WIDE_OPERAND } from "./format.ts";
+import { Identities } from "./identities.ts";
+import { isIndex } from "./properties.ts";
+import { ShapeWriter } from "./shapes.ts";
+import { bytesOf, isShared, sharedBufferPrototype, viewKindOf } from "./views.ts";
+import { MAX_LOOPED_TEXT, Writer } from "./writer.ts";
+
+/** Taken while in use, so that a getter that encodes gets an encoder of its own. */
+let idle: Encoder | undefined;
+
+/**
+ * Encodes `value` into this thread's scratch space.
+ *
+ * @throws {CopyError} If part of it cannot be copied. What a getter threw becomes the cause.
+ */
+export function encode(value: unknown): Encoded {
+  if (typeof value === "string" && value.length > MAX_LOOPED_TEXT && value.length < WIDE_OPERAND) {
+    return new StringMessage(value);
+  }
+  const encoder = idle ?? new Encoder();
+  idle = undefined;
+  try {
+    return encoder.message(value);
+  } catch (thrown) {
+    throw Refusal.from(thrown).toError();
+  } finally {
+    encoder.reset();
+    idle = encoder;
+  }
+}
+
+/** Each `depth` counts the containers around the value being written. */
+class Encoder {
+  readonly #out = new Writer();
+  readonly #shapes = new ShapeWriter(this.#out);
+  readonly #identities = new Identities();
+  #shared: Map<SharedArrayBuffer, number> | undefined = undefined;
+
+  message(value: unknown): Encoded {
+    this.#value(value, 0);
+    if (this.#out.measuring) {
+      this.#out.restartMeasured();
+      this.#forgetObjects();
+      this.#value(value, 0);
+    }
+    return this.#out.finish(this.#shared === undefined ? NONE : [...this.#shared.keys()]);
+  }
+
+  reset(): void {
+    this.#out.reset();
+    this.#forgetObjects();
+  }
+
+  #forgetObjects(): void {
+    this.#shapes.reset();
+    this.#identities.reset();
+    this.#shared = undefined;
+  }
+
+  #value(value: unknown, depth: number): void {
+    const out = this.#out;
+    if (typeof value === "number") return this.#number(value);
+    if (typeof value === "string") return out.string(value);
+    if (typeof value === "boolean") return out.token(Tag.CONSTANT, value ? Constant.TRUE : Constant.FALSE);
+    if (value === undefined) return out.token(Tag.CONSTANT, Constant.UNDEFINED);
+    if (value === null) return out.token(Tag.CONSTANT, Constant.NULL);
+    if (typeof value === "bigint") return this.#bigint(value);
+    if (typeof value !== "object") throw Refusal.unsupported(value);
+
+    const number = this.#identities.meet(value);
+    if (number >= 0) return out.token(Tag.REFERENCE, number);
+    const prototype: object | null = Object.getPrototypeOf(value);
+    if (prototype === Object.prototype) return this.#object(Tag.OBJECT, value, deeper(depth));
+    if (prototype === Array.prototype && Array.isArray(value)) return this.#array(value, deeper(depth));
+    if (prototype === null) return this.#object(Tag.BARE_OBJECT, value, deeper(depth));
+    if (prototype === Map.prototype) return this.#map(value as Map<unknown, unknown>, deeper(depth));
+    if (prototype === Set.prototype) return this.#set(value as Set<unknown>, deeper(depth));
+    if (value instanceof Error) return this.#error(value, deeper(depth));
+    this.#leaf(value, prototype);
+  }
+
+  #number(value: number): void {
+    if (value << 8 >> 8 === value && !Object.is(value, -0)) return this.#out.word(Tag.INTEGER | value << 8);
+    this.#out.word(Tag.FLOAT);
+    this.#out.float(value);
+  }
+
+  #bigint(value: bigint): void {
+    this.#out.token(Tag.BIGINT, value < 0n ? 1 : 0);
+    this.#out.string((value < 0n ? -value : value).toString(16));
+  }
+
+  #object(tag: number, object: object, depth: number): void {
+    const keys = Object.keys(object);
+    const fields = object as Record<string, unknown>;
+    this.#shapes.write(tag, keys);
+    let i = 0;
+    try {
+      // `for in` reads fields fastest. It parts from `keys` only at an inherited key, or one that a getter deleted.
+      for (const key in fields) {
+        if (i === keys.length || key !== keys[i]) break;
+        this.#value(fields[key], depth);
+        i++;
+      }
+      for (; i < keys.length; i++) this.#value(fields[keys[i]], depth);
+    } catch (thrown) {
+      throw Refusal.from(thrown).under(propertyStep(keys[i]));
+    }
+  }
+
+  #array(array: readonly unknown[], depth: number): void {
+    const { length } = array;
+    const token = this.#out.position;
+    this.#out.token(Tag.ARRAY, length);
+    let i = 0;
+    try {
+      for (; i < length; i++) {
+        const item = array[i];
+        if (item === undefined && !(i in array)) break;
+        this.#value(item, depth);
+      }
+      if (i === length) return;
+
+      // From the first hole on, visit only the elements that exist.
+      this.#out.setTag(token, Tag.SPARSE_ARRAY);
+      for (const index of indicesOf(array, i, length)) {
+        if (index > i) this.#out.token(Tag.HOLES, index - i);
+        i = index;
+        this.#value(array[i], depth);
+        i++;
+      }
+      if (i < length) this.#out.token(Tag.HOLES, length - i);
+    } catch (thrown) {
+      throw Refusal.from(thrown).under(`[${i}]`);
+    }
+  }
+
+  // Maps and sets are listed first, because a getter within could change their size.
+  #map(map: ReadonlyMap<unknown, unknown>, depth: number): void {
+    const keys = [...map.keys()];
+    const values = [...map.values()];
+    this.#out.token(Tag.MAP, keys.length);
+    for (let i = 0; i < keys.length; i++) {
+      let inKey = true;
+      try {
+        this.#value(keys[i], depth);
+        inKey = false;
+        this.#value(values[i], depth);
+      } catch (thrown) {
+        throw Refusal.from(thrown).under(inKey ? `.keys()[${i}]` : mapValueStep(keys[i], i));
+      }
+    }
+  }
+
+  #set(set: ReadonlySet<unknown>, depth: number): void {
+    const values = [...set.values()];
+    this.#out.token(Tag.SET, values.length);
+    for (let i = 0; i < values.length; i++) {
+      try {
+        this.#value(values[i], depth);
+      } catch (thrown) {
+        throw Refusal.from(thrown).under(`.values()[${i}]`);
+      }
+    }
+  }
+
+  #error(error: Error, depth: number): void {
+    const out = this.#out;
+    const kind = errorKindOf(error);
+    const fields = fieldsOf(error, kind);
+    out.token(Tag.ERROR, kind);
+    if (kind === DOM_EXCEPTION) {
+      out.string(String(error.name));
+      out.string(String(error.message));
+    }
+    out.word(fields.length);
+    for (let i = 0; i < fields.length; i++) {
+      const { key, enumerable } = fields[i];
+      try {
+        out.string(key);
+        out.word(enumerable ? 1 : 0);
+        this.#value(Reflect.get(error, key), depth);
+      } catch (thrown) {
+        throw Refusal.from(thrown).under(propertyStep(key));
+      }
+    }
+  }
+
+  /** Writes an object that holds no other values. */
+  #leaf(value: object, prototype: object): void {
+    const out = this.#out;
+    const viewKind = viewKindOf(prototype);
+    if (viewKind >= 0 && ArrayBuffer.isView(value)) {
+      this.#view(viewKind, value);
+    } else if (prototype === Date.prototype) {
+      out.word(Tag.DATE);
+      out.float((value as Date).getTime());
+    } else if (prototype === RegExp.prototype) {
+      const { source, flags, lastIndex } = value as RegExp;
+      out.word(Tag.REGEXP);
+      out.string(source);
+      out.string(flags);
+      out.float(Number(lastIndex));
+    } else if (prototype === ArrayBuffer.prototype) {
+      const bytes = bytesOf(value as ArrayBuffer);
+      out.token(Tag.ARRAY_BUFFER, bytes.length);
+      out.bytes(bytes);
+    } else if (prototype === sharedBufferPrototype) {
+      out.token(Tag.SHARED_BUFFER, this.#share(value as SharedArrayBuffer));
+    } else {
+      throw Refusal.unsupported(value);
+    }
+  }
+
+  #view(kind: number, view: ArrayBufferView): void {
+    const out = this.#out;
+    const { buffer } = view;
+    if (isShared(buffer)) {
+      out.token(Tag.SHARED_VIEW, kind);
+      out.word(this.#share(buffer));
+      out.float(view.byteOffset);
+      out.float(view.byteLength);
+    } else {
+      const bytes = bytesOf(view);
+      out.token(Tag.VIEW, kind);
+      out.word(bytes.length);
+      out.bytes(bytes);
+    }
+  }
+
+  #share(buffer: SharedArrayBuffer): number {
+    const shared = this.#shared ??= new Map<SharedArrayBuffer, number>();
+    const index = shared.get(buffer) ?? shared.size;
+    shared.set(buffer, index);
+    return index;
+  }
+}
+
+function deeper(depth: number): number {
+  if (depth === MAX_DEPTH) throw Refusal.tooDeep();
+  return depth + 1;
+}
+
+/** The indices from `start` to `end` at which `array` has an element, in order. A proxy may list them in any. */
+function indicesOf(array: readonly unknown[], start: number, end: number): number[] {
+  const indices = Object.keys(array).filter(isIndex).map(Number);
+  return indices.filter((index) => index >= start && index < end).sort((a, b) => a - b);
+}

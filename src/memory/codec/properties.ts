@@ -1,0 +1,46 @@
+/**
+ * Gives objects and arrays properties whose keys cannot be trusted.
+ *
+ * @module
+ */
+
+const LAST_INDEX = 2 ** 32 - 2;
+
+/** Up to this index, room for every element costs little more than the object itself. */
+const MAX_DENSE_INDEX = 16;
+
+/** Whether `key` names an element of an array. */
+export function isIndex(key: string): boolean {
+  const index = Number(key) >>> 0;
+  return index <= LAST_INDEX && String(index) === key;
+}
+
+/** Whether `object[key] = value` on a plain object just adds one property, at the usual cost. */
+export function isAssignable(key: string): boolean {
+  return !(key in Object.prototype) && !isFarIndex(key);
+}
+
+/** Adds an own property, whatever the prototype says about `key`, and at a cost that does not depend on it. */
+export function define(target: object, key: string, value: unknown, enumerable: boolean): void {
+  if (isFarIndex(key)) makeSparse(target);
+  Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
+}
+
+/** An array of holes, which takes no memory for them. */
+export function sparseArray(length: number): unknown[] {
+  const array: unknown[] = [];
+  if (length > MAX_DENSE_INDEX) makeSparse(array);
+  array.length = length;
+  return array;
+}
+
+function isFarIndex(key: string): boolean {
+  return Number(key) > MAX_DENSE_INDEX && isIndex(key);
+}
+
+/** Engines allocate every element up to an index or a length, until they have seen an index too high for that. */
+function makeSparse(target: object): void {
+  if (LAST_INDEX in target) return;
+  Reflect.set(target, LAST_INDEX, undefined);
+  Reflect.deleteProperty(target, LAST_INDEX);
+}

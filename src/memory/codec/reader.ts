@@ -1,0 +1,130 @@
+/**
+ * A cursor over untrusted words. Every read is checked against the end of the message.
+ *
+ * @module
+ */
+
+import { readBytes, readLatin1, readUtf16, type Region } from "../../runtime/bytes.ts";
+import { malformed } from "./failures.ts";
+import { LONG_RUN, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
+
+/** Up to this length, joining pieces beats a call into the runtime, and V8 still makes a flat string of them. */
+const MAX_JOINED_TEXT = 12;
+
+export class Reader {
+  readonly #region: Region;
+  readonly #words: Int32Array;
+  readonly #start: number;
+  readonly #end: number;
+  #position: number;
+
+  constructor(region: Region, byteOffset: number, byteLength: number) {
+    this.#region = region;
+    this.#words = region.words;
+    this.#start = this.#position = byteOffset >>> 2;
+    this.#end = this.#start + (byteLength >>> 2);
+  }
+
+  /** How many words are left. */
+  get remaining(): number {
+    return this.#end - this.#position;
+  }
+
+  /** Reads a token, whose low byte is its tag. */
+  token(): number {
+    return this.#words[this.#take(1)];
+  }
+
+  /** The operand of the token just read, which may take another word. */
+  operand(token: number): number {
+    const operand = token >>> 8;
+    return operand === WIDE_OPERAND ? this.word() : operand;
+  }
+
+  /** Reads an unsigned word. */
+  word(): number {
+    return this.#words[this.#take(1)] >>> 0;
+  }
+
+  float(): number {
+    return this.#region.data.getFloat64(this.#take(2) * 4, true);
+  }
+
+  /** Reads a string with its token, where nothing else may stand. */
+  string(): string {
+    const token = this.token();
+    if ((token & 0xff) === Tag.LATIN1) return this.latin1(this.operand(token));
+    if ((token & 0xff) === Tag.UTF16) return this.utf16(this.operand(token));
+    throw malformed(`it has tag ${token & 0xff} in place of a string`);
+  }
+
+  latin1(length: number): string {
+    const at = this.#takeRun(length, 1);
+    if (length > MAX_JOINED_TEXT) return readLatin1(this.#region, at * 4, at * 4 + length);
+    let text = "";
+    for (let i = 0; i < length; i += 4) text += unpack(this.#words[at + (i >> 2)], length - i);
+    return text;
+  }
+
+  utf16(length: number): string {
+    const start = this.#takeRun(length, 2) * 4;
+    return readUtf16(this.#region, start, start + length * 2);
+  }
+
+  bytes(length: number): ArrayBuffer {
+    const start = this.#takeRun(length, 1) * 4;
+    return readBytes(this.#region, start, start + length);
+  }
+
+  /** A hash, never negative, of the next `count` words. */
+  hashAhead(count: number): number {
+    this.#need(count);
+    const words = this.#words;
+    let hash = count;
+    for (let at = this.#position, end = at + count; at < end; at++) hash = (hash << 5) - hash + words[at] | 0;
+    return Math.imul(hash ^ hash >>> 16, 0x9e37_79b1) >>> 16;
+  }
+
+  /** A copy of the next `count` words. */
+  wordsAhead(count: number): number[] {
+    this.#need(count);
+    const words: number[] = [];
+    for (let i = 0; i < count; i++) words.push(this.#words[this.#position + i]);
+    return words;
+  }
+
+  /** Skips `expected` if those are the next words. */
+  skipIfAhead(expected: readonly number[]): boolean {
+    this.#need(expected.length);
+    const words = this.#words;
+    const at = this.#position;
+    for (let i = 0; i < expected.length; i++) if (words[at + i] !== expected[i]) return false;
+    this.#position = at + expected.length;
+    return true;
+  }
+
+  #takeRun(length: number, bytesPerElement: number): number {
+    if (length >= LONG_RUN) this.#take(this.#position - this.#start & 1);
+    return this.#take(wordsInRun(length, bytesPerElement));
+  }
+
+  /** Steps over `count` words, and returns the position of the first. */
+  #take(count: number): number {
+    this.#need(count);
+    const at = this.#position;
+    this.#position = at + count;
+    return at;
+  }
+
+  #need(count: number): void {
+    if (count > this.#end - this.#position) throw malformed("it ends in the middle of a value");
+  }
+}
+
+/** The first `count` characters, at most four, that are packed in `word`. */
+function unpack(word: number, count: number): string {
+  const a = word & 0xff, b = word >> 8 & 0xff, c = word >> 16 & 0xff;
+  if (count >= 4) return String.fromCharCode(a, b, c, word >>> 24);
+  if (count === 3) return String.fromCharCode(a, b, c);
+  return count === 2 ? String.fromCharCode(a, b) : String.fromCharCode(a);
+}

@@ -1,0 +1,125 @@
+/**
+ * An object's *shape* is its list of keys. A message spells each shape out once and then refers to it by number. Most
+ * programs send the same few shapes again and again, so each side remembers their encoded form.
+ *
+ * @module
+ */
+
+import { malformed } from "./failures.ts";
+import { isAssignable } from "./properties.ts";
+import type { Reader } from "./reader.ts";
+import type { Writer } from "./writer.ts";
+
+/** A longer key list is a dictionary's and unlikely to recur. This also keeps aligned runs out of the caches. */
+const MAX_CACHED_WORDS = 255;
+
+const MAX_CACHED_SHAPES = 1024;
+const MAX_SHAPES_PER_KEY = 16;
+
+interface WrittenShape {
+  readonly keys: readonly string[];
+  /** The key list, led by its size. */
+  readonly words: readonly number[];
+  /** The last message that spelled it out, and its number there. */
+  message: number;
+  number: number;
+}
+
+/** Numbers and writes the shapes of one message after another. */
+export class ShapeWriter {
+  readonly #writer: Writer;
+  /** By last key, since the first is so often `id` or `type`. */
+  readonly #cache = new Map<string | undefined, WrittenShape[]>();
+  #cached = 0;
+  #message = 0;
+  #count = 0;
+
+  constructor(writer: Writer) {
+    this.#writer = writer;
+  }
+
+  /** Writes an object's token, and its keys if they are new to this message. */
+  write(tag: number, keys: readonly string[]): void {
+    const shape = this.#find(keys);
+    if (shape?.message === this.#message) return this.#writer.token(tag, shape.number);
+    const number = this.#count++;
+    this.#writer.token(tag, number);
+    if (shape === undefined) return this.#spellOut(keys, number);
+    shape.message = this.#message;
+    shape.number = number;
+    this.#writer.words(shape.words);
+  }
+
+  /** Starts the next message. */
+  reset(): void {
+    this.#message++;
+    this.#count = 0;
+  }
+
+  #find(keys: readonly string[]): WrittenShape | undefined {
+    const candidates = this.#cache.get(keys.at(-1));
+    if (candidates === undefined) return undefined;
+    for (let i = 0; i < candidates.length; i++) {
+      if (sameKeys(candidates[i].keys, keys)) return candidates[i];
+    }
+    return undefined;
+  }
+
+  #spellOut(keys: readonly string[], number: number): void {
+    const writer = this.#writer;
+    const start = writer.position;
+    writer.word(0);
+    for (const key of keys) writer.stagedString(key);
+    if (writer.measuring) return;
+    const size = writer.position - start - 1;
+    writer.setWord(start, size);
+    if (size > MAX_CACHED_WORDS) return;
+    this.#remember({ keys, words: writer.wordsSince(start), message: this.#message, number });
+  }
+
+  #remember(shape: WrittenShape): void {
+    if (++this.#cached > MAX_CACHED_SHAPES) {
+      this.#cache.clear();
+      this.#cached = 1;
+    }
+    const candidates = this.#cache.get(shape.keys.at(-1));
+    if (candidates === undefined) this.#cache.set(shape.keys.at(-1), [shape]);
+    else if (candidates.unshift(shape) > MAX_SHAPES_PER_KEY) candidates.pop();
+  }
+}
+
+function sameKeys(a: readonly string[], b: readonly string[]): boolean {
+  if (a.length !== b.length) return false;
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return true;
+}
+
+/** A shape as the decoder knows it. */
+export interface Shape {
+  readonly keys: readonly string[];
+  /** Whether plain assignment is safe for every key. */
+  readonly assignable: boolean;
+  /** The key list, if the shape is cached. */
+  readonly words: readonly number[];
+}
+
+/** One shape a slot, by the hash of its words. A collision evicts, so no input can make a lookup slow. */
+const readShapes = new Array<Shape | undefined>(MAX_CACHED_SHAPES).fill(undefined);
+
+/** Reads a key list, led by its size. */
+export function readShape(reader: Reader): Shape {
+  const size = reader.word();
+  if (size > MAX_CACHED_WORDS) return parseShape(reader, size, []);
+  const slot = reader.hashAhead(size) % MAX_CACHED_SHAPES;
+  const known = readShapes[slot];
+  if (known?.words.length === size && reader.skipIfAhead(known.words)) return known;
+  return readShapes[slot] = parseShape(reader, size, reader.wordsAhead(size));
+}
+
+function parseShape(reader: Reader, size: number, words: readonly number[]): Shape {
+  const end = reader.remaining - size;
+  const keys: string[] = [];
+  while (reader.remaining > end) keys.push(reader.string());
+  if (reader.remaining !== end) throw malformed("a key runs past the end of its list");
+  return { keys, assignable: keys.every(isAssignable), words };
+}

@@ -1,0 +1,214 @@
+/**
+ * The encoder's scratch space: tokens, numbers, text and bytes, and the limit on their size.
+ *
+ * @module
+ */
+
+import { isAscii, type Region, regionOf } from "../../runtime/bytes.ts";
+import { type DeferredRun, type Encoded, StagedMessage, writeRun } from "./encoded.ts";
+import { Refusal } from "./failures.ts";
+import { LONG_RUN, MAX_BYTES, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
+
+/** Up to this length, a loop over a string beats a call into the runtime. */
+export const MAX_LOOPED_TEXT = 32;
+
+const INITIAL_BYTES = 2 ** 12;
+
+/** A larger scratch space serves one message only. */
+const MAX_KEPT_BYTES = 2 ** 22;
+
+/** The scratch space grows no further than this until the whole message is known to fit `MAX_BYTES`. */
+const MAX_UNMEASURED_BYTES = 2 ** 26;
+
+export class Writer {
+  #region: Region = regionOf(new ArrayBuffer(INITIAL_BYTES));
+  #words: Int32Array = this.#region.words;
+  #position = 0;
+  #runs: DeferredRun[] | undefined = undefined;
+  /** Words of the message that are not in the scratch space. Even, so that positions keep their alignment. */
+  #wordsElsewhere = 0;
+  #measuring = false;
+  #measured = false;
+
+  /** The number of the next word. */
+  get position(): number {
+    return this.#position;
+  }
+
+  /** Whether the message outgrew the scratch space, so that words are being counted and thrown away. */
+  get measuring(): boolean {
+    return this.#measuring;
+  }
+
+  word(word: number): void {
+    const at = this.#claim(1);
+    this.#words[at] = word;
+  }
+
+  words(words: readonly number[]): void {
+    const at = this.#claim(words.length);
+    const target = this.#words;
+    for (let i = 0; i < words.length; i++) target[at + i] = words[i];
+  }
+
+  token(tag: number, operand: number): void {
+    if (operand < WIDE_OPERAND) return this.word(tag | operand << 8);
+    this.word(tag | WIDE_OPERAND << 8);
+    this.word(operand);
+  }
+
+  float(value: number): void {
+    const at = this.#claim(2);
+    this.#region.data.setFloat64(at * 4, value, true);
+  }
+
+  /** Writes a string with its token. */
+  string(text: string): void {
+    if (text.length < LONG_RUN) return this.stagedString(text);
+    // Taken for ASCII until `finish`, since to look could flatten a string that is about to be refused.
+    const token = this.#position;
+    this.token(Tag.LATIN1, text.length);
+    this.#defer(text, token);
+  }
+
+  /** Writes a string with its token into the scratch space itself, however long it is. */
+  stagedString(text: string): void {
+    if (text.length <= MAX_LOOPED_TEXT && this.#tryShortAscii(text)) return;
+    const ascii = isAscii(text);
+    this.token(ascii ? Tag.LATIN1 : Tag.UTF16, text.length);
+    this.#stage(text, ascii ? 1 : 2);
+  }
+
+  /** Writes a run of bytes, whose length has been written. */
+  bytes(bytes: Uint8Array): void {
+    if (bytes.length < LONG_RUN) this.#stage(bytes, 1);
+    else this.#defer(bytes, -1);
+  }
+
+  /** Replaces a word already written. */
+  setWord(position: number, word: number): void {
+    this.#words[position] = word;
+  }
+
+  /** Replaces the tag of a token already written. */
+  setTag(position: number, tag: number): void {
+    this.#words[position] = this.#words[position] & ~0xff | tag;
+  }
+
+  /** A copy of the words written from `position` on. */
+  wordsSince(position: number): number[] {
+    const words: number[] = [];
+    for (let at = position; at < this.#position; at++) words.push(this.#words[at]);
+    return words;
+  }
+
+  /** Ends a message that was being measured, and makes room to write it again. */
+  restartMeasured(): void {
+    this.#settleRuns();
+    let words = this.#position + this.#wordsElsewhere;
+    for (const run of this.#runs ?? []) words -= wordsInRun(run.length, run.bytesPerElement);
+    this.reset();
+    this.#measured = true;
+    this.#resize(words * 4);
+  }
+
+  finish(shared: readonly SharedArrayBuffer[]): Encoded {
+    if (this.#runs !== undefined) this.#settleRuns();
+    const byteLength = (this.#position + this.#wordsElsewhere) * 4;
+    return new StagedMessage(byteLength, shared, this.#words, this.#position, this.#runs);
+  }
+
+  /** Lets go of the message. What `finish` returned stays valid until the next write. */
+  reset(): void {
+    const grew = this.#position > MAX_KEPT_BYTES / 8 || this.#measuring || this.#measured;
+    this.#position = this.#wordsElsewhere = 0;
+    this.#runs = undefined;
+    this.#measuring = this.#measured = false;
+    if (grew) this.#resize(INITIAL_BYTES);
+  }
+
+  /** Packs four characters a word, and takes it all back if one was not ASCII. */
+  #tryShortAscii(text: string): boolean {
+    const { length } = text;
+    const start = this.#claim(1 + (length + 3 >> 2));
+    const words = this.#words;
+    let at = start;
+    let word = 0;
+    let seen = 0;
+    words[at++] = Tag.LATIN1 | length << 8;
+    for (let i = 0; i < length; i++) {
+      const unit = text.charCodeAt(i);
+      seen |= unit;
+      word |= unit << (i & 3) * 8;
+      if ((i & 3) === 3) {
+        words[at++] = word;
+        word = 0;
+      }
+    }
+    if ((length & 3) !== 0) words[at] = word;
+    if (seen >= 0x80) this.#position = start;
+    return seen < 0x80;
+  }
+
+  #stage(source: string | Uint8Array, bytesPerElement: number): void {
+    const { length } = source;
+    if (length >= LONG_RUN) this.#align();
+    const at = this.#claim(wordsInRun(length, bytesPerElement));
+    writeRun(this.#region, at, source, length, bytesPerElement);
+  }
+
+  #defer(source: string | Uint8Array, token: number): void {
+    const { length } = source;
+    this.#align();
+    this.#wordsElsewhere += wordsInRun(length, 1);
+    this.#checkSize(0);
+    (this.#runs ??= []).push({ position: this.#position, token, source, length, bytesPerElement: 1 });
+  }
+
+  /** Finds the width of each deferred string, and any buffer that a later getter took away. */
+  #settleRuns(): void {
+    for (const run of this.#runs ?? []) {
+      if (run.source.length !== run.length) throw Refusal.detached();
+      if (typeof run.source !== "string" || isAscii(run.source)) continue;
+      run.bytesPerElement = 2;
+      this.setTag(run.token, Tag.UTF16);
+      this.#wordsElsewhere += wordsInRun(run.length, 2) - wordsInRun(run.length, 1);
+      this.#checkSize(0);
+    }
+    this.#checkSize(0);
+  }
+
+  #align(): void {
+    if ((this.#position & 1) !== 0) this.word(0);
+  }
+
+  /** Returns the position of `count` new words. It may replace `#words`, so read that afterwards. */
+  #claim(count: number): number {
+    if (this.#position + count > this.#words.length) this.#makeRoom(count);
+    const at = this.#position;
+    this.#position = at + count;
+    return at;
+  }
+
+  #makeRoom(count: number): void {
+    this.#checkSize(count);
+    if (!this.#measured && (this.#position + count) * 4 > MAX_UNMEASURED_BYTES) {
+      this.#measuring = true;
+      this.#wordsElsewhere += this.#position & ~1;
+      this.#position &= 1;
+    }
+    const needed = (this.#position + count) * 4;
+    if (needed > this.#words.byteLength) this.#resize(2 ** Math.ceil(Math.log2(needed)));
+  }
+
+  #checkSize(extraWords: number): void {
+    if ((this.#position + this.#wordsElsewhere + extraWords) * 4 > MAX_BYTES) throw Refusal.tooLarge();
+  }
+
+  #resize(byteLength: number): void {
+    const written = this.#words.subarray(0, this.#position);
+    this.#region = regionOf(new ArrayBuffer(byteLength));
+    this.#words = this.#region.words;
+    this.#words.set(written);
+  }
+}
