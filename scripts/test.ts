@@ -1,4 +1,5 @@
 // Usage: npm test -- [deno] [bun] [node] [FILE_FILTER...] [--name=PATTERN]
+// `deno task test` starts this through `env`: its shell would read the binary in node_modules/.bin as JavaScript.
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { sourceCondition } from "./paths.js";
