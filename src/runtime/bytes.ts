@@ -114,9 +114,9 @@ export function readUtf16(region: Region, start: number, end: number): string {
 }
 
 /** Copies the bytes from `start` to `end` into a buffer of their own. */
-export function readBytes(region: Region, start: number, end: number): ArrayBuffer {
+export function readBytes(region: Region, start: number, end: number): Uint8Array {
   // Unlike `slice`, the constructor does not zero the memory that it is about to overwrite.
-  return new Uint8Array(region.bytes.subarray(start, end)).buffer;
+  return new Uint8Array(region.bytes.subarray(start, end));
 }
 
 // `TextDecoder` will not do: its "latin1" is Windows-1252, and its UTF-16 replaces lone surrogates.

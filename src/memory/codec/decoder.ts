@@ -12,11 +12,11 @@ import { Constant, ERROR_CLASSES, MAX_BYTES, MAX_DEPTH, Tag } from "./format.ts"
 import { define, sparseArray } from "./properties.ts";
 import { Reader } from "./reader.ts";
 import { readShape, type Shape } from "./shapes.ts";
-import { makeView } from "./views.ts";
+import { makeView, viewOver } from "./views.ts";
 
 /**
  * Decodes the message that fills `byteLength` bytes from `byteOffset`, both multiples of 4. The result never aliases
- * the region. Time and memory are linear in `byteLength`, whatever the bytes are.
+ * the region. No count or length in the bytes is believed beyond what `byteLength` can hold.
  *
  * @param shared The shared buffers that the message refers to, as `encode` listed them.
  * @throws {DecodeError} If the bytes are not exactly one well-formed value.
@@ -188,11 +188,9 @@ class Decoder {
       case Tag.REGEXP:
         return Object.assign(new RegExp(reader.string(), reader.string()), { lastIndex: reader.float() });
       case Tag.ARRAY_BUFFER:
-        return reader.bytes(operand);
-      case Tag.VIEW: {
-        const byteLength = reader.word();
-        return makeView(operand, reader.bytes(byteLength), 0, byteLength);
-      }
+        return reader.bytes(operand).buffer;
+      case Tag.VIEW:
+        return viewOver(operand, reader.bytes(reader.word()));
       case Tag.SHARED_BUFFER:
         return this.#sharedBuffer(operand);
       case Tag.SHARED_VIEW:

@@ -54,8 +54,7 @@ export function blankError(kind: number, name: string, message: string): Error {
 function isOverridden(error: Error, key: string, kind: number): boolean {
   const builtIn = classes[kind]?.prototype;
   let prototype: object | null = Object.getPrototypeOf(error);
-  // The count ends the endless chain that a proxy can present.
-  for (let left = 100; left > 0 && prototype !== null && prototype !== builtIn; left--) {
+  while (prototype !== null && prototype !== builtIn) {
     if (Object.hasOwn(prototype, key)) return true;
     prototype = Object.getPrototypeOf(prototype);
   }

@@ -1,5 +1,5 @@
 /**
- * Turns a message into bytes and back, for the shared heap and for the network. `docs/wire-format.md` defines the bytes.
+ * Turns a message into bytes and back, for the shared heap and the network. `docs/wire-format.md` defines the bytes.
  *
  * @module
  */

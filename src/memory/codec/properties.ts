@@ -5,12 +5,14 @@
  */
 
 const LAST_INDEX = 2 ** 32 - 2;
+const MAX_INDEX_DIGITS = 10;
 
 /** Up to this index, room for every element costs little more than the object itself. */
 const MAX_DENSE_INDEX = 16;
 
 /** Whether `key` names an element of an array. */
 export function isIndex(key: string): boolean {
+  if (key.length > MAX_INDEX_DIGITS) return false;
   const index = Number(key) >>> 0;
   return index <= LAST_INDEX && String(index) === key;
 }
@@ -22,7 +24,7 @@ export function isAssignable(key: string): boolean {
 
 /** Adds an own property, whatever the prototype says about `key`, and at a cost that does not depend on it. */
 export function define(target: object, key: string, value: unknown, enumerable: boolean): void {
-  if (isFarIndex(key)) makeSparse(target);
+  if (isFarIndex(key) && !Array.isArray(target)) makeSparse(target);
   Object.defineProperty(target, key, { value, enumerable, writable: true, configurable: true });
 }
 
@@ -35,7 +37,7 @@ export function sparseArray(length: number): unknown[] {
 }
 
 function isFarIndex(key: string): boolean {
-  return Number(key) > MAX_DENSE_INDEX && isIndex(key);
+  return isIndex(key) && Number(key) > MAX_DENSE_INDEX;
 }
 
 /** Engines allocate every element up to an index or a length, until they have seen an index too high for that. */

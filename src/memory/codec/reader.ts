@@ -71,7 +71,7 @@ export class Reader {
     return readUtf16(this.#region, start, start + length * 2);
   }
 
-  bytes(length: number): ArrayBuffer {
+  bytes(length: number): Uint8Array {
     const start = this.#takeRun(length, 1) * 4;
     return readBytes(this.#region, start, start + length);
   }

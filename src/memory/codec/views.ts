@@ -14,6 +14,7 @@ interface ViewClass {
   readonly BYTES_PER_ELEMENT?: number;
 }
 
+const UINT8_ARRAY = VIEW_CLASSES.indexOf("Uint8Array");
 const BUFFER = VIEW_CLASSES.indexOf("Buffer");
 const classes = VIEW_CLASSES.map((name): ViewClass | undefined => Reflect.get(globalThis, name));
 const prototypes = classes.map((View, kind) => kind === BUFFER ? bufferPrototype : View?.prototype);
@@ -38,6 +39,12 @@ export function bytesOf(source: ArrayBuffer | ArrayBufferView): Uint8Array {
   } catch {
     throw Refusal.detached();
   }
+}
+
+/** Makes a view of the given kind over all of `bytes`. */
+export function viewOver(kind: number, bytes: Uint8Array): object {
+  // V8 keeps a small array on its own heap, and takes half a microsecond to move it out when asked for its buffer.
+  return kind === UINT8_ARRAY ? bytes : makeView(kind, bytes.buffer, 0, bytes.length);
 }
 
 /** Makes a view of the given kind from untrusted figures. */

@@ -120,11 +120,10 @@ export class Writer {
 
   /** Lets go of the message. What `finish` returned stays valid until the next write. */
   reset(): void {
-    const grew = this.#position > MAX_KEPT_BYTES / 8 || this.#measuring || this.#measured;
     this.#position = this.#wordsElsewhere = 0;
     this.#runs = undefined;
     this.#measuring = this.#measured = false;
-    if (grew) this.#resize(INITIAL_BYTES);
+    if (this.#words.length * 4 > MAX_KEPT_BYTES) this.#resize(INITIAL_BYTES);
   }
 
   /** Packs four characters a word, and takes it all back if one was not ASCII. */
