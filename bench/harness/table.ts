@@ -1,0 +1,63 @@
+/** Results as a Markdown table, with fixed widths so that it can be printed row by row. */
+import type { Outcome } from "./measure.ts";
+import { type Row, type Target, Unavailable } from "./row.ts";
+import { median, spread } from "./statistics.ts";
+
+const columns = { Row: 19, Side: 18, Median: 10, Spread: 6, "CPU time": 8, Ratio: 13, Target: 24 };
+const widths = Object.values(columns);
+
+function line(cells: readonly string[]): string {
+  return `| ${widths.map((width, column) => (cells[column] ?? "").padEnd(width)).join(" | ")} |`;
+}
+
+function figure(value: number): string {
+  return value >= 100 ? value.toFixed(0) : value.toPrecision(3);
+}
+
+function duration(ms: number): string {
+  if (ms >= 1000) return `${figure(ms / 1000)} s`;
+  if (ms >= 1) return `${figure(ms)} ms`;
+  return ms >= 0.001 ? `${figure(ms * 1e3)} µs` : `${figure(ms * 1e6)} ns`;
+}
+
+function costs({ samples }: Outcome): number[] {
+  return samples.map(({ cost }) => cost);
+}
+
+function figures(row: Row, outcome: Outcome): string[] {
+  if (outcome.error) return [outcome.error instanceof Unavailable ? "skipped" : "FAILED"];
+  const cost = median(costs(outcome));
+  return [
+    row.unit ? `${figure(cost)} ${row.unit}` : duration(cost),
+    outcome.samples.length > 1 ? `±${(100 * spread(costs(outcome))).toFixed(0)}%` : "",
+    duration(median(outcome.samples.map(({ cpuMs }) => cpuMs))),
+  ];
+}
+
+function verdict(target: Target, relativeCost: number): string {
+  const [bound, met] = "speed" in target
+    ? [`≥ ${target.speed}`, 1 / relativeCost >= target.speed]
+    : [`≤ ${target.cost}`, relativeCost <= target.cost];
+  return `${bound} ${met ? "met" : "MISSED"}`;
+}
+
+function comparison(row: Row, [ours, ...peers]: readonly Outcome[]): string[] {
+  const peerCosts = peers.filter(({ error }) => !error).map((peer) => median(costs(peer)));
+  if (ours.error || (peers.length > 0 && peerCosts.length === 0)) return [];
+  const relativeCost = median(costs(ours)) / (peers.length > 0 ? Math.min(...peerCosts) : 1);
+  const ratio = "speed" in row.targets[0] ? `${figure(1 / relativeCost)}× speed` : `${figure(relativeCost)}× cost`;
+  return [peers.length > 0 ? ratio : "", row.targets.map((target) => verdict(target, relativeCost)).join(", ")];
+}
+
+export const header: string = [Object.keys(columns), widths.map((width) => "-".repeat(width))].map(line).join("\n");
+
+export const legend: string = "Times are per operation. Spread is the median absolute deviation. " +
+  "CPU time covers all threads. Ratios are against the best peer.";
+
+export function formatRow(row: Row, outcomes: readonly Outcome[]): string {
+  const [ours, ...peers] = outcomes;
+  return [
+    [row.name, ours.side, ...figures(row, ours), ...comparison(row, outcomes)],
+    ...peers.map((peer) => ["", peer.side, ...figures(row, peer)]),
+  ].map(line).join("\n");
+}

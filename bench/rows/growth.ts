@@ -1,0 +1,58 @@
+/** Nothing may grow faster than the work: each row sets a job against a tenth of itself. */
+import { FunctionNode, Graph, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
+import * as bodies from "../bodies/numbers.ts";
+import { flowSide, numberSink, streamTrial } from "../harness/flow_side.ts";
+import { numbers, threeStages } from "../harness/numbers.ts";
+import type { Row, Side, Trial } from "../harness/row.ts";
+import { Tally } from "../harness/tally.ts";
+import { addOne } from "../workloads.ts";
+
+function tenfold(name: string, work: string, size: number, open: (size: number) => Trial): Row {
+  const side = (size: number): Side => flowSide({ name: size.toLocaleString("en") }, () => open(size));
+  // Extra warm-ups, or the small side would still be compiling and flatter the ratio.
+  return { name, work, ours: side(10 * size), peers: [side(size)], targets: [{ cost: 12 }], warmups: 4 };
+}
+
+/** Times the whole life of a graph that `start` builds and feeds. */
+function freshGraph(right: Tally, start: (g: Graph, tally: Tally) => void): Trial {
+  const tally = new Tally();
+  return {
+    async run(): Promise<void> {
+      const g = new Graph();
+      start(g, tally);
+      await g.waitForAll();
+      await g.close();
+    },
+    check: () => tally.settle(right),
+  };
+}
+
+function chain(nodes: number): Trial {
+  const messages = 500;
+  return freshGraph(Tally.of(messages, (n) => n + nodes), (g, tally) => {
+    const stages = Array.from({ length: nodes }, () => new FunctionNode(g, unlimited, bodies.addOne));
+    for (let index = 1; index < nodes; index++) makeEdge(stages[index - 1], stages[index]);
+    makeEdge(stages[nodes - 1], numberSink(g, tally));
+    for (let n = 0; n < messages; n++) stages[0].tryPut(n);
+  });
+}
+
+function backlog(depth: number): Trial {
+  return freshGraph(Tally.of(depth, addOne), (g, tally) => {
+    const queue = new QueueNode<number>(g);
+    const stage = new FunctionNode(g, serial, bodies.addOne, { policy: "rejecting" });
+    makeEdge(stage, numberSink(g, tally));
+    for (let n = 0; n < depth; n++) queue.tryPut(n);
+    makeEdge(queue, stage);
+  });
+}
+
+function flood(messages: number): Trial {
+  return streamTrial(numbers(messages), threeStages(unlimited));
+}
+
+export const rows: readonly Row[] = [
+  tenfold("growth-messages", "Ten times the messages through three threaded nodes", 50_000, flood),
+  tenfold("growth-nodes", "Ten times the nodes in a chain that is built, run and closed", 100, chain),
+  tenfold("growth-depth", "Ten times the depth of a queue that is filled, then drained", 30_000, backlog),
+];

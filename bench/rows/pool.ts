@@ -1,0 +1,42 @@
+/** The pool with too many threads, and with nothing to do. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { unlimited } from "@millrace/flow";
+import { flowSide, streamSide, streamTrial } from "../harness/flow_side.ts";
+import { numbers, threeStages } from "../harness/numbers.ts";
+import type { Reading, Row } from "../harness/row.ts";
+import { cpuMs } from "../harness/sample.ts";
+
+export const rows: readonly Row[] = [
+  {
+    name: "pool-8-threads",
+    work: "Numbers through three threaded nodes on 8 threads, against 2",
+    ours: streamSide(numbers(200_000), threeStages(unlimited), { name: "8 threads", threads: 8 }),
+    peers: [streamSide(numbers(200_000), threeStages(unlimited), { name: "2 threads" })],
+    targets: [{ speed: 0.5 }],
+    warmups: 4,
+  },
+  {
+    name: "pool-idle",
+    work: "The share of one core that the process uses over a second, soon after a burst of work",
+    ours: flowSide({}, () => {
+      const burst = streamTrial(numbers(10_000), threeStages(unlimited));
+      return {
+        async run(): Promise<Reading> {
+          await burst.run();
+          // The runtime's compiler threads work on for a moment.
+          await sleep(100);
+          const [start, cpuBefore] = [performance.now(), cpuMs()];
+          await sleep(1000);
+          const used = cpuMs() - cpuBefore;
+          return { cost: 100 * used / (performance.now() - start), cpuMs: used };
+        },
+        check: burst.check,
+      };
+    }),
+    peers: [],
+    targets: [{ cost: 1 }],
+    unit: "%",
+    warmups: 1,
+    rounds: 3,
+  },
+];

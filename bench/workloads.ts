@@ -1,0 +1,58 @@
+/** The work itself, as plain functions, so that our bodies and the peers' workers run the same code. */
+
+export interface Order {
+  id: number;
+  price: number;
+  paid: boolean;
+  customer: string;
+  items: number[];
+}
+
+export function addOne(n: number): number {
+  return n + 1;
+}
+
+export function double(n: number): number {
+  return n * 2;
+}
+
+export function subtractThree(n: number): number {
+  return n - 3;
+}
+
+// The next four change their message, so that no side can answer with what it was sent.
+
+export function pay(order: Order): Order {
+  return { id: order.id, price: order.price + 1, paid: true, customer: order.customer, items: order.items };
+}
+
+export function rotate(text: string): string {
+  return text.slice(1) + text[0];
+}
+
+export function stamp(bytes: Uint8Array): Uint8Array {
+  bytes[0] = bytes[bytes.length - 1];
+  return bytes;
+}
+
+export function stampBuffer(buffer: ArrayBuffer): ArrayBuffer {
+  stamp(new Uint8Array(buffer));
+  return buffer;
+}
+
+/** A xorshift chain: time in proportion to `steps`, no memory traffic, and a result that needs every step. */
+export function churn(steps: number): number {
+  let state = steps | 1;
+  for (let step = 0; step < steps; step++) {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+  }
+  return state & 0xffff;
+}
+
+/** Adds up `churn` over a range of indices, with about `steps` steps each. */
+export function churnRange(first: number, last: number, sum: number, steps: number): number {
+  for (let index = first; index < last; index++) sum += churn(steps + (index & 1));
+  return sum;
+}
