@@ -1,0 +1,14 @@
+/** Where the few records that every thread must find by itself are. Each starts a cache line. */
+
+export const LOCK = 32;
+export const PAGES = 64;
+export const HEAP = 160;
+export const OWNER_VALUES = 256;
+export const SHARES = 272;
+export const POOL = 288;
+export const GRAPHS = 320;
+export const THREAD_LOCALS = 352;
+/** A queue that is empty outside a section. */
+export const DELIVERY = 368;
+/** The page table comes last, since its length depends on the buffer's. */
+export const PAGE_TABLE = 384;

@@ -1,0 +1,68 @@
+/**
+ * A thread's stock of small blocks, so that storing a value seldom takes the lock. Only its own thread touches a cache,
+ * inside the library. It lives in shared memory so that the owner can empty it after that thread's death.
+ */
+
+import { Link } from "./chain.ts";
+import { CLASS_WORDS, free, LARGE, type Share, sizeClassOf, tryAllocate } from "./heap.ts";
+import { lock, unlock } from "./lock.ts";
+import { type Address, struct, Word } from "./struct.ts";
+
+export const Cache = struct({ stockWords: "int", lists: { words: LARGE } });
+
+const REFILL_WORDS = 1024;
+
+let own: Address = 0;
+
+export function useCache(cache: Address): void {
+  own = cache;
+}
+
+/** A block with stale contents, or 0 if there is no room within `share`. Not under the lock. */
+export function takeBlock(words: number, share: Share): Address {
+  const sizeClass = sizeClassOf(words);
+  const list = own + Cache.lists + sizeClass;
+  if (sizeClass === LARGE || Word.at[list] === 0) return takeFromHeap(words, share);
+  const block = Word.at[list];
+  Word.at[list] = Link.next[block];
+  Cache.stockWords[own] -= CLASS_WORDS[sizeClass];
+  return block;
+}
+
+/** Returns a cache's blocks to the heap. Under the lock. */
+export function flushCache(cache: Address = own): void {
+  if (Cache.stockWords[cache] === 0) return;
+  for (let list = cache + Cache.lists; list < cache + Cache.lists + LARGE; list++) {
+    for (let block = Word.at[list]; block !== 0; block = Word.at[list]) {
+      Word.at[list] = Link.next[block];
+      free(block);
+    }
+  }
+  Cache.stockWords[cache] = 0;
+}
+
+function takeFromHeap(words: number, share: Share): Address {
+  lock();
+  let block = tryAllocate(words, share);
+  if (block === 0) {
+    flushCache();
+    block = tryAllocate(words, share);
+  } else if (sizeClassOf(words) !== LARGE) {
+    refill(sizeClassOf(words), share);
+  }
+  unlock();
+  return block;
+}
+
+/** Keeps the blocks in the order they came, so that a queue of them is read front to back in memory. */
+function refill(sizeClass: number, share: Share): void {
+  const words = CLASS_WORDS[sizeClass];
+  let end = own + Cache.lists + sizeClass;
+  for (let stocked = words; stocked <= REFILL_WORDS; stocked += words) {
+    const block = tryAllocate(words, share);
+    if (block === 0) break;
+    end = Word.at[end] = block;
+    Cache.stockWords[own] += words;
+  }
+  Word.at[end] = 0;
+}

@@ -1,0 +1,119 @@
+/**
+ * A message is a 32-byte cell that moves from queue to queue and is never decoded on the way. It belongs to whoever
+ * holds it: a queue, under the lock, or the one thread that runs it. Payload blocks are immutable and counted, so a
+ * broadcast copies cells alone. Everything here runs under the lock.
+ */
+
+import { Link } from "./chain.ts";
+import { allocate, free } from "./heap.ts";
+import { forgetOwnerValue } from "./owner_values.ts";
+import { forgetShare } from "./shares.ts";
+import { type Address, struct, wide } from "./struct.ts";
+
+export const Message = struct({
+  next: "int",
+  /** An `Immediate`, or the address of a `Block`. */
+  payload: "int",
+  number: "float",
+  /** The call that the message derives from, if any. */
+  call: "int",
+  /** A word for the use of whatever holds the message. It is 0 when the message moves on. */
+  note: "int",
+  attempts: "int",
+  /** The block of the input that a body's result replaced, until the lock is next at hand. */
+  spent: "int",
+});
+
+export const Immediate = { undefined: 0, number: 1, null: 2, false: 3, true: 4 } as const;
+
+export const BlockType = {
+  /** `detail` bytes follow the header; `parts` are the shared buffers that they refer to. */
+  encoded: 0,
+  /** Entry `detail` of the owner's table. */
+  ownerValue: 1,
+  /** An array of the `parts`. */
+  tuple: 2,
+  /** `{ tag: detail, value: part }`. */
+  tagged: 3,
+  /** Element `detail` of the one part, an array. */
+  element: 4,
+  /** The user's shared buffer with id `detail`. */
+  share: 5,
+} as const;
+
+/** `parts` is a list of messages. `length` is the value's length if it is an array, or else -1. */
+export const Block = struct({ references: "int", type: "int", detail: "int", parts: "int", length: "int" });
+
+export function isBlock(payload: number): boolean {
+  return payload > Immediate.true;
+}
+
+/** A message that takes over one reference to `payload`. */
+export function newMessage(payload: number): Address {
+  const message = allocate(Message.words);
+  Message.payload[message] = payload;
+  return message;
+}
+
+/** Another message with the same value, and no call. */
+export function copyMessage(original: Address): Address {
+  const payload = Message.payload[original];
+  if (isBlock(payload)) Block.references[payload]++;
+  const message = newMessage(payload);
+  Message.number[wide(message)] = Message.number[wide(original)];
+  return message;
+}
+
+export function initBlock(block: Address, type: number, detail: number, parts: Address, length: number): Address {
+  Block.references[block] = 1;
+  Block.type[block] = type;
+  Block.detail[block] = detail;
+  Block.parts[block] = parts;
+  Block.length[block] = length;
+  return block;
+}
+
+/** A message whose value is made of `parts`, which it takes over. They must belong to no call. */
+export function compose(type: number, detail: number, parts: readonly Address[]): Address {
+  parts.forEach((part, index) => Link.next[part] = parts[index + 1] ?? 0);
+  const length = type === BlockType.tuple ? parts.length : -1;
+  return newMessage(initBlock(allocate(Block.words), type, detail, parts[0], length));
+}
+
+/** The messages that a block is made of. They never change, so a holder of the block needs no lock. */
+export function partsOf(block: Address): Address[] {
+  const parts: Address[] = [];
+  for (let part = Block.parts[block]; part !== 0; part = Link.next[part]) parts.push(part);
+  return parts;
+}
+
+export function freeMessage(message: Address): void {
+  releasePayload(Message.payload[message]);
+  free(message);
+}
+
+export function releasePayload(payload: number): void {
+  if (isBlock(payload) && --Block.references[payload] === 0) freeBlock(payload);
+}
+
+/** Iterative, because a cycle through a join nests tuples without limit. */
+function freeBlock(block: Address): void {
+  let pending = 0;
+  for (;;) {
+    for (let part = Block.parts[block], next: Address; part !== 0; part = next) {
+      next = Link.next[part];
+      Link.next[part] = pending;
+      pending = part;
+    }
+    if (Block.type[block] === BlockType.share) forgetShare(Block.detail[block]);
+    if (Block.type[block] === BlockType.ownerValue) forgetOwnerValue(Block.detail[block]);
+    free(block);
+    do {
+      if (pending === 0) return;
+      const part = pending;
+      pending = Link.next[part];
+      block = Message.payload[part];
+      free(part);
+    } while (!isBlock(block) || --Block.references[block] > 0);
+  }
+}

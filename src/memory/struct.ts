@@ -1,0 +1,80 @@
+/**
+ * Named fields for records in the engine's one buffer.
+ *
+ * An address is the index of a 32-bit word, and 0 means none. A field is a view of the whole buffer, shifted by the
+ * field's offset, so that `Node.running[node]` is the `running` field of the record at `node`, to `Atomics` as well.
+ */
+
+/** The index of a record's first word. */
+export type Address = number;
+
+type Field = "int" | "float" | { readonly words: number };
+
+/**
+ * An `int` is indexed by the address, and a `float` by `wide(address)`. An embedded record is given as its offset, as
+ * in `node + Node.inbox`.
+ */
+export type Struct<Layout> =
+  & { readonly words: number }
+  & {
+    readonly [Name in keyof Layout]: Layout[Name] extends "int" ? Int32Array
+      : Layout[Name] extends "float" ? Float64Array
+      : number;
+  };
+
+export const WORD_BYTES = 4;
+
+const binders: ((buffer: ArrayBufferLike) => void)[] = [];
+let attached: ArrayBufferLike = new ArrayBuffer(1024);
+
+/** Calls `bind` with the engine's buffer, now and whenever it is replaced. */
+export function onAttach(bind: (buffer: ArrayBufferLike) => void): void {
+  binders.push(bind);
+  bind(attached);
+}
+
+/** Points every field of every struct on this thread at `buffer`. */
+export function attach(buffer: ArrayBufferLike): void {
+  attached = buffer;
+  for (const bind of binders) bind(buffer);
+}
+
+/** Lays fields out in order. Floats and embedded records start on even words, as every record does. */
+export function struct<const Layout extends Record<string, Field>>(layout: Layout): Struct<Layout> {
+  const fields: Record<string, unknown> = {};
+  // Defined rather than assigned, because V8 turns an object with many computed assignments into a hash table.
+  const define = (name: string, value: unknown): unknown =>
+    Object.defineProperty(fields, name, { value, writable: true, enumerable: true, configurable: true });
+
+  let size = 0;
+  for (const [name, field] of Object.entries(layout)) {
+    const offset = field === "int" ? size : even(size);
+    if (typeof field === "string") {
+      const View = field === "int" ? Int32Array : Float64Array;
+      onAttach((buffer) => define(name, new View(buffer as ArrayBuffer, offset * WORD_BYTES)));
+      size = offset + View.BYTES_PER_ELEMENT / WORD_BYTES;
+    } else {
+      define(name, offset);
+      size = offset + field.words;
+    }
+  }
+  define("words", even(size));
+  return fields as Struct<Layout>;
+}
+
+/** Room for `count` embedded records in a row. */
+export function repeat(record: { readonly words: number }, count: number): { readonly words: number } {
+  return { words: record.words * count };
+}
+
+/** The index of a record's `float` fields. */
+export function wide(address: Address): number {
+  return address >> 1;
+}
+
+function even(words: number): number {
+  return words + (words & 1);
+}
+
+/** A lone word, as in an array of addresses. */
+export const Word = struct({ at: "int" });

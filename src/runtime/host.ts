@@ -1,0 +1,98 @@
+/** Probes of the host. Edge hosts have no `process`, so nothing here assumes one. */
+
+interface HostProcess {
+  getBuiltinModule?(name: string): unknown;
+  on?(event: string, listener: (value: unknown) => void): void;
+  exit(code: number): never;
+}
+
+interface Timer {
+  ref(): void;
+  unref(): void;
+}
+
+interface Timers {
+  setImmediate(callback: () => void): void;
+  setTimeout(callback: () => void, ms: number): Timer;
+  setInterval(callback: () => void, ms: number): Timer;
+}
+
+const host = globalThis as unknown as {
+  process?: HostProcess;
+  navigator?: { hardwareConcurrency?: number; userAgent?: string };
+  Deno?: unknown;
+};
+
+/** With Node compatibility on, workerd has Node's modules, but as stubs whose timers die with their request. */
+const isWorkerd = host.navigator?.userAgent === "Cloudflare-Workers";
+
+export const isDeno: boolean = host.Deno !== undefined;
+
+export const hostProcess: HostProcess | undefined = isWorkerd ? undefined : host.process;
+
+/** One of Node's modules, where the host has it. A static `node:` import would not load at the edge. */
+export function builtin<T>(name: string): T | undefined {
+  return hostProcess?.getBuiltinModule?.(`node:${name}`) as T | undefined;
+}
+
+const timers = builtin<Timers>("timers");
+const clock = performance;
+
+/** The longest delay that a timer honours. */
+export const MAX_DELAY_MS = 2 ** 31 - 1;
+
+/** Milliseconds on this thread's monotonic clock. */
+export function now(): number {
+  return clock.now();
+}
+
+/** How many threads the machine can run at once. */
+export function availableParallelism(): number {
+  return host.navigator?.hardwareConcurrency ??
+    builtin<{ availableParallelism(): number }>("os")?.availableParallelism() ?? 1;
+}
+
+/** Calls back once the event loop has served its timers and I/O. */
+export function afterTurn(callback: () => void): void {
+  if (timers) timers.setImmediate(callback);
+  else setTimeout(callback, 0);
+}
+
+/** Resolves once the event loop has served its timers and I/O. */
+export function nextTurn(): Promise<void> {
+  return new Promise(afterTurn);
+}
+
+/** A timeout that does not keep the process alive. */
+export function backgroundTimeout(callback: () => void, ms: number): void {
+  timers?.setTimeout(callback, ms).unref();
+}
+
+/** Whether `promise` settles within `ms`. */
+export function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = ms <= MAX_DELAY_MS ? setTimeout(resolve, ms, false) : undefined;
+    const settled = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    promise.then(settled, settled);
+  });
+}
+
+let anchor: Timer | undefined;
+let anchored = false;
+
+/** Keeps the process alive, or lets it go. A pending `Atomics.waitAsync` holds no runtime open. */
+export function keepAlive(wanted: boolean): void {
+  if (wanted === anchored) return;
+  anchored = wanted;
+  anchor ??= timers?.setInterval(() => {}, MAX_DELAY_MS);
+  if (wanted) anchor?.ref();
+  else anchor?.unref();
+}
+
+/** Tells the user of something that has no caller to be thrown to. */
+export function warn(text: string): void {
+  console.warn(`[millrace] ${text}`);
+}

@@ -1,0 +1,83 @@
+/** Starting, stopping and talking to threads, over `node:worker_threads`, which all three runtimes have. */
+
+import { builtin, hostProcess, isDeno } from "./host.ts";
+
+/** One end of a channel between two threads. */
+export interface Port {
+  postMessage(message: unknown, transfer?: Port[]): void;
+  on(event: "message", listener: (message: unknown) => void): void;
+  close(): void;
+}
+
+/** A thread, as its parent sees it. */
+export interface Worker {
+  postMessage(message: unknown): void;
+  on(event: "message" | "error" | "exit", listener: (value: unknown) => void): void;
+  unref(): void;
+  terminate(): Promise<unknown>;
+}
+
+interface WorkerThreads {
+  Worker: new (url: URL, options: { workerData: unknown; transferList: Port[] }) => Worker;
+  MessageChannel: new () => { port1: Port; port2: Port };
+  receiveMessageOnPort(port: Port): { message: unknown } | undefined;
+  parentPort: Port | null;
+  workerData?: { [BOOT_KEY]?: unknown } | null;
+}
+
+const BOOT_KEY = "@millrace/flow";
+
+const threads = builtin<WorkerThreads>("worker_threads");
+
+/** Whether the host appears to have threads. Only a thread's first message proves it. */
+export const hasThreads: boolean = typeof threads?.Worker === "function" && typeof SharedArrayBuffer === "function";
+
+/**
+ * What `startThread` gave this thread, if it did start it. It comes through `workerData` because a bundle runs before
+ * the boot module's own body could set a flag.
+ */
+export const bootData: unknown = threads?.workerData?.[BOOT_KEY];
+
+/** Starts a thread that imports `url`, and that does not keep the process alive. */
+export function startThread(
+  url: string,
+  data: unknown,
+  transferList: Port[],
+  listeners: Record<"message" | "error" | "exit", (value: unknown) => void>,
+): Worker {
+  // Deno refuses to start a worker from an http(s) URL, which a JSR import has, but a data: module may import one.
+  const boot = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`);
+  const worker = new threads!.Worker(boot, { workerData: { [BOOT_KEY]: data }, transferList });
+  for (const event of ["message", "error", "exit"] as const) worker.on(event, listeners[event]);
+  worker.unref();
+  return worker;
+}
+
+/**
+ * Stops a thread by force where that works. Deno reports a terminated thread as gone while it spins on, so there the
+ * thread is left to stop by itself, and its exit event stays true.
+ */
+export function stopThread(worker: Worker): void {
+  if (!isDeno) worker.terminate().catch(() => {});
+}
+
+/** Ends the calling pool thread at once, without unwinding. */
+export function exitThread(): never {
+  return hostProcess!.exit(0);
+}
+
+/** A pool thread's channel to its parent. */
+export function parentPort(): Port {
+  return threads!.parentPort!;
+}
+
+/** Two connected ports. */
+export function openChannel(): [Port, Port] {
+  const { port1, port2 } = new threads!.MessageChannel();
+  return [port1, port2];
+}
+
+/** The next message on a port that has no listener, without waiting for the event loop. */
+export function receive(port: Port): unknown {
+  return threads!.receiveMessageOnPort(port)?.message;
+}
