@@ -1,0 +1,148 @@
+/** The one heap and pool that all graphs share: their size, their start on first need, and their end. Owner only. */
+
+import { POOL } from "../memory/areas.ts";
+import { formatHeap } from "../memory/heap.ts";
+import { onDeadHolder } from "../memory/lock.ts";
+import { attach } from "../memory/struct.ts";
+import { checkInteger, invalid } from "../runtime/describe.ts";
+import { afterTurn, availableParallelism, hostProcess, keepAlive } from "../runtime/host.ts";
+import { hasThreads } from "../runtime/threads.ts";
+import { OwnerLoop } from "./owner_loop.ts";
+import { addSeat, isMain, Pool, takeSeat } from "./seat.ts";
+import { Supervisor } from "./supervisor.ts";
+import { work } from "./work.ts";
+
+const MEBIBYTE = 2 ** 20;
+const MAX_THREADS = 256;
+const MEMORY = { least: MEBIBYTE, most: 2048 * MEBIBYTE, usual: 1024 * MEBIBYTE, atTheEdge: 32 * MEBIBYTE };
+
+/** Options of {@linkcode configure}. */
+export interface PoolOptions {
+  /** Pool threads, from 0 to 256. With 0, everything runs on the owner. Default: the available parallelism. */
+  threads?: number;
+  /** Bytes of shared heap, from 1 MiB to 2 GiB. Pages cost nothing until used. Default: 1 GiB, or 32 MiB at the edge. */
+  memory?: number;
+}
+
+export interface Engine {
+  readonly supervisor: Supervisor;
+  readonly loop: OwnerLoop;
+  threadsRequested: boolean;
+}
+
+let settings = withDefaults({});
+let entryUrl: string | undefined;
+let stopping: Promise<void> | undefined;
+let teardown: () => Promise<void>;
+
+/** The running engine, if any. Its identity tells one lifetime of the heap from the next. */
+export let engine: Engine | undefined;
+
+/** Names the module that a pool thread must import, and what `shutdown` must do while the pool still runs. */
+export function wireEngine(url: string | undefined, beforeShutdown: () => Promise<void>): void {
+  entryUrl = url;
+  teardown = beforeShutdown;
+}
+
+/**
+ * Sizes the pool. Call it before the first graph or thread-local value, or after {@linkcode shutdown}. An option that
+ * is left out takes its default. Inside a pool thread it does nothing.
+ */
+export function configure(options: PoolOptions): void {
+  const action = "configure the pool";
+  if (typeof options !== "object" || options === null) throw invalid(action, "its options", "an object", options);
+  const { threads, memory } = options;
+  if (threads !== undefined) checkInteger(action, "threads", threads, 0, MAX_THREADS);
+  if (memory !== undefined) checkInteger(action, "memory, in bytes,", memory, MEMORY.least, MEMORY.most);
+  const wanted = withDefaults(options);
+  if (engine && (wanted.threads !== settings.threads || wanted.memory !== settings.memory)) {
+    throw new Error(
+      "Cannot configure the pool as it is in use: call configure() before the first graph or thread-local value, " +
+        "or after `await shutdown()`",
+    );
+  }
+  settings = wanted;
+}
+
+/** How many threads may run bodies: those of the pool, and the owner. */
+export function maxConcurrency(): number {
+  return (engine || !isMain ? Pool.size[POOL] : settings.threads) + 1;
+}
+
+/** Makes sure that there is a heap. */
+export function startEngine(): Engine {
+  if (engine) return engine;
+  assertNotStopping();
+  const { threads, memory } = settings;
+  const buffer = threads > 0 ? new SharedArrayBuffer(memory) : new ArrayBuffer(memory);
+  attach(buffer);
+  formatHeap(memory);
+  Pool.size[POOL] = threads;
+  Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
+  takeSeat(Pool.owner[POOL] = addSeat(0, 0));
+  onDeadHolder(() => {
+    throw wreck(new Error("A pool thread has held the engine's lock for 10 seconds"));
+  });
+  const supervisor = new Supervisor(buffer as SharedArrayBuffer, entryUrl, wreck);
+  return engine = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
+}
+
+/** Makes sure that the pool's threads are on their way. */
+export function startThreads(): void {
+  const running = startEngine();
+  if (running.threadsRequested || settings.threads === 0) return;
+  running.threadsRequested = true;
+  running.supervisor.start(settings.threads);
+}
+
+export function assertNotStopping(): void {
+  if (stopping) throw new Error("Cannot use the pool while it is shutting down: await shutdown() first");
+}
+
+/**
+ * Closes every graph, runs the disposers of thread-local values, stops the threads and gives up the heap. The next
+ * graph starts a new pool. A process that is done exits without this. If a disposer throws, the pool still stops, and
+ * the promise rejects.
+ */
+export function shutdown(): Promise<void> {
+  if (!isMain) return Promise.reject(new Error("Cannot shut the pool down from inside one of its threads"));
+  if (engine && !stopping) stopping = stop().finally(() => stopping = undefined);
+  return stopping ?? Promise.resolve();
+}
+
+async function stop(): Promise<void> {
+  try {
+    await teardown();
+  } finally {
+    await discard(new Error("The pool was shut down"));
+    attach(new ArrayBuffer(1024));
+  }
+}
+
+async function discard(cause: Error): Promise<void> {
+  const ended = engine;
+  engine = undefined;
+  ended?.loop.stop();
+  keepAlive(false);
+  await ended?.supervisor.stop(cause);
+}
+
+/** The heap may be half changed, so nothing in it can be trusted. A new one can start once the stack has unwound. */
+function wreck(cause: Error): Error {
+  const error = new Error(
+    `${cause.message}, inside the library. The shared heap was discarded: make new graphs to carry on`,
+    { cause },
+  );
+  work.wreck(error);
+  discard(error);
+  stopping ??= new Promise<void>(afterTurn).finally(() => stopping = undefined);
+  return error;
+}
+
+function withDefaults(options: PoolOptions): Required<PoolOptions> {
+  const memory = options.memory ?? (hostProcess ? MEMORY.usual : MEMORY.atTheEdge);
+  return {
+    threads: hasThreads ? options.threads ?? Math.min(MAX_THREADS, availableParallelism()) : 0,
+    memory: memory - memory % 8,
+  };
+}

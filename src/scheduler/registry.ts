@@ -1,0 +1,109 @@
+/**
+ * How a thread finds another's code. Definitions are filed by module URL and order, and a pool thread imports that URL
+ * and checks that it finds the same thing in the same place. Functions never travel as text. Each thread has its own
+ * registry.
+ */
+
+import { describe, textOf } from "../runtime/describe.ts";
+import { isMain } from "./seat.ts";
+
+/** The part of `import.meta` that is needed. Edge hosts leave `url` out, and have no thread that would import it. */
+export interface ModuleMeta {
+  /** The module's own URL. */
+  readonly url?: string;
+}
+
+export interface CodeRef {
+  readonly url: string;
+  readonly index: number;
+  /** What was defined, for errors. */
+  readonly label: string;
+  /** A hash of its source text. */
+  readonly print: number;
+}
+
+const modules = new Map<string, { ref: CodeRef; value: object }[]>();
+const threadedRefs = new WeakMap<object, CodeRef>();
+/** Modules that this pool thread has seen to the end of their evaluation, or the reason why not. */
+const imported = new Map<string, Error | undefined>();
+let importing = 0;
+
+/** Files `value` as the next definition of its module. `code` is the function that tells it from its neighbours. */
+export function define(definer: string, meta: ModuleMeta, code: unknown, value: object): CodeRef {
+  if (typeof meta !== "object" || meta === null) {
+    throw new TypeError(`${definer}() takes import.meta as its first argument: received ${describe(meta)}`);
+  }
+  if (typeof code !== "function") {
+    throw new TypeError(`${definer}() takes a function as its second argument: received ${describe(code)}`);
+  }
+  const url = meta.url ?? "";
+  const definitions = modules.get(url) ?? [];
+  modules.set(url, definitions);
+  const label = `${definer}(${code.name})`;
+  const ref = { url, index: definitions.length, label, print: hash(Function.prototype.toString.call(code)) };
+  definitions.push({ ref, value });
+  return ref;
+}
+
+/**
+ * Marks a function to run on the pool, and returns it. Call it unconditionally at the top level of a module: every pool
+ * thread imports that module, so the function's imports and constants just work.
+ *
+ * @example
+ * ```ts
+ * import { threaded } from "@millrace/flow";
+ *
+ * export const square = threaded(import.meta, (n: number) => n * n);
+ * ```
+ */
+export function threaded<F extends (...args: never[]) => unknown>(meta: ModuleMeta, fn: F): F {
+  const ref = define("threaded", meta, fn, fn);
+  if (!threadedRefs.has(fn)) threadedRefs.set(fn, ref);
+  return fn;
+}
+
+/** Where pool threads find `fn`, or nothing if it is a closure. */
+export function threadedRef(fn: object): CodeRef | undefined {
+  return threadedRefs.get(fn);
+}
+
+/** Imports the module of `ref` if this thread has yet to. The promise never rejects: `find` reports the failure. */
+export function load({ url }: CodeRef): Promise<void> | undefined {
+  if (isMain || imported.has(url)) return undefined;
+  importing++;
+  return import(/* webpackIgnore: true */ /* @vite-ignore */ url).then(
+    () => void imported.set(url, undefined),
+    (cause) => {
+      const remedy = "A module with threaded bodies must be a file or URL that any thread can import";
+      imported.set(url, new Error(`A pool thread cannot import ${url}: ${textOf(cause)}. ${remedy}`, { cause }));
+    },
+  ).finally(() => importing--);
+}
+
+/** Whether this pool thread is in the middle of importing a body's module. */
+export function isImporting(): boolean {
+  return importing > 0;
+}
+
+/** This thread's own counterpart of a definition. */
+export function find<T>(ref: CodeRef): T {
+  const failure = imported.get(ref.url);
+  if (failure) throw failure;
+  const found = modules.get(ref.url)?.[ref.index];
+  if (found?.ref.print !== ref.print) throw mismatchError(ref);
+  return found.value as T;
+}
+
+export function mismatchError(ref: CodeRef): Error {
+  return new Error(
+    `A pool thread did not find ${ref.label} as definition ${ref.index + 1} of ${ref.url}. Call threaded() and its ` +
+      "kin unconditionally at the top level of the module, outside any function and any `if (isMain)`",
+  );
+}
+
+/** 32-bit FNV-1a. */
+function hash(text: string): number {
+  let value = 0x811c9dc5;
+  for (let index = 0; index < text.length; index++) value = Math.imul(value ^ text.charCodeAt(index), 0x01000193);
+  return value;
+}

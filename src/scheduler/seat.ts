@@ -1,0 +1,108 @@
+/** What the engine knows of each thread, and of the pool as a whole. */
+
+import { POOL } from "../memory/areas.ts";
+import { Cache, useCache } from "../memory/cache.ts";
+import { append, Chain, Link, members } from "../memory/chain.ts";
+import { useGuard } from "../memory/guard.ts";
+import { allocate, usedWords } from "../memory/heap.ts";
+import { locked } from "../memory/lock.ts";
+import { type Address, struct, Word, WORD_BYTES } from "../memory/struct.ts";
+import { bootData, type Port } from "../runtime/threads.ts";
+
+/** A thread's record. Fields are under the lock unless they say otherwise. */
+export const Seat = struct({
+  idle: Link,
+  member: Link,
+  /** The owner is 0. A replacement takes over the index, but never the `thread` id. */
+  index: "int",
+  thread: "int",
+  /** Written under the lock and read atomically by the seat's thread. See the README beside this file. */
+  bell: "int",
+  /** Set under the lock when the thread has chores other than tasks. That thread clears it atomically. */
+  nudged: "int",
+  /** Tasks that no other thread may run. */
+  lane: Chain,
+  /** The jobs that the watchdog looks at, and those that merely await a promise. */
+  jobs: Chain,
+  flights: Chain,
+  /** From here on, written by the seat's thread without the lock, and so a cache line away from the bell. */
+  guard: Word,
+  booted: "int",
+  hasWorked: "int",
+  cache: Cache,
+});
+
+export const Pool = struct({
+  /** Tasks that any pool thread may run. */
+  lane: Chain,
+  idle: Chain,
+  members: Chain,
+  owner: "int",
+  size: "int",
+  started: "int",
+  /** Set when there are no pool threads, nor will be. */
+  ownerRunsPool: "int",
+  /** Set while the owner's watchdog is to run. */
+  watched: "int",
+});
+
+/** What a pool thread starts with. */
+export interface Boot {
+  readonly buffer: SharedArrayBuffer;
+  readonly seat: Address;
+  readonly port: Port;
+  /** Set by the copy of the library that serves this thread, should a body import a second one. */
+  taken?: boolean;
+}
+
+/**
+ * False inside a pool thread. A program whose bodies are in its main file, or that is bundled, puts its top-level work
+ * under `if (isMain)`, because every pool thread imports that file.
+ */
+export const isMain: boolean = bootData === undefined;
+
+/** This thread's seat. */
+export let here: Address = 0;
+
+/** Under the lock, or before there is a second thread. */
+export function addSeat(index: number, thread: number): Address {
+  const seat = allocate(Seat.words);
+  Seat.index[seat] = index;
+  Seat.thread[seat] = thread;
+  append(POOL + Pool.members, seat + Seat.member);
+  return seat;
+}
+
+export function takeSeat(seat: Address): void {
+  here = seat;
+  useCache(seat + Seat.cache);
+  if (!isMain) useGuard(seat + Seat.guard);
+}
+
+export function ownerSeat(): Address {
+  return Pool.owner[POOL];
+}
+
+/** The seats of the owner and of all living pool threads. Under the lock. */
+export function seats(): Address[] {
+  return members(POOL + Pool.members, Seat.member);
+}
+
+/** The bytes of the heap that hold something. Exact only while no thread is storing a value. */
+export function heapBytesInUse(): number {
+  return locked(() => seats().reduce((words, seat) => words - Cache.stockWords[seat + Seat.cache], usedWords())) *
+    WORD_BYTES;
+}
+
+/** 0 on the owner, and from 1 to the number of threads on a pool thread. No two running threads have the same. */
+export function currentThreadIndex(): number {
+  return isMain ? 0 : Seat.index[here];
+}
+
+/** The error for work that belongs on the owner. */
+export function ownerOnlyError(action: string): Error {
+  return new Error(
+    `Cannot ${action} inside a pool thread. Every pool thread imports the module of a threaded body: ` +
+      `put that module's top-level work under \`if (isMain) { ... }\``,
+  );
+}

@@ -1,0 +1,179 @@
+/** The owner's side of the pool: it starts threads, and replaces those that die or will not stop. */
+
+import { POOL } from "../memory/areas.ts";
+import { fence } from "../memory/guard.ts";
+import { lock, locked } from "../memory/lock.ts";
+import { admitPeer } from "../memory/shares.ts";
+import type { Address } from "../memory/struct.ts";
+import { textOf } from "../runtime/describe.ts";
+import { backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
+import { startThread, stopThread, type Worker } from "../runtime/threads.ts";
+import { updateKeepAlive } from "./owner_loop.ts";
+import { dismiss, receiveReply } from "./requests.ts";
+import { addSeat, type Boot, ownerSeat, Pool, Seat } from "./seat.ts";
+import { nudge, unlockAndRing } from "./sleep.ts";
+import { work } from "./work.ts";
+
+/** A host on which no thread has shown life by now has a `Worker` that does nothing. */
+const HANDSHAKE_MS = 5000;
+/** How long `stop` waits for exits. A thread that spins on Deno never makes one. */
+const EXIT_MS = 1000;
+
+export interface PoolThread {
+  readonly id: number;
+  readonly index: number;
+  readonly seat: Address;
+  readonly worker: Worker;
+  readonly exit: Promise<void>;
+  hasExited: boolean;
+  /** Why it is being given up, once it is. */
+  fate?: Error;
+}
+
+let lastThreadId = 0;
+
+/** The threads of one lifetime of the heap. */
+export class Supervisor {
+  /** Why threaded bodies cannot run, if threads start here but none survives its start. */
+  failure: Error | undefined;
+  readonly #threads = new Map<Address, PoolThread>();
+  readonly #buffer: SharedArrayBuffer;
+  readonly #entry: string | undefined;
+  readonly #wreck: (cause: Error) => void;
+  #stopped = false;
+  #hasShownLife = false;
+
+  constructor(buffer: SharedArrayBuffer, entry: string | undefined, wreck: (cause: Error) => void) {
+    this.#buffer = buffer;
+    this.#entry = entry;
+    this.#wreck = wreck;
+  }
+
+  get threads(): PoolThread[] {
+    return [...this.#threads.values()];
+  }
+
+  threadAt(seat: Address): PoolThread | undefined {
+    return this.#threads.get(seat);
+  }
+
+  start(count: number): void {
+    if (!this.#entry) {
+      return this.#fail(new Error("import.meta.url is missing, as it is in a bundle that is not an ES module"));
+    }
+    lock();
+    Pool.started[POOL] = 1;
+    nudge(ownerSeat());
+    unlockAndRing();
+    for (let index = 1; index <= count; index++) if (!this.#spawn(index)) return;
+    backgroundTimeout(() => this.#checkHandshake(), HANDSHAKE_MS);
+  }
+
+  /** Gives up the thread at `seat`, as soon as it is outside the library, and starts another. */
+  abandon(seat: Address, cause: Error): void {
+    const thread = this.#threads.get(seat);
+    if (thread === undefined || this.#stopped) return;
+    thread.fate ??= cause;
+    if (fence(seat + Seat.guard)) this.#replace(thread, thread.fate);
+    else if (thread.hasExited) this.#wreck(thread.fate);
+    else setTimeout(() => this.#threads.get(seat) === thread && this.abandon(seat, cause));
+  }
+
+  /** Ends every thread, wherever it is. The heap must not be used again. */
+  async stop(cause: Error): Promise<void> {
+    this.#stopped = true;
+    const threads = this.threads;
+    this.#threads.clear();
+    for (const { seat, worker } of threads) {
+      fence(seat + Seat.guard);
+      dismiss(worker, cause);
+      stopThread(worker);
+    }
+    if (threads.length > 0) await settlesWithin(Promise.all(threads.map(({ exit }) => exit)), EXIT_MS);
+  }
+
+  #spawn(index: number): boolean {
+    const id = ++lastThreadId;
+    const [seat, port] = locked(() => [addSeat(index, id), admitPeer(id)] as const);
+    const died = (how: string, options?: ErrorOptions): void => {
+      if (this.#threads.get(seat)?.id !== id) return;
+      this.abandon(seat, new Error(`Pool thread ${index} died: ${how}`, options));
+    };
+    let exited: () => void;
+    const exit = new Promise<void>((resolve) => exited = resolve);
+    try {
+      const worker = startThread(this.#entry!, { buffer: this.#buffer, seat, port } satisfies Boot, [port], {
+        message: (posted) => {
+          receiveReply(posted);
+          if (!this.#stopped) updateKeepAlive();
+        },
+        error: (cause) => died(textOf(cause), { cause }),
+        exit: (code) => {
+          thread.hasExited = true;
+          died(`it exited with code ${code}`);
+          if (!this.#stopped) work.bury(seat);
+          exited();
+        },
+      });
+      const thread: PoolThread = { id, index, seat, worker, exit, hasExited: false };
+      this.#threads.set(seat, thread);
+      return true;
+    } catch (error) {
+      work.recover(seat, new Error(textOf(error)));
+      work.bury(seat);
+      if (this.#threads.size > 0) warn(`Pool thread ${index} could not be started: ${textOf(error)}`);
+      else this.#runOnOwner(textOf(error));
+      return false;
+    }
+  }
+
+  #replace(thread: PoolThread, cause: Error): void {
+    // A thread that never took a job was killed by its own start, and so would its replacement be.
+    const isViable = Seat.hasWorked[thread.seat] === 1;
+    this.#hasShownLife ||= isViable;
+    this.#remove(thread, cause);
+    if (isViable) this.#spawn(thread.index);
+    else if (this.#threads.size === 0) this.#fail(cause);
+    updateKeepAlive();
+  }
+
+  #remove(thread: PoolThread, cause: Error): void {
+    this.#threads.delete(thread.seat);
+    work.recover(thread.seat, cause);
+    dismiss(thread.worker, cause);
+    if (!thread.hasExited) stopThread(thread.worker);
+  }
+
+  #checkHandshake(): void {
+    const { threads } = this;
+    if (this.#hasShownLife || threads.length === 0 || threads.some(({ seat }) => Atomics.load(Seat.booted, seat))) {
+      return;
+    }
+    const reason = `no thread answered within ${HANDSHAKE_MS / 1000} seconds`;
+    for (const thread of threads) if (fence(thread.seat + Seat.guard)) this.#remove(thread, new Error(reason));
+    if (this.#threads.size === 0) this.#runOnOwner(reason);
+  }
+
+  #runOnOwner(reason: string): void {
+    warn(`Threads cannot be started here (${reason}), so all bodies run on this one. Choose that with { threads: 0 }`);
+    Pool.size[POOL] = 0;
+    this.#handPoolToOwner();
+  }
+
+  /** The owner takes the pool's tasks only to fail them. */
+  #fail(cause: Error): void {
+    this.failure = new Error(
+      `The pool's threads cannot start: ${cause.message}. Each must be able to import ${this.#entry ?? "the library"}` +
+        ": bundle as an ES module, keep top-level work under `if (isMain)`, and on Deno pass --allow-read. " +
+        "Or run without threads, with configure({ threads: 0 })",
+      { cause },
+    );
+    this.#handPoolToOwner();
+  }
+
+  #handPoolToOwner(): void {
+    lock();
+    Pool.ownerRunsPool[POOL] = 1;
+    unlockAndRing();
+  }
+}
