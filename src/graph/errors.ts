@@ -1,0 +1,51 @@
+/** The errors that callers catch, and the wording of a few others. */
+
+import { CopyError } from "../memory/codec/mod.ts";
+import { HeapFullError } from "../memory/heap.ts";
+import { textOf } from "../runtime/describe.ts";
+
+/** A message failed in a node. `cause` is what the body threw, with its name, fields and stack. */
+export class NodeError extends Error {
+  /** Always `"NodeError"`. */
+  override readonly name: string = "NodeError";
+  /** The node's name. */
+  readonly node: string;
+  /** The message that failed, if the failure belongs to one. */
+  declare readonly input: unknown;
+
+  /** Wraps `cause`, which happened in the node named `node`. */
+  constructor(node: string, cause: unknown, input?: unknown) {
+    super(`Node "${node}" failed: ${textOf(cause)}`, { cause });
+    this.node = node;
+    // Not enumerable, so that logging the error does not log the user's data.
+    Object.defineProperty(this, "input", { value: input });
+  }
+}
+
+/** A node would not take a message: it is full and the caller would not wait, or no wait could help. */
+export class RefusedError extends Error {
+  /** Always `"RefusedError"`. */
+  override readonly name: string = "RefusedError";
+  /** The node's name. */
+  readonly node: string;
+
+  /** Says that the node named `node` refused. */
+  constructor(node: string) {
+    super(`Node "${node}" refused the message`);
+    this.node = node;
+  }
+}
+
+export function cancelledError(graph: string): Error {
+  return new DOMException(`Graph "${graph}" was cancelled`, "AbortError");
+}
+
+export function timeoutError(ms: number): Error {
+  return new DOMException(`The body did not finish within its timeout of ${ms} ms`, "TimeoutError");
+}
+
+/** Says what was being done when a value could not be stored. Any other error passes as it is. */
+export function storeError(action: string, error: unknown): unknown {
+  if (error instanceof HeapFullError) return new RangeError(`Cannot ${action}. ${error.message}`, { cause: error });
+  return error instanceof CopyError ? new TypeError(`Cannot ${action}: ${error.message}`, { cause: error }) : error;
+}

@@ -1,0 +1,67 @@
+/** Graphs, as the scheduler sees them. */
+
+import { GRAPHS } from "../memory/areas.ts";
+import { Chain, unlink } from "../memory/chain.ts";
+import { lock, locked, unlock } from "../memory/lock.ts";
+import { collectOwnerValues } from "../memory/owner_values.ts";
+import { catchUpOnShares } from "../memory/shares.ts";
+import type { Address } from "../memory/struct.ts";
+import { isMain } from "../scheduler/seat.ts";
+import { takeNudge } from "../scheduler/sleep.ts";
+import type { Work } from "../scheduler/work.ts";
+import { openGraphs, pendingGraphs } from "./core.ts";
+import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
+import { armWatchdog, bury, recover } from "./recovery.ts";
+import { drain, steal } from "./shared/executor.ts";
+import { Graph, Graphs } from "./shared/records.ts";
+import { evictClosedRunners, removeRunner } from "./shared/runners.ts";
+import { pollSignals } from "./shared/signals.ts";
+
+export const graphWork: Work = {
+  drain,
+  steal,
+  recover,
+  bury,
+
+  tidy(): void {
+    catchUpOnShares();
+    if (isMain) collectOwnerValues();
+    if (!takeNudge()) return;
+    pollSignals();
+    if (!isMain) return locked(evictClosedRunners);
+    armWatchdog();
+    for (const graph of takeAlerts()) openGraphs.get(graph)?.attend();
+  },
+
+  isPending: () => pendingGraphs.size > 0,
+
+  expectsAnswer(): boolean {
+    for (const graph of pendingGraphs) if (graph.calls.size > 0) return true;
+    return false;
+  },
+
+  wreck(error: Error): void {
+    for (const graph of openGraphs.values()) {
+      for (const { address } of graph.vertices) removeRunner(address);
+      graph.end(error);
+    }
+    pollSignals();
+  },
+};
+
+export async function closeAllGraphs(): Promise<void> {
+  await Promise.all([...openGraphs.values()].map((graph) => closeGraph(graph, DEFAULT_GRACE_MS)));
+}
+
+function takeAlerts(): Address[] {
+  const alerts = GRAPHS + Graphs.alerts;
+  const graphs: Address[] = [];
+  lock();
+  for (let link = Chain.head[alerts]; link !== 0; link = Chain.head[alerts]) {
+    unlink(alerts, link);
+    Graph.alerted[link - Graph.alert] = 0;
+    graphs.push(link - Graph.alert);
+  }
+  unlock();
+  return graphs;
+}
