@@ -1,0 +1,83 @@
+/**
+ * The reserving join. Its ports hold nothing: it looks into its predecessors, and takes from them only once a whole
+ * tuple has been accepted. All of that is one hold of the lock, so joins that compete cannot deadlock.
+ */
+
+import { touch } from "../../graph/shared/activity.ts";
+import { discard } from "../../graph/shared/lineage.ts";
+import { barCall } from "../../graph/shared/notices.ts";
+import { type Protocol, protocolOf } from "../../graph/shared/protocol.ts";
+import { Edge, hasEdges, Inlet, inletAt, Node, Outlet, outletAt, Status } from "../../graph/shared/records.ts";
+import { roomAfter } from "../../graph/shared/room.ts";
+import { broadcast } from "../../graph/shared/routing.ts";
+import { mayMove } from "../../graph/shared/section.ts";
+import { Chain, Link } from "../../memory/chain.ts";
+import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
+import { type Address, wide } from "../../memory/struct.ts";
+import { continueLater } from "../holder.ts";
+
+export const reservingJoinProtocol: Protocol = {
+  kind: "join",
+  relays: true,
+  /** An offer is refused, but tells the join to look. */
+  accept(inlet, message) {
+    if (Message.call[message] !== 0) return barCall(Inlet.node[inlet], message);
+    touch(Inlet.node[inlet]);
+    return false;
+  },
+  step(node) {
+    const outlet = outletAt(node, 0);
+    for (let senders = hasEdges(outlet) && findSenders(node); senders; senders = findSenders(node)) {
+      if (roomAfter(node) <= 0) return Status.stalled;
+      if (!mayMove()) return continueLater(node);
+      const tuple = tupleFrom(senders);
+      if (!broadcast(outlet, tuple)) {
+        discard(tuple);
+        break;
+      }
+      consume(node, senders);
+    }
+    return Status.idle;
+  },
+  take(node) {
+    const senders = findSenders(node);
+    if (senders === undefined) return 0;
+    const tuple = tupleFrom(senders);
+    consume(node, senders);
+    return tuple;
+  },
+};
+
+/** For each port, a predecessor that can be reserved. */
+function findSenders(node: Address): Address[] | undefined {
+  const senders: Address[] = [];
+  for (let port = 0; port < Node.inletCount[node]; port++) {
+    let link = Chain.head[inletAt(node, port) + Inlet.edges];
+    while (link !== 0 && !canReserve(node, senderOf(link), senders)) link = Link.next[link];
+    if (link === 0) return undefined;
+    senders.push(senderOf(link));
+  }
+  return senders;
+}
+
+function senderOf(incoming: Address): Address {
+  return Outlet.node[Edge.from[incoming - Edge.incoming]];
+}
+
+/** A sender has one reservation at a time, unless it only lends copies. */
+function canReserve(node: Address, sender: Address, chosen: Address[]): boolean {
+  const { peek, take, lends } = protocolOf(sender);
+  if (peek === undefined || (!lends && chosen.includes(sender))) return false;
+  while (peek(sender) !== 0 && Message.call[peek(sender)] !== 0) barCall(node, take!(sender));
+  return peek(sender) !== 0;
+}
+
+function tupleFrom(senders: Address[]): Address {
+  return compose(BlockType.tuple, 0, senders.map((sender) => copyMessage(protocolOf(sender).peek!(sender))));
+}
+
+function consume(node: Address, senders: Address[]): void {
+  for (const sender of senders) discard(protocolOf(sender).take!(sender));
+  Node.received[wide(node)] += senders.length;
+  Node.completed[wide(node)]++;
+}

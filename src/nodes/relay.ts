@@ -1,0 +1,61 @@
+/**
+ * What all nodes share that pass a message on inside the put. Under the lock.
+ *
+ * Passing on is recursion, so a message that comes round a cycle, or down a very long chain, is accepted into the
+ * node's inbox instead, with its inlet in its note, and passed on in the node's step.
+ */
+
+import { touch } from "../graph/shared/activity.ts";
+import type { Protocol } from "../graph/shared/protocol.ts";
+import { Inlet, Node, Status } from "../graph/shared/records.ts";
+import { MAX_RELAY_DEPTH } from "../graph/shared/room.ts";
+import { mayMove } from "../graph/shared/section.ts";
+import { Message } from "../memory/message.ts";
+import { pop, push, pushFront, Queue } from "../memory/queue.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { continueLater } from "./holder.ts";
+
+/** Takes the message, or returns false and leaves it with the caller. */
+type Pass = (node: Address, message: Address, inlet: Address) => boolean;
+
+let depth = 0;
+
+export function relayProtocol(kind: string, pass: Pass): Protocol {
+  function passOn(node: Address, message: Address, inlet: Address): boolean {
+    const failed = Node.failed[wide(node)];
+    Node.passing[node] = 1;
+    depth++;
+    const taken = pass(node, message, inlet);
+    depth--;
+    Node.passing[node] = 0;
+    if (taken && Node.failed[wide(node)] === failed) Node.completed[wide(node)]++;
+    return taken;
+  }
+
+  return {
+    kind,
+    relays: true,
+    accept(inlet, message) {
+      const node = Inlet.node[inlet];
+      const mustWait = Node.passing[node] === 1 || depth === MAX_RELAY_DEPTH || Queue.size[node + Node.inbox] > 0;
+      if (!mustWait) return passOn(node, message, inlet);
+      Message.note[message] = inlet;
+      push(node + Node.inbox, message);
+      touch(node);
+      return true;
+    },
+    step(node) {
+      while (Queue.size[node + Node.inbox] > 0) {
+        if (!mayMove()) return continueLater(node);
+        const message = pop(node + Node.inbox);
+        const inlet = Message.note[message];
+        Message.note[message] = 0;
+        if (passOn(node, message, inlet)) continue;
+        Message.note[message] = inlet;
+        pushFront(node + Node.inbox, message);
+        break;
+      }
+      return Status.idle;
+    },
+  };
+}
