@@ -1,0 +1,63 @@
+import { makeEdge } from "../graph/edges.ts";
+import { portsFor } from "../nodes/body/emitter.ts";
+import { unlimited } from "../nodes/body/options.ts";
+import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
+import { InputNode } from "../nodes/input.ts";
+import { checkSource, eachItem, type Source } from "../nodes/source.ts";
+import { maxConcurrency } from "../scheduler/engine.ts";
+import { isMain } from "../scheduler/seat.ts";
+import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./job.ts";
+
+/** How far the source is read ahead of the bodies. */
+const ITEMS_PER_THREAD = 64;
+
+/** How a body of {@linkcode parallelForEach} adds work. */
+export interface Feeder<in T> {
+  /** Has the body called for `item` too, before the algorithm ends. */
+  readonly add: (item: T) => void;
+}
+
+export const forEachProtocol: BodyProtocol = bodyProtocol({
+  kind: "parallelForEach",
+  returns: false,
+  invoke: (body, item, context) => body(item, { add: portsFor(context)[0].tryPut }),
+});
+
+/**
+ * Calls `body` once for each item, in any order: on the pool if it is threaded. The items are read only a little ahead,
+ * so they may be a stream. Rejects with what a body threw. Inside a pool thread, it is a plain loop.
+ */
+export async function parallelForEach<T>(
+  items: Source<T>,
+  body: (item: T, feeder: Feeder<T>) => unknown,
+  options: AlgorithmOptions = {},
+): Promise<void> {
+  checkCall("parallelForEach", { body }, options);
+  checkSource("run parallelForEach", items);
+  if (!isMain) return await forEachHere(items, body, options.signal);
+  await runGraph("parallelForEach", options.signal, (g) => {
+    const source = new InputNode(g, items);
+    const given = new StepNode<T, T>(g, forEachProtocol, unlimited, body, {
+      capacity: ITEMS_PER_THREAD * maxConcurrency(),
+    });
+    // Added items have a node of their own, with no capacity, since a full cycle would be stuck.
+    const added = new StepNode<T, T>(g, forEachProtocol, unlimited, body);
+    makeEdge(source, given);
+    makeEdge(given, added);
+    makeEdge(added, added);
+    source.activate();
+  });
+}
+
+async function forEachHere<T>(
+  items: Source<T>,
+  body: (item: T, feeder: Feeder<T>) => unknown,
+  signal: AbortSignal | undefined,
+): Promise<void> {
+  const pending: T[] = [];
+  const feeder: Feeder<T> = { add: (item) => void pending.push(item) };
+  signal?.throwIfAborted();
+  for await (const item of eachItem(items)) {
+    for (pending.push(item); pending.length > 0; signal?.throwIfAborted()) await body(pending.pop() as T, feeder);
+  }
+}

@@ -1,0 +1,189 @@
+/** `parallelFor` and `parallelReduce`. A range is cut into chunks, and each message is the number of one. */
+
+import { makeEdge } from "../graph/edges.ts";
+import { Graph as GraphRecord } from "../graph/shared/records.ts";
+import { copy } from "../memory/codec/mod.ts";
+import type { Attempt } from "../nodes/body/context.ts";
+import { serial, unlimited } from "../nodes/body/options.ts";
+import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
+import type { AnyBody } from "../nodes/body/record.ts";
+import { isThenable } from "../nodes/body/runner.ts";
+import { FunctionNode } from "../nodes/function.ts";
+import { checkInteger } from "../runtime/describe.ts";
+import { maxConcurrency } from "../scheduler/engine.ts";
+import { threadedRef } from "../scheduler/registry.ts";
+import { isMain } from "../scheduler/seat.ts";
+import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./job.ts";
+
+/** Enough for threads that draw slow chunks to be evened out. A reduction has fewer, as each costs a join. */
+const CHUNKS_PER_THREAD = { parallelFor: 64, parallelReduce: 16 };
+const MAX_CHUNKS = 65_536;
+
+/** Options of {@linkcode parallelReduce}. */
+export interface RangeOptions<Data = undefined> extends AlgorithmOptions {
+  /** The least number of indices that are run as one piece. Default: chosen from the range and the thread count. */
+  grain?: number;
+  /** The body's last argument. Each thread gets one copy; shared memory stays shared. */
+  data?: Data;
+}
+
+/** Options of {@linkcode parallelFor}. */
+export interface ParallelForOptions<Data = undefined> extends RangeOptions<Data> {
+  /** The distance between indices. Default: 1. */
+  step?: number;
+}
+
+interface Range {
+  readonly first: number;
+  readonly step: number;
+  /** How many indices there are, and how many in a chunk. */
+  readonly count: number;
+  readonly size: number;
+  readonly data: unknown;
+  readonly identity?: unknown;
+}
+
+export const forProtocol: BodyProtocol = bodyProtocol({
+  kind: "parallelFor",
+  returns: false,
+  invoke(body, chunk, { data, site }: Attempt) {
+    const range = data as Range;
+    const isStopped = (): boolean => site.closed || GraphRecord.cancelled[site.graph] === 1;
+    return visit(body, range, ...boundsOf(range, chunk as number), isStopped);
+  },
+});
+
+export const reduceProtocol: BodyProtocol = bodyProtocol({
+  kind: "parallelReduce",
+  returns: true,
+  invoke(body, chunk, { data }: Attempt) {
+    const partial = extend(body, data as Range, ...boundsOf(data as Range, chunk as number));
+    return isThenable(partial) ? partial.then((value) => [chunk, value]) : [chunk, partial];
+  },
+});
+
+/**
+ * Calls `body` once for each index from `first` up to `last`, in any order: on the pool if it is threaded. Rejects with
+ * what a body threw. Inside a pool thread, it is a plain loop.
+ *
+ * @example
+ * ```ts
+ * import { isMain, parallelFor, threaded } from "@millrace/flow";
+ *
+ * const root = threaded(import.meta, (index: number, roots: Float64Array) => roots[index] = Math.sqrt(index));
+ * if (isMain) await parallelFor(0, 1000, root, { data: new Float64Array(new SharedArrayBuffer(8000)) });
+ * ```
+ */
+export async function parallelFor<Data = undefined>(
+  first: number,
+  last: number,
+  body: (index: number, data: Data) => unknown,
+  options: ParallelForOptions<Data> = {},
+): Promise<void> {
+  checkCall("parallelFor", { body }, options);
+  const { signal, step = 1 } = options;
+  const range = cut("parallelFor", first, last, step, options);
+  if (range.count === 0 || !isMain) {
+    await visit(body as AnyBody, range, 0, range.count, () => signal?.aborted === true);
+    return signal?.throwIfAborted();
+  }
+  await runGraph(
+    "parallelFor",
+    signal,
+    (g) => feed(new StepNode(g, forProtocol, unlimited, body, { data: range }), range),
+  );
+}
+
+/**
+ * Cuts the range from `first` up to `last` into pieces, has `body` extend a copy of `identity` over each, and joins the
+ * results from left to right, on the caller's thread. `join` must be associative, but need not be commutative.
+ *
+ * @example
+ * ```ts
+ * import { isMain, parallelReduce, threaded } from "@millrace/flow";
+ *
+ * const add = threaded(import.meta, (first: number, last: number, sum: number) => {
+ *   for (let index = first; index < last; index++) sum += index;
+ *   return sum;
+ * });
+ * if (isMain) console.log(await parallelReduce(0, 1000, 0, add, (a, b) => a + b));
+ * ```
+ */
+export async function parallelReduce<T, Data = undefined>(
+  first: number,
+  last: number,
+  identity: T,
+  body: (first: number, last: number, accumulator: T, data: Data) => T | PromiseLike<T>,
+  join: (left: T, right: T) => T | PromiseLike<T>,
+  options: RangeOptions<Data> = {},
+): Promise<T> {
+  checkCall("parallelReduce", { body, join }, options);
+  const { signal } = options;
+  const range = { ...cut("parallelReduce", first, last, 1, options), identity };
+  signal?.throwIfAborted();
+  if (range.count === 0) return identity;
+  // One piece needs the identity only once, so it need not be copyable.
+  if (!isMain || (!threadedRef(body) && !isCopyable(identity))) {
+    return await body(first, last, isCopyable(identity) ? copy(identity) : identity, options.data as Data);
+  }
+  const partials: T[] = [];
+  await runGraph("parallelReduce", signal, (g) => {
+    const pieces = new StepNode<number, [number, T]>(g, reduceProtocol, unlimited, body, { data: range });
+    makeEdge(pieces, new FunctionNode(g, serial, ([chunk, partial]: [number, T]) => void (partials[chunk] = partial)));
+    feed(pieces, range);
+  });
+  let [total] = partials;
+  for (const partial of partials.slice(1)) total = await join(total, partial);
+  return total;
+}
+
+function cut(
+  name: keyof typeof CHUNKS_PER_THREAD,
+  first: number,
+  last: number,
+  step: number,
+  options: RangeOptions<unknown>,
+): Range {
+  const action = `run ${name}`;
+  const check = (role: string, value: number, least: number): number =>
+    checkInteger(action, role, value, least, Number.MAX_SAFE_INTEGER);
+  const length = check("last", last, Number.MIN_SAFE_INTEGER) - check("first", first, Number.MIN_SAFE_INTEGER);
+  const count = Math.max(0, Math.ceil(length / check("step", step, 1)));
+  const { grain, data } = options;
+  const chunks = grain === undefined ? CHUNKS_PER_THREAD[name] * Math.max(1, maxConcurrency() - 1) : MAX_CHUNKS;
+  return { first, step, count, size: Math.max(check("grain", grain ?? 1, 1), Math.ceil(count / chunks)), data };
+}
+
+function feed(node: { tryPut(chunk: number): boolean }, { count, size }: Range): void {
+  for (let chunk = 0; chunk * size < count; chunk++) node.tryPut(chunk);
+}
+
+function boundsOf({ count, size }: Range, chunk: number): [from: number, to: number] {
+  return [chunk * size, Math.min(count, (chunk + 1) * size)];
+}
+
+/** A plain loop, until a body returns a promise. */
+function visit(body: AnyBody, range: Range, from: number, to: number, isStopped: () => boolean): unknown {
+  const { first, step, data } = range;
+  for (let index = from; index < to && !isStopped(); index++) {
+    const result = body(first + index * step, data);
+    if (isThenable(result)) return visitAfter(result, index + 1);
+  }
+
+  async function visitAfter(pending: PromiseLike<unknown>, index: number): Promise<void> {
+    for (await pending; index < to && !isStopped(); index++) await body(first + index * step, data);
+  }
+}
+
+function extend(body: AnyBody, { first, identity, data }: Range, from: number, to: number): unknown {
+  return body(first + from, first + to, copy(identity), data);
+}
+
+function isCopyable(value: unknown): boolean {
+  try {
+    copy(value);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,50 @@
+/** A graph as source text for two drawing tools. Names appear only inside escaped labels, never as identifiers. */
+
+import { coreOf, type Graph } from "../graph/graph.ts";
+import type { EdgeSnapshot, GraphSnapshot } from "../graph/snapshot.ts";
+import { printable } from "./text.ts";
+
+/** The graph as a Mermaid flowchart. */
+export function toMermaid(graph: Graph): string {
+  const { nodes, edges } = snapshotOf(graph);
+  const arrow = (edge: EdgeSnapshot): string => portsOf(edge) ? `-->|"${portsOf(edge)}"|` : "-->";
+  return [
+    "flowchart LR",
+    ...nodes.map(({ id, name, kind }) => `  n${id}["${mermaidText(name)}<br>${kind}"]`),
+    ...edges.map((edge) => `  n${edge.fromId} ${arrow(edge)} n${edge.toId}`),
+  ].join("\n");
+}
+
+/** The graph in Graphviz's DOT language. */
+export function toDot(graph: Graph): string {
+  const { nodes, edges } = snapshotOf(graph);
+  const label = (edge: EdgeSnapshot): string => portsOf(edge) ? ` [label="${portsOf(edge)}"]` : "";
+  return [
+    `digraph "${dotText(graph.name)}" {`,
+    "  rankdir=LR;",
+    "  node [shape=box, style=rounded];",
+    ...nodes.map(({ id, name, kind }) => `  n${id} [label="${dotText(name)}\\n${kind}"];`),
+    ...edges.map((edge) => `  n${edge.fromId} -> n${edge.toId}${label(edge)};`),
+    "}",
+  ].join("\n");
+}
+
+function snapshotOf(graph: Graph): GraphSnapshot {
+  coreOf("draw a graph", graph);
+  return graph.snapshot();
+}
+
+/** An edge between first ports needs no label. */
+function portsOf({ fromPort, toPort }: EdgeSnapshot): string {
+  return fromPort === 0 && toPort === 0 ? "" : `${fromPort} → ${toPort}`;
+}
+
+/** Mermaid reads HTML, Markdown, mathematics and directives in labels, so all but the plainest ASCII is a code. */
+function mermaidText(text: string): string {
+  return printable(text).replace(/[^\w ,.\-\u0080-\uffff]/g, (character) => `#${character.charCodeAt(0)};`);
+}
+
+/** Graphviz reads HTML entities and backslash escapes even inside quotes. */
+function dotText(text: string): string {
+  return printable(text).replace(/["\\]/g, "\\$&").replace(/&/g, "&amp;");
+}

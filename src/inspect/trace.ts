@@ -1,0 +1,82 @@
+import type { GraphCore } from "../graph/core.ts";
+import { coreOf, type Graph as PublicGraph } from "../graph/graph.ts";
+import { Graph } from "../graph/shared/records.ts";
+import { Span, Trace } from "../graph/shared/trace.ts";
+import { allocate, free } from "../memory/heap.ts";
+import { locked } from "../memory/lock.ts";
+import { items } from "../memory/queue.ts";
+import { type Address, wide } from "../memory/struct.ts";
+
+const PROCESS_ID = 1;
+
+/** One event of the Chrome trace format. */
+export interface TraceEvent {
+  /** A node's name, or for metadata, what is being named. */
+  readonly name: string;
+  /** `"X"` for one run of a body, and `"M"` for metadata. */
+  readonly ph: "X" | "M";
+  /** Always 1. */
+  readonly pid: number;
+  /** The thread's index. */
+  readonly tid: number;
+  /** The node's kind. */
+  readonly cat?: string;
+  /** Microseconds since the trace began. */
+  readonly ts: number;
+  /** Microseconds that the body took. */
+  readonly dur?: number;
+  /** The name that metadata gives. */
+  readonly args?: { readonly name: string };
+}
+
+/** Write it out as JSON, and open it in Perfetto. */
+export interface TraceData {
+  /** The names of the rows, and then an event for each run of a body. */
+  readonly traceEvents: TraceEvent[];
+  /** Runs that were not recorded, after a million events or on a full heap. */
+  readonly missed: number;
+}
+
+/** A trace that is being recorded. */
+export interface TraceRecorder {
+  /** Ends the recording, and returns it. It also ends when the graph closes. */
+  stop(): TraceData;
+}
+
+/**
+ * Records every run of a body, with a row for each thread. Messages are not batched meanwhile, so cheap bodies run
+ * slower. While no trace is recorded, this costs nothing.
+ */
+export function startTrace(graph: PublicGraph): TraceRecorder {
+  const action = "start a trace";
+  const core = coreOf(action, graph);
+  core.assertOpen(action);
+  if (core.beforeClose) throw new Error(`Cannot ${action} as graph "${core.name}" is being traced already`);
+  const start = performance.timeOrigin + performance.now();
+  const trace = locked(() => Graph.trace[core.address] = allocate(Trace.words));
+  let data: TraceData | undefined;
+  const stop = (): TraceData => data ??= core.closed ? { traceEvents: [], missed: 0 } : collect(core, trace, start);
+  core.beforeClose = stop;
+  return { stop };
+}
+
+function collect(core: GraphCore, trace: Address, start: number): TraceData {
+  core.beforeClose = undefined;
+  locked(() => Graph.trace[core.address] = 0);
+  const spans = items(trace + Trace.spans);
+  const runs = spans.map((span): TraceEvent => {
+    const { name, protocol } = core.vertexAt(Span.node[span]);
+    const ts = Math.max(0, Span.start[wide(span)] - start) * 1000;
+    const dur = Span.duration[wide(span)] * 1000;
+    return { name, cat: protocol.kind, ph: "X", pid: PROCESS_ID, tid: Span.thread[span], ts, dur };
+  });
+  const missed = Trace.missed[wide(trace)];
+  locked(() => [...spans, trace].forEach(free));
+  const rows = [...new Set(runs.map(({ tid }) => tid))].sort((a, b) => a - b)
+    .map((tid) => naming("thread_name", tid, tid === 0 ? "owner" : `pool thread ${tid}`));
+  return { traceEvents: [naming("process_name", 0, core.name), ...rows, ...runs], missed };
+}
+
+function naming(what: string, tid: number, name: string): TraceEvent {
+  return { name: what, ph: "M", pid: PROCESS_ID, tid, ts: 0, args: { name } };
+}
