@@ -1,8 +1,9 @@
 // Usage: npm test -- [deno] [bun] [node] [FILE_FILTER...] [--name=PATTERN]
 // `deno task test` starts this through `env`: its shell would read the binary in node_modules/.bin as JavaScript.
+import { join } from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
-import { sourceCondition } from "./paths.js";
+import { root, sourceCondition } from "./paths.js";
 import { binary, denoFlags, type Runtime, selectRuntimes } from "./runtimes.ts";
 import { runSteps, type Step } from "./steps.ts";
 import { testFiles } from "./test_files.ts";
@@ -21,7 +22,10 @@ function step(runtime: Runtime): Step {
     node: ["--test", "--test-reporter=spec"],
   }[runtime];
   // Through the environment, the condition also reaches the processes that tests start.
-  const env = runtime === "node" ? { NODE_OPTIONS: `${process.env.NODE_OPTIONS ?? ""} ${sourceCondition}` } : undefined;
+  const options = `${process.env.NODE_OPTIONS ?? ""} ${sourceCondition}`;
+  // Without the cache, every pool thread strips the types from the whole library again.
+  const cache = join(root, "node_modules/.cache/node");
+  const env = runtime === "node" ? { NODE_OPTIONS: options, NODE_COMPILE_CACHE: cache } : undefined;
   return { name: runtime, command: [binary(runtime), ...runner, ...byName, ...files], env };
 }
 

@@ -1,0 +1,76 @@
+/** Runs one set of tests at several thread counts, each under a timeout, and checks that each leaves the heap empty. */
+
+import process from "node:process";
+import { after, describe, it } from "node:test";
+import { assertEquals } from "@std/assert";
+import { configure, Graph, type GraphOptions, shutdown } from "@millrace/flow";
+import { closeAllGraphs } from "../../src/graph/work.ts";
+import { startThreads } from "../../src/scheduler/engine.ts";
+import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+
+export const TIMEOUT_MS = 60_000;
+
+/** `MILLRACE_TEST_THREADS=8` runs every suite at that count instead. */
+const THREAD_COUNTS = process.env.MILLRACE_TEST_THREADS?.split(",").map(Number) ?? [0, 1, 2, 4];
+
+export interface TestOptions {
+  /** Leaves the test out at lower thread counts, where it has no meaning. */
+  minThreads?: number;
+  /** Leaves it out at higher ones. */
+  maxThreads?: number;
+  /** Options of the graph that the test is given. */
+  graph?: GraphOptions;
+  /** Gives the test a pool of its own, and no check of the heap: for one that kills threads or claims buckets. */
+  ownPool?: boolean;
+  /** The heap's size. It implies a pool of its own, but the heap is checked. */
+  memory?: number;
+}
+
+export type Test = (name: string, run: (g: Graph) => unknown, options?: TestOptions) => void;
+
+/** The thread count of the pool that tests are sharing. */
+let shared: number | undefined;
+
+/** Threaded bodies belong in another module than the test file, which no pool thread should import. */
+export function suite(name: string, define: (test: Test, threads: number) => void): void {
+  for (const threads of THREAD_COUNTS) {
+    describe(`${name}, ${threads} threads`, () => {
+      define((title, run, options = {}) => {
+        if (threads < (options.minThreads ?? 0) || threads > (options.maxThreads ?? Infinity)) return;
+        it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
+      }, threads);
+      after(dropPool);
+    });
+  }
+}
+
+async function runTest(threads: number, run: (g: Graph) => unknown, options: TestOptions): Promise<void> {
+  const isAlone = options.ownPool || options.memory !== undefined;
+  if (isAlone || shared !== threads) {
+    await dropPool();
+    configure({ threads, memory: options.memory });
+    startThreads();
+  }
+  // Until this test has passed, the pool is not fit for the next.
+  shared = undefined;
+  const before = heapBytesInUse();
+  await run(new Graph(options.graph));
+  if (options.ownPool) return await dropPool();
+  await closeAllGraphs();
+  assertEquals(heapBytesInUse(), before, "The test left bytes in the shared heap");
+  if (!isAlone) shared = threads;
+}
+
+function dropPool(): Promise<void> {
+  shared = undefined;
+  return shutdown();
+}
+
+/** Not every runner enforces a test's `timeout` option. */
+export function withTimeout<T>(work: Promise<T>, ms: number = TIMEOUT_MS - 1000): Promise<T> {
+  let timer: ReturnType<typeof setTimeout>;
+  const late = new Promise<never>((_, reject) =>
+    timer = setTimeout(() => reject(new Error(`Not done in ${ms} ms`)), ms)
+  );
+  return Promise.race([work, late]).finally(() => clearTimeout(timer));
+}
