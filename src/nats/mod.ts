@@ -1,0 +1,1 @@
+export { RemoteError, type RemoteErrorCode } from "./errors.ts";
