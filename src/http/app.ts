@@ -1,0 +1,107 @@
+/** The routes. */
+
+import { type Context, Hono } from "hono";
+import { basePath } from "hono/route";
+import type { Graph } from "../../mod.ts";
+import { call } from "./calls.ts";
+import { cancel, reset } from "./control.ts";
+import { isEdge, outlive } from "./edge.ts";
+import { events } from "./events.ts";
+import { put } from "./inputs.ts";
+import { metrics } from "./metrics.ts";
+import { openApi } from "./openapi.ts";
+import type { AppOptions, MatchingSchemas } from "./options.ts";
+import { take } from "./outputs.ts";
+import { page } from "./page/document.ts";
+import { view } from "./page/view.ts";
+import { Problem, problemOf } from "./problem.ts";
+import { find, type ServedGraph, type Service, serviceOf } from "./service.ts";
+
+type Route<Subject> = readonly [
+  method: "GET" | "POST",
+  path: string,
+  handle: (c: Context, subject: Subject) => Response | Promise<Response>,
+];
+
+const SERVICE_ROUTES: readonly Route<Service>[] = [
+  ["GET", "/graphs", (c, { graphs }) => c.json([...graphs.keys()])],
+  ["GET", "/metrics", metrics],
+  ["GET", "/openapi.json", openApi],
+];
+
+const GRAPH_ROUTES: readonly Route<ServedGraph>[] = [
+  ["GET", "/graphs/:g", (c, { graph }) => c.json(graph.snapshot())],
+  ["GET", "/graphs/:g/events", events],
+  ["GET", "/graphs/:g/view", view],
+  ["POST", "/graphs/:g/inputs/:name", put],
+  ["POST", "/graphs/:g/calls/:name", call],
+  ["POST", "/graphs/:g/outputs/:name/take", take],
+  ["POST", "/graphs/:g/cancel", cancel],
+  ["POST", "/graphs/:g/reset", reset],
+];
+
+/**
+ * Makes a Hono app that serves the listed parts of graphs. Serve it, or mount it under another with `route`.
+ *
+ * @example
+ * ```ts
+ * import { FunctionNode, Graph, unlimited } from "@millrace/flow";
+ * import { createApp } from "@millrace/flow/http";
+ * import { Hono } from "hono";
+ *
+ * const graph = new Graph();
+ * const double = new FunctionNode(graph, unlimited, (n: number) => 2 * n);
+ * const flow = createApp({
+ *   auth: { token: crypto.randomUUID() },
+ *   graphs: { numbers: { graph, calls: { double: { entry: double, exit: double } } } },
+ * });
+ * export default new Hono().route("/flow", flow);
+ * ```
+ */
+export function createApp<Graphs extends AppOptions["graphs"]>(
+  options: AppOptions & { readonly graphs: Graphs & MatchingSchemas<Graphs> },
+): Hono {
+  const service = serviceOf(options);
+  const app = new Hono();
+
+  // No middleware and no error handler of Hono's: mounted, the one would reach its host's routes, and the other is slow.
+  function add<Subject extends Service | ServedGraph>(
+    [method, path, handle]: Route<Subject>,
+    subjectOf: (c: Context) => Subject,
+  ): void {
+    const answer = async (c: Context): Promise<Response> => {
+      let graph: Graph | undefined;
+      try {
+        service.guard?.(c.req.raw);
+        const subject = subjectOf(c);
+        checkMethod(c, method);
+        if (method === "POST") graph = (subject as ServedGraph).graph;
+        return await handle(c, subject);
+      } catch (error) {
+        const problem = problemOf(error, graph);
+        if (problem.status === 500) service.onError(problem.cause);
+        return problem.answer(c);
+      }
+    };
+    app.all(path, (c) => {
+      const answered = answer(c);
+      if (isEdge && method === "POST") outlive(c, answered, service);
+      return answered;
+    });
+  }
+
+  for (const route of SERVICE_ROUTES) add(route, () => service);
+  for (const route of GRAPH_ROUTES) add(route, (c) => find(service.graphs, "graph", c.req.param("g")));
+  // The page holds no data, and asks for the token itself. Under a prefix, "/" would not match a trailing slash.
+  app.get("/", page);
+  app.get("/*", (c, next) => c.req.path === `${basePath(c)}/` ? page(c) : next());
+  app.notFound((c) => new Problem(404, "There is no such route: /openapi.json lists them").answer(c));
+  return app;
+}
+
+function checkMethod(c: Context, allowed: string): void {
+  const { method } = c.req;
+  if (method === allowed || (method === "HEAD" && allowed === "GET")) return;
+  c.header("allow", allowed === "GET" ? "GET, HEAD" : allowed);
+  throw new Problem(405, `This route takes ${allowed}: received ${method}`);
+}

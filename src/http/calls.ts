@@ -1,0 +1,35 @@
+/** `POST /graphs/:g/calls/:name`. */
+
+import type { Context } from "hono";
+import { bytesAnswer, jsonAnswer } from "./answers.ts";
+import { readBody } from "./body.ts";
+import { toJson } from "./json.ts";
+import { mediaOf } from "./media.ts";
+import { parseBody, validate } from "./message.ts";
+import { Patience } from "./patience.ts";
+import { cancelledProblem, Problem } from "./problem.ts";
+import { find, type ServedGraph } from "./service.ts";
+
+export async function call(c: Context, served: ServedGraph): Promise<Response> {
+  const { port, exit, schema, timeout } = find(served.calls, "call", c.req.param("name"));
+  const request = c.req.raw;
+  const media = mediaOf(request, ["json", "bytes"]);
+  // Once to spare the reading, and again because a client that sends slowly must not hold a place.
+  checkRoom(served);
+  const message = await validate(schema, parseBody(await readBody(request, served.limits.maxBodyBytes), media));
+  checkRoom(served);
+
+  const patience = new Patience(request, timeout, () => new Problem(504, `The call did not finish in ${timeout} ms`));
+  served.callsInFlight++;
+  try {
+    const results = await patience.wait((signal) => served.graph.call(port, message, exit, { signal, wait: false }));
+    return bytesAnswer(c, results) ?? jsonAnswer(c, `{"results":${toJson(results, "results")}}`);
+  } finally {
+    served.callsInFlight--;
+  }
+}
+
+function checkRoom({ graph, callsInFlight, limits: { maxCalls } }: ServedGraph): void {
+  if (graph.isCancelled) throw cancelledProblem();
+  if (callsInFlight >= maxCalls) throw new Problem(429, `The graph has its limit of ${maxCalls} calls in flight`);
+}

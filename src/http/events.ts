@@ -1,0 +1,28 @@
+/** `GET /graphs/:g/events`. */
+
+import type { Context } from "hono";
+import type { ServedGraph } from "./service.ts";
+
+const INTERVAL_MS = 500;
+
+/** A snapshot is taken only when the client is ready for it, so nothing piles up for a slow one. */
+export function events(c: Context, { graph }: ServedGraph): Response {
+  const encoder = new TextEncoder();
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  let isFirst = true;
+  const stream = new ReadableStream<Uint8Array>({
+    async pull(controller): Promise<void> {
+      if (!isFirst) await new Promise((resolve) => timer = setTimeout(resolve, INTERVAL_MS));
+      isFirst = false;
+      // JSON escapes line breaks, so no name can end the event or start another.
+      const data = JSON.stringify({ ...graph.snapshot(), isCancelled: graph.isCancelled, time: Date.now() });
+      controller.enqueue(encoder.encode(`data: ${data}\n\n`));
+    },
+    cancel: () => clearTimeout(timer),
+  }, { highWaterMark: 0 });
+  return c.body(stream, 200, {
+    "content-type": "text/event-stream",
+    "cache-control": "no-store, no-transform",
+    "x-accel-buffering": "no",
+  });
+}

@@ -1,0 +1,18 @@
+/** `GET /graphs/:g/view`: what the page needs besides the counters. */
+
+import type { Context } from "hono";
+import { jsonSchemaOf } from "../openapi.ts";
+import type { ServedGraph } from "../service.ts";
+import { draw, type Drawing } from "./layout.ts";
+
+const latest = new WeakMap<ServedGraph, { shape: string; drawing: Drawing | null }>();
+
+export function view(c: Context, served: ServedGraph): Response {
+  const snapshot = served.graph.snapshot();
+  const shape = JSON.stringify([snapshot.nodes.length, snapshot.edges]);
+  if (latest.get(served)?.shape !== shape) latest.set(served, { shape, drawing: draw(snapshot) });
+  const targets = (["calls", "inputs"] as const).flatMap((kind) =>
+    [...served[kind]].map(([name, { schema }]) => ({ kind, name, schema: jsonSchemaOf(schema) }))
+  );
+  return c.json({ drawing: latest.get(served)!.drawing, targets });
+}
