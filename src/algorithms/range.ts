@@ -1,6 +1,7 @@
 /** `parallelFor` and `parallelReduce`. A range is cut into chunks, and each message is the number of one. */
 
 import { makeEdge } from "../graph/edges.ts";
+import { checkCopyable } from "../graph/errors.ts";
 import { Graph as GraphRecord } from "../graph/shared/records.ts";
 import { copy } from "../memory/codec/mod.ts";
 import type { Attempt } from "../nodes/body/context.ts";
@@ -87,6 +88,7 @@ export async function parallelFor<Data = undefined>(
     await visit(body as AnyBody, range, 0, range.count, () => signal?.aborted === true);
     return signal?.throwIfAborted();
   }
+  if (threadedRef(body)) checkCopyable("run parallelFor", { data: options.data });
   await runGraph(
     "parallelFor",
     signal,
@@ -126,6 +128,7 @@ export async function parallelReduce<T, Data = undefined>(
   if (!isMain || (!threadedRef(body) && !isCopyable(identity))) {
     return await body(first, last, isCopyable(identity) ? copy(identity) : identity, options.data as Data);
   }
+  if (threadedRef(body)) checkCopyable("run parallelReduce", { identity, data: options.data });
   const partials: T[] = [];
   await runGraph("parallelReduce", signal, (g) => {
     const pieces = new StepNode<number, [number, T]>(g, reduceProtocol, unlimited, body, { data: range });

@@ -131,7 +131,7 @@ export class Graph implements AsyncDisposable {
 
   /** Undoes one `reserveWait`. */
   releaseWait(): void {
-    if (this.#core.closed || section(() => release(this.#core.address, 0, 0))) return;
+    if (this.#core.closed || section(() => release(this.#core.address, 0, 0, false))) return;
     throw excessReleaseError(`graph "${this.name}"`);
   }
 

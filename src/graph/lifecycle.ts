@@ -12,9 +12,9 @@ import { updateKeepAlive } from "../scheduler/owner_loop.ts";
 import { here, seats } from "../scheduler/seat.ts";
 import { nudgeAll } from "../scheduler/sleep.ts";
 import type { GraphCore } from "./core.ts";
-import { touch } from "./shared/activity.ts";
+import { publishActivity, touch } from "./shared/activity.ts";
 import { clearNode } from "./shared/contents.ts";
-import { holdsOf } from "./shared/holds.ts";
+import { Hold, holdsOf, takeBack } from "./shared/holds.ts";
 import { Job, jobProtocolOf, jobsOf } from "./shared/jobs.ts";
 import { Edge, Graph, Graphs, Node, Outlet, outletsOf } from "./shared/records.ts";
 import { removeRunner } from "./shared/runners.ts";
@@ -118,13 +118,14 @@ function dispose({ address: graph, vertices, calls }: GraphCore): void {
   section(() => {
     if (vertices.some(({ address }) => Task.home[address] !== here)) nudgeAll();
     for (const job of jobsOf(here)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
-    holdsOf(graph).forEach(free);
+    for (const hold of holdsOf(graph)) takeBack(graph, hold, Hold.count[hold]);
     calls.dispose();
     for (const { address: node, protocol } of vertices) {
       protocol.dispose?.(node);
       removeRunner(node);
       free(node);
     }
+    publishActivity();
     if (Graph.alerted[graph] === 1) unlink(GRAPHS + Graphs.alerts, graph + Graph.alert);
     unlink(GRAPHS + Graphs.live, graph);
     Graphs.closures[GRAPHS]++;

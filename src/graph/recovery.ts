@@ -4,6 +4,7 @@ import { POOL } from "../memory/areas.ts";
 import { flushCache } from "../memory/cache.ts";
 import { members } from "../memory/chain.ts";
 import { free } from "../memory/heap.ts";
+import { unlessWrecked } from "../memory/lock.ts";
 import { Message } from "../memory/message.ts";
 import { items, Queue } from "../memory/queue.ts";
 import { dismissPeer } from "../memory/shares.ts";
@@ -36,7 +37,7 @@ export function armWatchdog(): void {
   backgroundTimeout(() => {
     if (engine !== armedFor) return;
     watching = undefined;
-    for (const [seat, cause] of section(inspectJobs)) engine?.supervisor.abandon(seat, cause);
+    unlessWrecked(() => section(inspectJobs).forEach((cause, seat) => engine?.supervisor.abandon(seat, cause)));
     if (engine) armWatchdog();
   }, WATCHDOG_MS);
 }

@@ -8,7 +8,7 @@ import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { freeMessage } from "../memory/message.ts";
 import { type Address, struct } from "../memory/struct.ts";
-import { read, storeText } from "../memory/values.ts";
+import { read, storeCopy } from "../memory/values.ts";
 import { type CodeRef, mismatchError } from "../scheduler/registry.ts";
 import { here, Seat, seats } from "../scheduler/seat.ts";
 
@@ -73,7 +73,7 @@ function findEntry({ url, index }: CodeRef): Address {
 
 function addEntry({ url, index, print }: CodeRef): Address {
   const entry = allocate(Entry.words);
-  Entry.url[entry] = storeText(url);
+  Entry.url[entry] = storeCopy(url);
   Entry.index[entry] = index;
   Entry.print[entry] = print;
   append(DIRECTORY, entry);

@@ -54,6 +54,7 @@ onAttach(() => living.forEach((local) => local.forget()));
 class Local<T> implements ThreadLocal<T> {
   #registration: Address = 0;
   #value: T | undefined;
+  #isCreating = false;
   readonly #ref: CodeRef;
   readonly #init: () => T;
   readonly #dispose: ((value: T) => unknown) | undefined;
@@ -146,13 +147,17 @@ class Local<T> implements ThreadLocal<T> {
 
   /** It registers first, so that a thread too many never runs the initialiser. */
   #create(init: () => T): T {
+    if (this.#isCreating) throw new Error(`The initialiser of ${describeLocal(this.#ref)} uses its own thread-local`);
     if (isMain) startEngine();
     const registration = locked(() => register(this.#ref, this.#count));
+    this.#isCreating = true;
     try {
       this.#value = init();
     } catch (error) {
       locked(() => unregister(registration));
       throw error;
+    } finally {
+      this.#isCreating = false;
     }
     this.#registration = registration;
     living.add(this as Local<unknown>);

@@ -23,8 +23,9 @@ export function useGuard(word: Address): void {
 
 /** Re-entrant. A fenced thread ends here. */
 export function enterLibrary(): void {
-  if (guard === 0 || depth++ > 0) return;
-  if (Atomics.compareExchange(Word.at, guard, OUTSIDE, INSIDE) !== OUTSIDE) exitThread();
+  if (guard === 0) return;
+  if (depth === 0 && Atomics.compareExchange(Word.at, guard, OUTSIDE, INSIDE) !== OUTSIDE) exitThread();
+  depth++;
 }
 
 export function leaveLibrary(): void {

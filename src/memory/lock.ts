@@ -5,11 +5,12 @@
  * This is the three-state mutex of Ulrich Drepper's "Futexes Are Tricky", with a spin before the wait.
  */
 
+import { exitThread } from "../runtime/threads.ts";
 import { LOCK } from "./areas.ts";
 import { enterLibrary, leaveLibrary } from "./guard.ts";
-import { struct } from "./struct.ts";
+import { onAttach, struct } from "./struct.ts";
 
-const Lock = struct({ state: "int" });
+const Lock = struct({ state: "int", broken: "int" });
 
 const FREE = 0;
 const HELD = 1;
@@ -20,19 +21,36 @@ const SPINS = 400;
 /** Waits are counted, not timed, so that a suspended machine does not look like a dead holder. */
 const PATIENCE = { waits: 100, ms: 100 };
 
-let giveUp: (() => never) | undefined;
+/** Thrown on the owner by whatever wanted the lock, once every graph has been failed with it. */
+export class WreckError extends Error {}
 
-/** Sets what this thread does when the holder must have died with the lock. By default it waits for ever. */
-export function onDeadHolder(handler: () => never): void {
-  giveUp = handler;
+let isHeld = false;
+let wreck: ((cause: Error) => WreckError) | undefined;
+
+onAttach(() => isHeld = false);
+
+/** Sets what the owner does when the lock will never be free. A pool thread just waits, to be stopped. */
+export function onLostLock(handler: (cause: Error) => WreckError): void {
+  wreck = handler;
+}
+
+/** For the owner's timers and events, which have no caller to tell. */
+export function unlessWrecked(action: () => unknown): void {
+  try {
+    action();
+  } catch (error) {
+    if (!(error instanceof WreckError)) throw error;
+  }
 }
 
 export function lock(): void {
   enterLibrary();
   if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
+  isHeld = true;
 }
 
 export function unlock(): void {
+  isHeld = false;
   if (Atomics.exchange(Lock.state, LOCK, FREE) === CONTENDED) Atomics.notify(Lock.state, LOCK, 1);
   leaveLibrary();
 }
@@ -48,13 +66,19 @@ export function locked<T>(action: () => T): T {
 }
 
 function contend(): void {
+  if (isHeld) {
+    // Only a stack overflow can have thrown this thread out of its own hold, in the middle of a change.
+    Atomics.store(Lock.broken, LOCK, 1);
+    if (!wreck) exitThread();
+  }
   for (let spin = 0; spin < SPINS; spin++) {
     if (Atomics.load(Lock.state, LOCK) !== FREE) continue;
     if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) === FREE) return;
   }
   for (let silent = 0; Atomics.exchange(Lock.state, LOCK, CONTENDED) !== FREE;) {
-    const woken = Atomics.wait(Lock.state, LOCK, CONTENDED, giveUp ? PATIENCE.ms : Infinity) !== "timed-out";
+    if (wreck && Atomics.load(Lock.broken, LOCK) === 1) throw wreck(new Error("A thread's stack overflowed"));
+    if (wreck && silent === PATIENCE.waits) throw wreck(new Error("A pool thread has been stuck for 10 seconds"));
+    const woken = Atomics.wait(Lock.state, LOCK, CONTENDED, wreck ? PATIENCE.ms : Infinity) !== "timed-out";
     silent = woken ? 0 : silent + 1;
-    if (silent === PATIENCE.waits) giveUp!();
   }
 }

@@ -35,14 +35,16 @@ export const BlockType = {
   tuple: 2,
   /** `{ tag: detail, value: part }`. */
   tagged: 3,
-  /** Element `detail` of the one part, an array. */
-  element: 4,
   /** The user's shared buffer with id `detail`. */
-  share: 5,
+  share: 4,
 } as const;
 
-/** `parts` is a list of messages. `length` is the value's length if it is an array, or else -1. */
-export const Block = struct({ references: "int", type: "int", detail: "int", parts: "int", length: "int" });
+/** `parts` is a list of messages. */
+export const Block = struct({ references: "int", type: "int", detail: "int", parts: "int" });
+
+export function hasType(message: Address, type: number): boolean {
+  return isBlock(Message.payload[message]) && Block.type[Message.payload[message]] === type;
+}
 
 export function isBlock(payload: number): boolean {
   return payload > Immediate.true;
@@ -64,20 +66,22 @@ export function copyMessage(original: Address): Address {
   return message;
 }
 
-export function initBlock(block: Address, type: number, detail: number, parts: Address, length: number): Address {
+export function initBlock(block: Address, type: number, detail: number, parts: Address): Address {
   Block.references[block] = 1;
   Block.type[block] = type;
   Block.detail[block] = detail;
   Block.parts[block] = parts;
-  Block.length[block] = length;
   return block;
 }
 
 /** A message whose value is made of `parts`, which it takes over. They must belong to no call. */
 export function compose(type: number, detail: number, parts: readonly Address[]): Address {
+  return newMessage(composeBlock(type, detail, parts));
+}
+
+export function composeBlock(type: number, detail: number, parts: readonly Address[]): Address {
   parts.forEach((part, index) => Link.next[part] = parts[index + 1] ?? 0);
-  const length = type === BlockType.tuple ? parts.length : -1;
-  return newMessage(initBlock(allocate(Block.words), type, detail, parts[0], length));
+  return initBlock(allocate(Block.words), type, detail, parts[0]);
 }
 
 /** The messages that a block is made of. They never change, so a holder of the block needs no lock. */

@@ -3,7 +3,7 @@
 import { takeBlock } from "./cache.ts";
 import { Link } from "./chain.ts";
 import { decode, encode, type Encoded, type Region, regionOf } from "./codec/mod.ts";
-import { allocate, HeapFullError, type Share } from "./heap.ts";
+import { allocate, HeapFullError, Share, tryAllocate } from "./heap.ts";
 import { locked } from "./lock.ts";
 import {
   Block,
@@ -45,12 +45,8 @@ export function storePayload(value: unknown, encoded: Encoded | undefined, share
   if (immediate !== NOT_IMMEDIATE) return immediate;
   const block = takeBlock(Block.words + (encoded === undefined ? 0 : encoded.byteLength / WORD_BYTES), share);
   if (block === 0) throw new HeapFullError();
-  const length = Array.isArray(value) ? value.length : -1;
-  if (encoded === undefined) return initBlock(block, BlockType.ownerValue, keepOwnerValue(value), 0, length);
-  const shares = encoded.shared.length === 0 ? 0 : storeShares(encoded.shared);
-  initBlock(block, BlockType.encoded, encoded.byteLength, shares, length);
-  encoded.writeTo(region, (block + Block.words) * WORD_BYTES);
-  return block;
+  const shares = encoded === undefined || encoded.shared.length === 0 ? 0 : lockAndShare(encoded.shared);
+  return fillBlock(block, value, encoded, shares);
 }
 
 /** A new message for `value`, as `prepare` left it. Inside the library. */
@@ -67,17 +63,20 @@ export function store(value: unknown, encoded: Encoded | undefined, share: Share
   return message;
 }
 
-/** A message for a short text of the library's own. Under the lock. */
-export function storeText(text: string): Address {
-  const encoded = encode(text);
-  const block = allocate(Block.words + encoded.byteLength / WORD_BYTES);
-  encoded.writeTo(region, (block + Block.words) * WORD_BYTES);
-  return newMessage(initBlock(block, BlockType.encoded, encoded.byteLength, 0, -1));
+/** A message with a copy of a value that has no getters, or 0 if the heap is full. Under the lock. */
+export function storeCopy(value: unknown): Address {
+  const encoded = prepare(value, true);
+  if (encoded === undefined) return storeReference(value);
+  const block = tryAllocate(Block.words + encoded.byteLength / WORD_BYTES, Share.engine);
+  return block === 0 ? 0 : newMessage(fillBlock(block, value, encoded, shareAll(encoded.shared)));
 }
 
-/** A message that refers to `value`. The owner, under the lock. */
+/** A message that refers to `value`. Under the lock, and unless the value is immediate, on the owner. */
 export function storeReference(value: unknown): Address {
-  return newMessage(initBlock(allocate(Block.words), BlockType.ownerValue, keepOwnerValue(value), 0, -1));
+  const immediate = immediateOf(value);
+  const message = newMessage(Immediate.undefined);
+  setValue(message, immediate === NOT_IMMEDIATE ? fillBlock(allocate(Block.words), value) : immediate, value);
+  return message;
 }
 
 export function setValue(message: Address, payload: number, value: unknown): void {
@@ -108,8 +107,6 @@ function readBlock(block: Address): unknown {
       return partsOf(block).map(read);
     case BlockType.tagged:
       return { tag: detail, value: read(first) };
-    case BlockType.element:
-      return (read(first) as unknown[] | undefined)?.[detail];
     default:
       return sharedBuffer(detail);
   }
@@ -120,20 +117,28 @@ function failToStore(payload: number): never {
   throw new HeapFullError();
 }
 
-/** A list of messages, one for each buffer. */
-function storeShares(buffers: readonly SharedArrayBuffer[]): Address {
-  return locked(() =>
-    buffers.reduceRight((next, buffer) => {
-      let block = findShare(buffer);
-      if (block !== 0) {
-        Block.references[block]++;
-      } else {
-        block = allocate(Block.words);
-        initBlock(block, BlockType.share, addShare(buffer, block), 0, -1);
-      }
-      const part = newMessage(block);
-      Link.next[part] = next;
-      return part;
-    }, 0)
-  );
+function fillBlock(block: Address, value: unknown, encoded?: Encoded, shares: Address = 0): Address {
+  if (encoded === undefined) return initBlock(block, BlockType.ownerValue, keepOwnerValue(value), 0);
+  encoded.writeTo(region, (block + Block.words) * WORD_BYTES);
+  return initBlock(block, BlockType.encoded, encoded.byteLength, shares);
+}
+
+function lockAndShare(buffers: readonly SharedArrayBuffer[]): Address {
+  return locked(() => shareAll(buffers));
+}
+
+/** A list of messages, one for each buffer. Under the lock. */
+function shareAll(buffers: readonly SharedArrayBuffer[]): Address {
+  return buffers.reduceRight((next, buffer) => {
+    let block = findShare(buffer);
+    if (block !== 0) {
+      Block.references[block]++;
+    } else {
+      block = allocate(Block.words);
+      initBlock(block, BlockType.share, addShare(buffer, block), 0);
+    }
+    const part = newMessage(block);
+    Link.next[part] = next;
+    return part;
+  }, 0);
 }

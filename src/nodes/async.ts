@@ -41,8 +41,9 @@ function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown> {
     origin.closed || section(() => {
       if (!emitter.isOpen()) return true;
       if (by === 1) reserve(origin.graph, origin.node, emitter.liveCall());
-      else if (!release(origin.graph, origin.node, emitter.liveCall())) return false;
+      else if (!release(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call))) return false;
       if (attempt?.isOver === false) Job.reservations[attempt.job] += by;
+      attempt?.noteReservation(by);
       return true;
     });
   return {

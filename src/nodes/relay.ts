@@ -20,6 +20,15 @@ type Pass = (node: Address, message: Address, inlet: Address) => boolean;
 
 let depth = 0;
 
+/** Accepts a message to be passed on in a later step. */
+export function defer(inlet: Address, message: Address): true {
+  const node = Inlet.node[inlet];
+  Message.note[message] = inlet;
+  push(node + Node.inbox, message);
+  touch(node);
+  return true;
+}
+
 export function relayProtocol(kind: string, pass: Pass): Protocol {
   function passOn(node: Address, message: Address, inlet: Address): boolean {
     const failed = Node.failed[wide(node)];
@@ -38,11 +47,7 @@ export function relayProtocol(kind: string, pass: Pass): Protocol {
     accept(inlet, message) {
       const node = Inlet.node[inlet];
       const mustWait = Node.passing[node] === 1 || depth === MAX_RELAY_DEPTH || Queue.size[node + Node.inbox] > 0;
-      if (!mustWait) return passOn(node, message, inlet);
-      Message.note[message] = inlet;
-      push(node + Node.inbox, message);
-      touch(node);
-      return true;
+      return mustWait ? defer(inlet, message) : passOn(node, message, inlet);
     },
     step(node) {
       while (Queue.size[node + Node.inbox] > 0) {

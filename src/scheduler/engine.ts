@@ -2,7 +2,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { formatHeap } from "../memory/heap.ts";
-import { onDeadHolder } from "../memory/lock.ts";
+import { onLostLock, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { checkInteger, invalid } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, hostProcess, keepAlive } from "../runtime/host.ts";
@@ -80,9 +80,7 @@ export function startEngine(): Engine {
   Pool.size[POOL] = threads;
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
-  onDeadHolder(() => {
-    throw wreck(new Error("A pool thread has held the engine's lock for 10 seconds"));
-  });
+  onLostLock(wreck);
   const supervisor = new Supervisor(buffer as SharedArrayBuffer, entryUrl, wreck);
   return engine = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
 }
@@ -128,8 +126,8 @@ async function discard(cause: Error): Promise<void> {
 }
 
 /** The heap may be half changed, so nothing in it can be trusted. A new one can start once the stack has unwound. */
-function wreck(cause: Error): Error {
-  const error = new Error(
+function wreck(cause: Error): WreckError {
+  const error = new WreckError(
     `${cause.message}, inside the library. The shared heap was discarded: make new graphs to carry on`,
     { cause },
   );

@@ -1,7 +1,7 @@
 /** The owner's share of the work, done in short turns between the user's own code. It never blocks. */
 
 import { POOL } from "../memory/areas.ts";
-import { lock, unlock } from "../memory/lock.ts";
+import { lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
 import { afterTurn, keepAlive, now } from "../runtime/host.ts";
 import { hasWork } from "./lanes.ts";
 import { hasOpenRequests } from "./requests.ts";
@@ -50,20 +50,18 @@ export class OwnerLoop {
   };
 
   readonly #turn = (): void => {
-    if (this.#stopped) return;
-    try {
-      const start = now();
-      const pause = work.drain(start + SLICE_MS - this.#workedMs);
-      work.tidy();
-      this.#restingSince = now();
-      this.#workedMs += pause === "late" ? SLICE_MS : Math.max(LEAST_TURN_MS, this.#restingSince - start);
-      this.#turnIsDue = false;
-      this.#rest();
-      updateKeepAlive();
-    } catch (error) {
-      // A heap that was discarded under this turn has failed every graph already.
-      if (!this.#stopped) throw error;
-    }
+    if (!this.#stopped) unlessWrecked(this.#work);
+  };
+
+  readonly #work = (): void => {
+    const start = now();
+    const pause = work.drain(start + SLICE_MS - this.#workedMs);
+    work.tidy();
+    this.#restingSince = now();
+    this.#workedMs += pause === "late" ? SLICE_MS : Math.max(LEAST_TURN_MS, this.#restingSince - start);
+    this.#turnIsDue = false;
+    this.#rest();
+    updateKeepAlive();
   };
 
   #rest(): void {
@@ -88,10 +86,7 @@ export class OwnerLoop {
       return afterTurn(this.#watch);
     }
     this.#answersAreQuick = false;
-    lock();
-    fallAsleep();
-    unlock();
-    this.#park();
+    unlessWrecked(() => locked(fallAsleep) ? this.#park() : this.#resume());
   };
 
   async #park(): Promise<void> {

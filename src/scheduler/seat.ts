@@ -25,6 +25,8 @@ export const Seat = struct({
   /** The jobs that the watchdog looks at, and those that merely await a promise. */
   jobs: Chain,
   flights: Chain,
+  /** How many wait reservations it has, each for work in a timer or I/O callback. */
+  holds: "int",
   /** From here on, written by the seat's thread without the lock, and so a cache line away from the bell. */
   guard: Word,
   booted: "int",

@@ -97,7 +97,7 @@ export function wakeHelper(): void {
   if (Pool.ownerRunsPool[POOL]) return wake(ownerSeat());
   for (let seat = Chain.head[IDLE]; seat !== 0; seat = Chain.head[IDLE]) {
     wake(seat);
-    if (!hasFlights(seat)) return;
+    if (seat !== here && !hasFlights(seat)) return;
   }
 }
 
@@ -117,7 +117,7 @@ export function vacate(seat: Address): void {
   unlink(POOL + Pool.members, seat + Seat.member);
 }
 
-/** Whether a thread has jobs in hand. If its loop is idle, they are async. */
+/** Whether a thread has jobs or reservations. If its loop is idle, their code may be running all the same. */
 export function hasFlights(seat: Address): boolean {
-  return Chain.size[seat + Seat.flights] + Chain.size[seat + Seat.jobs] > 0;
+  return Chain.size[seat + Seat.flights] + Chain.size[seat + Seat.jobs] + Seat.holds[seat] > 0;
 }

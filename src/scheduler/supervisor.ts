@@ -2,7 +2,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { fence } from "../memory/guard.ts";
-import { lock, locked } from "../memory/lock.ts";
+import { lock, locked, unlessWrecked } from "../memory/lock.ts";
 import { admitPeer } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
@@ -74,7 +74,7 @@ export class Supervisor {
     const thread = this.#threads.get(seat);
     if (thread === undefined || this.#stopped) return;
     thread.fate ??= cause;
-    if (fence(seat + Seat.guard)) this.#replace(thread, thread.fate);
+    if (fence(seat + Seat.guard)) unlessWrecked(() => this.#replace(thread, thread.fate!));
     else if (thread.hasExited) this.#wreck(thread.fate);
     else setTimeout(() => this.#threads.get(seat) === thread && this.abandon(seat, cause));
   }
@@ -111,7 +111,7 @@ export class Supervisor {
         exit: (code) => {
           thread.hasExited = true;
           died(`it exited with code ${code}`);
-          if (!this.#stopped) work.bury(seat);
+          if (!this.#stopped) unlessWrecked(() => work.bury(seat));
           exited();
         },
       });

@@ -6,7 +6,7 @@
 import { append, Chain, Link, members, unlink } from "../../memory/chain.ts";
 import { allocate, free } from "../../memory/heap.ts";
 import { type Address, struct } from "../../memory/struct.ts";
-import { here } from "../../scheduler/seat.ts";
+import { here, Seat } from "../../scheduler/seat.ts";
 import { addActivity } from "./activity.ts";
 import { releaseCall } from "./lineage.ts";
 import { Call, Graph } from "./records.ts";
@@ -21,13 +21,16 @@ export function reserve(graph: Address, node: Address, call: Address): void {
   addActivity(graph, 0);
 }
 
-/** A reservation may be released through another gateway than made it. False if there is none at all. */
-export function release(graph: Address, node: Address, call: Address): boolean {
+/**
+ * A reservation may be released through another gateway than made it, but one call's gateway never releases another
+ * call's: `isCalls` says that it had one, even if that is over. False if there is nothing to release.
+ */
+export function release(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
   if (Graph.reservations[graph] === 0) return false;
   const hold = ownHold(graph, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
-    anyCallsHold(graph);
-  takeBack(graph, hold, 1);
-  return true;
+    (isCalls ? 0 : anyCallsHold(graph));
+  if (hold !== 0) takeBack(graph, hold, 1);
+  return hold !== 0;
 }
 
 export function holdsOf(graph: Address): Address[] {
@@ -39,6 +42,7 @@ export function takeBack(graph: Address, hold: Address, count: number): void {
   addActivity(graph, 0);
   if ((Hold.count[hold] -= count) > 0) return;
   const call = Hold.call[hold];
+  Seat.holds[Hold.seat[hold]]--;
   unlink(holdsIn(graph, call), hold);
   free(hold);
   if (call !== 0) releaseCall(call);
@@ -69,6 +73,7 @@ function anyCallsHold(graph: Address): Address {
 function newHold(graph: Address, node: Address, call: Address): Address {
   const hold = allocate(Hold.words);
   Hold.seat[hold] = here;
+  Seat.holds[here]++;
   Hold.node[hold] = node;
   Hold.call[hold] = call;
   append(holdsIn(graph, call), hold);

@@ -105,7 +105,7 @@ export function watch(job: Address): void {
 
 /** Returns the messages that the job has not started to the front of the inbox. False if there were none. */
 export function cut(job: Address): boolean {
-  if (Job.unstarted[job] <= 0) return false;
+  if (Atomics.load(Job.unstarted, job) <= 0) return false;
   const count = Atomics.exchange(Job.unstarted, job, 0);
   if (count <= 0) return false;
   returnLast(job + Job.messages, count, Job.node[job] + Node.inbox);

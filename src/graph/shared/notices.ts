@@ -5,7 +5,7 @@ import { allocate, free } from "../../memory/heap.ts";
 import { freeMessage, Message } from "../../memory/message.ts";
 import { push } from "../../memory/queue.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
-import { storeText } from "../../memory/values.ts";
+import { storeCopy } from "../../memory/values.ts";
 import { Seat, seats } from "../../scheduler/seat.ts";
 import { alert, touch } from "./activity.ts";
 import { cut, Job } from "./jobs.ts";
@@ -57,7 +57,7 @@ export function failMessage(node: Address, message: Address, error: Address, kin
 
 /** `failMessage` for a fault that the library found. */
 export function faultMessage(node: Address, message: Address, text: string): true {
-  failMessage(node, message, storeText(text), NoticeKind.fault);
+  failMessage(node, message, storeCopy(text), NoticeKind.fault);
   return true;
 }
 

@@ -10,7 +10,7 @@ import { heapFullText, isExhausted } from "../../memory/heap.ts";
 import { Message } from "../../memory/message.ts";
 import { pop, pushFront, Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { storeText } from "../../memory/values.ts";
+import { storeCopy } from "../../memory/values.ts";
 import { touch } from "./activity.ts";
 import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, isDoomed } from "./lineage.ts";
 import { drop, failGraph, newNotice, Notice, NoticeKind, post } from "./notices.ts";
@@ -22,7 +22,7 @@ import { awaitPrompt, roomAt, roomOver } from "./room.ts";
 export function offer(inlet: Address, message: Address): boolean {
   const node = Inlet.node[inlet];
   const exhausted = isExhausted();
-  if (exhausted && !isCancelled(node)) failGraph(newNotice(NoticeKind.fault, node, 0, storeText(heapFullText())));
+  if (exhausted && !isCancelled(node)) failGraph(newNotice(NoticeKind.fault, node, 0, storeCopy(heapFullText())));
   if (exhausted || isDoomed(message)) {
     cancelMessage(node, message);
   } else if (!protocolOf(node).accept(inlet, message)) {

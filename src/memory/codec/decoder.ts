@@ -32,8 +32,13 @@ export function decode(
     throw malformed(`${byteLength} bytes at offset ${byteOffset} are not whole words within the buffer`);
   }
   if (byteLength > MAX_BYTES) throw malformed(`it is larger than ${MAX_BYTES} bytes`);
+  return decodeFrom(new Reader(region, byteOffset, byteLength), shared);
+}
+
+/** The same through a reader of the caller's, which may set limits of its own by throwing a `DecodeError`. */
+export function decodeFrom(reader: Reader, shared: readonly SharedArrayBuffer[] = NONE): unknown {
   try {
-    return new Decoder(new Reader(region, byteOffset, byteLength), shared).message();
+    return new Decoder(reader, shared).message();
   } catch (thrown) {
     if (thrown instanceof DecodeError) throw thrown;
     throw malformed("this runtime cannot build one of its values", { cause: thrown });
@@ -186,7 +191,7 @@ class Decoder {
       case Tag.DATE:
         return new Date(reader.float());
       case Tag.REGEXP:
-        return Object.assign(new RegExp(reader.string(), reader.string()), { lastIndex: reader.float() });
+        return Object.assign(reader.pattern(reader.string(), reader.string()), { lastIndex: reader.float() });
       case Tag.ARRAY_BUFFER:
         return reader.bytes(operand).buffer;
       case Tag.VIEW:

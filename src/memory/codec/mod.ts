@@ -6,9 +6,10 @@
 
 export { type Region, regionOf } from "../../runtime/bytes.ts";
 export { copy } from "./copy.ts";
-export { decode } from "./decoder.ts";
+export { decode, decodeFrom } from "./decoder.ts";
 export type { Encoded } from "./encoded.ts";
 export { encode } from "./encoder.ts";
-export { CopyError, DecodeError } from "./failures.ts";
+export { CopyError, DecodeError, malformed } from "./failures.ts";
 export { MAX_BYTES, MAX_DEPTH } from "./format.ts";
+export { Reader } from "./reader.ts";
 export { encodeThrown } from "./thrown.ts";

@@ -76,6 +76,11 @@ export class Reader {
     return readBytes(this.#region, start, start + length);
   }
 
+  /** Builds a pattern, which is the one step that a few bytes can make slow. */
+  pattern(source: string, flags: string): RegExp {
+    return new RegExp(source, flags);
+  }
+
   /** A hash, never negative, of the next `count` words. */
   hashAhead(count: number): number {
     this.#need(count);

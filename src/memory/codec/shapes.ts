@@ -119,7 +119,12 @@ export function readShape(reader: Reader): Shape {
 function parseShape(reader: Reader, size: number, words: readonly number[]): Shape {
   const end = reader.remaining - size;
   const keys: string[] = [];
-  while (reader.remaining > end) keys.push(reader.string());
+  let assignable = true;
+  while (reader.remaining > end) {
+    const key = reader.string();
+    keys.push(key);
+    assignable &&= isAssignable(key);
+  }
   if (reader.remaining !== end) throw malformed("a key runs past the end of its list");
-  return { keys, assignable: keys.every(isAssignable), words };
+  return { keys, assignable, words };
 }

@@ -43,14 +43,17 @@ export class Attempt implements BodyContext {
   readonly job: Address;
   readonly call: Address;
   isOver = false;
+  readonly #generation: number;
   readonly #deadline: number;
   #watch: SignalWatch | undefined;
   #hasTimedOut = false;
+  #reservations = 0;
 
   constructor(site: Site, job: Address, call: Address) {
     this.site = site;
     this.job = job;
     this.call = call;
+    this.#generation = call === 0 ? 0 : Call.generation[call];
     this.#deadline = site.timeoutMs === 0 ? 0 : now() + site.timeoutMs;
   }
 
@@ -69,7 +72,7 @@ export class Attempt implements BodyContext {
   get signal(): AbortSignal {
     if (this.#watch === undefined) {
       this.#watch = new SignalWatch(() => this.#reasonToStop());
-      if (this.isOver) this.#watch.end();
+      this.#endWatchIfDone();
     }
     return this.#watch.signal;
   }
@@ -101,16 +104,25 @@ export class Attempt implements BodyContext {
 
   end(): void {
     this.isOver = true;
-    this.#watch?.end();
+    if (this.#watch !== undefined) this.#endWatchIfDone();
+  }
+
+  /** Counts its gateway's reservations. The work that they stand for may still want to hear of a cancellation. */
+  noteReservation(change: 1 | -1): void {
+    this.#reservations += change;
+    this.#endWatchIfDone();
+  }
+
+  #endWatchIfDone(): void {
+    if (this.isOver && this.#reservations <= 0) this.#watch?.end();
   }
 
   #reasonToStop(): Error | undefined {
     const { site, call } = this;
     if (this.hasTimedOut && (!this.isOver || this.#hasTimedOut)) return timeoutError(site.timeoutMs);
     if (site.closed || Atomics.load(Graph.cancelled, site.graph) === 1) return abortError("The graph was cancelled");
-    return call !== 0 && !this.isOver && Atomics.load(Call.failed, call) === 1
-      ? abortError("The call failed")
-      : undefined;
+    const hasFailed = call !== 0 && Atomics.load(Call.failed, call) === 1 && Call.generation[call] === this.#generation;
+    return hasFailed ? abortError("The call failed") : undefined;
   }
 }
 

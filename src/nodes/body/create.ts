@@ -1,7 +1,7 @@
 /** Making a node with a body, and reading its state back. Owner only. */
 
 import type { GraphCore } from "../../graph/core.ts";
-import { NodeError, storeError } from "../../graph/errors.ts";
+import { checkCopyable, NodeError, storeError } from "../../graph/errors.ts";
 import { type GraphNode, vertexOf } from "../../graph/node.ts";
 import { Inlet, inletAt, UNBOUNDED } from "../../graph/shared/records.ts";
 import { addRunner, evictClosedRunners, runnerAt } from "../../graph/shared/runners.ts";
@@ -51,6 +51,7 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   if (ref && state !== undefined && settings.concurrency !== 1) {
     throw new RangeError(`Cannot ${action} as a threaded node with state must be serial: share through data instead`);
   }
+  checkCopyable(action, ref ? { data, state } : { state });
   const spec: Spec = { name, ref, data, timeoutMs: settings.timeoutMs };
   // A serial node keeps its order by itself.
   const windowSize = plan.ordered && settings.concurrency > 1 ? windowSizeFor(settings.concurrency) : 0;
@@ -58,8 +59,8 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   const parts = { spec: 0, pristine: 0, window: 0 };
   let vertex: Vertex<GraphCore>;
   try {
-    if (ref) parts.spec = storeCopy(spec);
-    if (state !== undefined) parts.pristine = storeCopy({ state });
+    if (ref) parts.spec = storeForThreads(spec);
+    if (state !== undefined) parts.pristine = storeForThreads({ state });
     if (windowSize > 0) parts.window = locked(() => allocate(windowSize, Share.input));
     const shape = { ...settings, words: plan.words ?? Body.words, inputs: 1, outputs: plan.outputs, threaded: !!ref };
     vertex = draft.add(shape);
@@ -136,7 +137,7 @@ function restoreBody(node: Address): void {
   if (Body.pins[node] === 1) releaseFromThread(node);
 }
 
-function storeCopy(value: object): Address {
+function storeForThreads(value: object): Address {
   return store(value, prepare(value, true), Share.input);
 }
 

@@ -34,6 +34,7 @@ export function commit(job: Address, rules: Rules): void {
   if (stage === Stage.loading) return;
   const node = Job.node[job];
   cut(job);
+  if (stage !== Stage.cannotRun) Body.importDeaths[node] = 0;
   const count = Queue.size[job + Job.messages];
   deliver(job, stage === Stage.threw || stage === Stage.awaiting ? count - 1 : count, rules);
   if (stage === Stage.awaiting) {

@@ -28,8 +28,7 @@ export function storeFailure(job: Address, stage: number, thrown: unknown, copie
     const encoded = copies ? encodeThrown(error) : undefined;
     enterLibrary();
     try {
-      // With bytes to store, any object will do in place of the value, which may be a hostile proxy.
-      Job.error[job] = store(copies ? {} : error, encoded, share);
+      Job.error[job] = store(error, encoded, share);
       Job.stage[job] = stage;
     } finally {
       leaveLibrary();

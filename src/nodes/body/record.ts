@@ -17,7 +17,7 @@ export const Body = struct({
   /** Counts the times that the working `state` has ended. */
   epoch: "int",
   stateLost: "int",
-  /** Threads that have died while importing the body's module. */
+  /** Threads that have died while importing the body's module, since one last ran it. */
   importDeaths: "int",
 
   timed: "int",

@@ -51,23 +51,27 @@ export const reservingJoinProtocol: Protocol = {
 /** For each port, a predecessor that can be reserved. */
 function findSenders(node: Address): Address[] | undefined {
   const senders: Address[] = [];
-  for (let port = 0; port < Node.inletCount[node]; port++) {
-    let link = Chain.head[inletAt(node, port) + Inlet.edges];
-    while (link !== 0 && !canReserve(node, senderOf(link), senders)) link = Link.next[link];
-    if (link === 0) return undefined;
-    senders.push(senderOf(link));
-  }
+  for (let port = 0; port < Node.inletCount[node]; port++) if (!assign(node, port, senders, [])) return undefined;
   return senders;
 }
 
-function senderOf(incoming: Address): Address {
-  return Outlet.node[Edge.from[incoming - Edge.incoming]];
+/** A sender has one reservation, unless it only lends copies. A port that has it gives it up if it can find another. */
+function assign(node: Address, port: number, senders: Address[], tried: Address[]): boolean {
+  for (let link = Chain.head[inletAt(node, port) + Inlet.edges]; link !== 0; link = Link.next[link]) {
+    const sender = Outlet.node[Edge.from[link - Edge.incoming]];
+    if (tried.includes(sender) || !hasMessage(node, sender)) continue;
+    tried.push(sender);
+    const rival = protocolOf(sender).lends ? -1 : senders.indexOf(sender);
+    if (rival >= 0 && !assign(node, rival, senders, tried)) continue;
+    senders[port] = sender;
+    return true;
+  }
+  return false;
 }
 
-/** A sender has one reservation at a time, unless it only lends copies. */
-function canReserve(node: Address, sender: Address, chosen: Address[]): boolean {
-  const { peek, take, lends } = protocolOf(sender);
-  if (peek === undefined || (!lends && chosen.includes(sender))) return false;
+function hasMessage(node: Address, sender: Address): boolean {
+  const { peek, take } = protocolOf(sender);
+  if (peek === undefined) return false;
   while (peek(sender) !== 0 && Message.call[peek(sender)] !== 0) barCall(node, take!(sender));
   return peek(sender) !== 0;
 }
