@@ -1,0 +1,37 @@
+/** The names that a service has on the broker. They are part of the wire format, and the same in every version. */
+
+import { invalid } from "../runtime/describe.ts";
+
+/** Safe in a subject, where it is one token and no wildcard, and in the name of the stream's folder. */
+const TOKEN = /^[\w-]{1,64}$/;
+
+/** A request's *ticket* is `<caller>.<number>`: the end of its subject, and of its answer's. */
+export class Subjects {
+  readonly service: string;
+  readonly stream: string;
+  readonly consumer = "servers";
+  readonly ping: string;
+
+  constructor(action: string, service: unknown) {
+    if (typeof service !== "string" || !TOKEN.test(service)) {
+      throw invalid(action, "its name", 'from 1 to 64 ASCII letters, digits, "_" and "-"', service);
+    }
+    this.service = service;
+    this.stream = `millrace_${service}`;
+    this.ping = `millrace.${service}.ping`;
+  }
+
+  request(ticket: string): string {
+    return `millrace.${this.service}.request.${ticket}`;
+  }
+
+  answer(ticket: string): string {
+    return `millrace.${this.service}.answer.${ticket}`;
+  }
+}
+
+/** The ticket in the subject of a request or an answer, if it is one that can be answered. */
+export function ticketOf(subject: string): string | undefined {
+  const tokens = subject.split(".").slice(3);
+  return tokens.length === 2 && tokens.every((token) => TOKEN.test(token)) ? tokens.join(".") : undefined;
+}

@@ -1,0 +1,45 @@
+/**
+ * A limit on size does not bound the time that decoding takes. Keys chosen to collide make a `Map` or `Set` quadratic,
+ * and a pattern can cost the engine a third of a millisecond for each byte.
+ */
+
+import { malformed, Reader, type Region } from "../memory/codec/mod.ts";
+import { now } from "../runtime/host.ts";
+
+/** Both are many times what ordinary values need, so that a busy machine refuses none. */
+const BASE_MS = 1000;
+const MS_PER_MIB = 250;
+
+const TOKENS_PER_LOOK = 64;
+
+/** No deadline can interrupt the parsing of one pattern. Only the flags `u` and `v` bring in Unicode's large sets. */
+const MAX_PATTERN = 16_384;
+const MAX_UNICODE_PATTERN = 2048;
+
+/** Reads a whole region, and gives up when that takes too long. */
+export class WaryReader extends Reader {
+  readonly #allowedMs: number;
+  readonly #started = now();
+  #tokens = 0;
+
+  constructor(region: Region) {
+    super(region, 0, region.bytes.length);
+    this.#allowedMs = Math.round(BASE_MS + MS_PER_MIB * region.bytes.length / 2 ** 20);
+  }
+
+  override token(): number {
+    if (++this.#tokens % TOKENS_PER_LOOK === 0) this.#lookAtClock();
+    return super.token();
+  }
+
+  override pattern(source: string, flags: string): RegExp {
+    const most = /[uv]/.test(flags) ? MAX_UNICODE_PATTERN : MAX_PATTERN;
+    if (source.length > most) throw malformed(`it has a RegExp of more than ${most} characters`);
+    this.#lookAtClock();
+    return super.pattern(source, flags);
+  }
+
+  #lookAtClock(): void {
+    if (now() - this.#started > this.#allowedMs) throw malformed(`it takes more than ${this.#allowedMs} ms to read`);
+  }
+}
