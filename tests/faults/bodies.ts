@@ -1,0 +1,236 @@
+/** Bodies that misbehave. */
+
+import process from "node:process";
+import {
+  type BodyContext,
+  type BodyPorts,
+  currentThreadIndex,
+  type Gateway,
+  threadBuckets,
+  threaded,
+  threadLocal,
+} from "@millrace/flow";
+import { lock } from "../../src/memory/lock.ts";
+import { enterLibrary } from "../../src/memory/guard.ts";
+import { blockUntil, bump, type Counter, counter, type Gate, pass, passBlocking, valueOf } from "../support/gates.ts";
+
+export const DEATHS = ["exit", "throw from a timer", "unhandled rejection"] as const;
+export type Death = typeof DEATHS[number];
+
+/** The message `victim` kills its thread, the first `times` times that it is run. */
+export interface Plot {
+  readonly how: Death;
+  readonly victim: number;
+  readonly times: number;
+  readonly attempts: Counter;
+}
+
+export function plot(victim: number, options: { how?: Death; times?: number } = {}): Plot {
+  return { victim, how: "exit", times: Infinity, attempts: counter(), ...options };
+}
+
+export const forever = (): Promise<never> => new Promise(() => {});
+
+function die(how: Death): Promise<never> {
+  if (how === "exit") process.exit(7);
+  if (how === "unhandled rejection") Promise.reject(new Error("stray rejection"));
+  else setTimeout(throwStray);
+  return forever();
+}
+
+function throwStray(): never {
+  throw new Error("stray throw");
+}
+
+function strikes(n: number, { victim, times, attempts }: Plot): boolean {
+  return n === victim && bump(attempts) <= times;
+}
+
+export const echo = threaded(import.meta, (value: unknown) => value);
+
+export const mortal = threaded(
+  import.meta,
+  (n: number, { data }: BodyContext<Plot>) => strikes(n, data) ? die(data.how) : n,
+);
+
+/** Its messages and results are blocks of the heap. */
+export const mortalText = threaded(
+  import.meta,
+  (text: string, { data }: BodyContext<Plot>) => strikes(Number(text), data) ? die(data.how) : `${text}!`,
+);
+
+export const mortalWithHandle = threaded(
+  import.meta,
+  (n: number, ports: BodyPorts<[number]>, _: [string], { data }: BodyContext<Plot>) =>
+    strikes(n, data) ? die(data.how) : ports[0].tryPut(n),
+);
+
+export const mortalWithState = threaded(
+  import.meta,
+  (n: number, context: BodyContext<Plot, number>) => strikes(n, context.data) ? die("exit") : context.state += n,
+);
+
+export const reserveThenDie = threaded(
+  import.meta,
+  (n: number, gateway: Gateway<number>, { data }: BodyContext<Plot>) => {
+    gateway.reserveWait();
+    if (strikes(n, data)) die("exit");
+    gateway.tryPut(n);
+    gateway.releaseWait();
+  },
+);
+
+/** Returns, and dies in the work that it left behind. */
+export const reserveAndDieLater = threaded(import.meta, (_: number, gateway: Gateway<number>) => {
+  gateway.reserveWait();
+  setTimeout(throwStray);
+});
+
+export const dieWhenIdle = threaded(import.meta, () => void setTimeout(throwStray));
+
+export const shareThenDie = threaded(import.meta, (n: number, ports: BodyPorts<[Counter]>) => {
+  const shared = counter();
+  bump(shared, n);
+  ports[0].tryPut(shared);
+  die("exit");
+});
+
+export const readShared = threaded(import.meta, (shared: Counter) => valueOf(shared));
+
+export const tally = threadLocal(import.meta, () => ({ count: 0 }));
+export const buckets = threadBuckets(import.meta, Int32Array, 1);
+
+export const countThenDie = threaded(import.meta, (n: number, { data }: BodyContext<Plot>) => {
+  buckets.local()[0]++;
+  const count = ++tally.local().count;
+  return strikes(n, data) ? die("exit") : count;
+});
+
+export const exhaustMemory = threaded(import.meta, () => {
+  for (const hoard = [];;) hoard.push(new Array(100_000).fill(0.5));
+});
+
+export const dieInsideLibrary = threaded(import.meta, (holding: string) => {
+  if (holding === "the lock") lock();
+  else enterLibrary();
+  die("exit");
+});
+
+export const recurseAndEmit = threaded(import.meta, function recurse(n: number, ports: BodyPorts<[number]>): number {
+  ports[0].tryPut(n);
+  return recurse(n + 1, ports) + 1;
+});
+
+export const blockAtGate = threaded(import.meta, (_: unknown, { data }: BodyContext<Gate>) => {
+  passBlocking(data);
+  return currentThreadIndex();
+});
+
+export const waitAtGate = threaded(import.meta, async (n: number, { data }: BodyContext<Gate>) => {
+  await pass(data);
+  return n;
+});
+
+export const STUBBORN = ["spins", "blocks", "awaits"] as const;
+
+/** A body that ignores its signal the first `times` times, until `released`. */
+export interface Stubborn {
+  readonly how: typeof STUBBORN[number];
+  readonly times: number;
+  readonly entered: Counter;
+  readonly released: Counter;
+}
+
+export function stubbornly(how: Stubborn["how"], times = Infinity): Stubborn {
+  return { how, times, entered: counter(), released: counter() };
+}
+
+function linger({ how, times, entered, released }: Stubborn): Promise<never> | undefined {
+  if (bump(entered) > times) return;
+  if (how === "awaits") return forever();
+  if (how === "blocks") blockUntil(released);
+  while (valueOf(released) === 0);
+}
+
+export const stubborn = threaded(import.meta, (n: number, { data }: BodyContext<Stubborn>) => linger(data) ?? n);
+
+export const stubbornWithHandle = threaded(
+  import.meta,
+  (n: number, ports: BodyPorts<[number]>, _: [string], { data }: BodyContext<Stubborn>) =>
+    linger(data) ?? ports[0].tryPut(n),
+);
+
+export const spinUntilAborted = threaded(import.meta, (_: number, { data, signal }: BodyContext<Counter>) => {
+  bump(data);
+  while (!signal.aborted);
+  return signal.reason.name as string;
+});
+
+export const awaitAbort = threaded(
+  import.meta,
+  (_: number, { data, signal }: BodyContext<Counter>) =>
+    new Promise<string>((resolve) => {
+      if (signal.aborted) resolve(signal.reason.name);
+      signal.addEventListener("abort", () => resolve(signal.reason.name));
+      bump(data);
+    }),
+);
+
+/** Leaves work outside the graph that only its signal ends. */
+export const reserveUntilAborted = threaded(
+  import.meta,
+  (_: number, gateway: Gateway<never>, { data, signal }: BodyContext<Counter>) => {
+    gateway.reserveWait();
+    signal.addEventListener("abort", () => gateway.releaseWait());
+    setTimeout(() => bump(data));
+  },
+);
+
+export const bumpLater = threaded(
+  import.meta,
+  (ms: number, { data }: BodyContext<Counter>) => void setTimeout(() => bump(data), ms),
+);
+
+/** Emits from a timer, which then blocks its thread until the successor has run `n` times. */
+export const emitThenBlock = threaded(
+  import.meta,
+  (n: number, gateway: Gateway<number>, { data }: BodyContext<Gate>) => {
+    gateway.reserveWait();
+    setTimeout(() => {
+      gateway.tryPut(n);
+      blockUntil(data.entered, n);
+      gateway.releaseWait();
+    }, 20);
+  },
+);
+
+export const log = threaded(import.meta, (n: number) => {
+  console.log(`out ${n} ${"x".repeat(100)}`);
+  console.error(`err ${n}`);
+});
+
+export const logThenDie = threaded(import.meta, (count: number) => {
+  for (let n = 0; n < count; n++) log(n);
+  die("exit");
+});
+
+export const logThenBlock = threaded(import.meta, (count: number, { data }: BodyContext<Gate>) => {
+  for (let n = 0; n < count; n++) log(n);
+  passBlocking(data);
+});
+
+export const duringImport: { hook?: () => Promise<never> } = {};
+
+/** Has this thread die of a stray throw while it next imports modules/bystander.ts. */
+export const dieDuringImport = threaded(import.meta, () => {
+  duringImport.hook = () => die("throw from a timer");
+});
+
+export const emitOnExit = threaded(
+  import.meta,
+  (n: number, ports: BodyPorts<[number]>, _: [string], { data }: BodyContext<Stubborn>) => {
+    process.on("exit", () => ports[0].tryPut(-n));
+    linger(data);
+    ports[0].tryPut(n);
+  },
+);

@@ -1,0 +1,19 @@
+/** Ways to look at how a graph failed. */
+
+import { assertRejects } from "@std/assert";
+import { type Graph, NodeError } from "@millrace/flow";
+
+/** The `NodeError` with which the graph's wait rejects. Its message must include `text`. */
+export function failureOf(g: Graph, text?: string): Promise<NodeError> {
+  return assertRejects(() => g.waitForAll(), NodeError, text);
+}
+
+/** An `onError` handler, and the errors that it has been given. */
+export function errorLog(): { errors: NodeError[]; onError: (error: NodeError) => void } {
+  const errors: NodeError[] = [];
+  return { errors, onError: (error) => void errors.push(error) };
+}
+
+export function nameOf(error: unknown): string {
+  return (error as Error).name;
+}
