@@ -1,0 +1,78 @@
+/** Threaded stages must reach each other through every routing node while the owner never yields. */
+
+import { assertEquals } from "@std/assert";
+import {
+  BroadcastNode,
+  CompositeNode,
+  type EdgeSource,
+  type EdgeTarget,
+  FunctionNode,
+  type Graph,
+  IndexerNode,
+  JoinNode,
+  LimiterNode,
+  makeEdge,
+  QueueNode,
+  serial,
+  SplitNode,
+} from "@millrace/flow";
+import { counter, valueOf } from "../support/gates.ts";
+import { range } from "../support/graphs.ts";
+import { suite, TIMEOUT_MS } from "../support/harness.ts";
+import { counted, withText } from "./bodies.ts";
+import { chain, queueInto } from "./support.ts";
+
+/** More than one hold of the lock forwards. */
+const COUNT = 10_000;
+
+type Pair = [number, string];
+type Route = (g: Graph, from: EdgeSource<Pair>, to: EdgeTarget<unknown> & EdgeSource<unknown>) => void;
+
+function joined(policy: "queueing" | "reserving"): Route {
+  return (g, from, to) => {
+    const join = new JoinNode<[Pair, Pair]>(g, { inputs: 2, policy });
+    for (const port of join.inputPorts) makeEdge(from, queueInto(g, port));
+    makeEdge(join, to);
+  };
+}
+
+const ROUTES: Record<string, Route> = {
+  "BroadcastNode": (g, from, to) => chain<unknown>(from, new BroadcastNode(g), to),
+  "LimiterNode with feedback": (g, from, to) => {
+    const limiter = new LimiterNode(g, 2);
+    chain<unknown>(from, new QueueNode(g), limiter, to, limiter.decrementer);
+  },
+  "queueing JoinNode": joined("queueing"),
+  "reserving JoinNode": joined("reserving"),
+  "SplitNode": (g, from, to) => {
+    const split = new SplitNode<Pair>(g, { outputs: 2 });
+    makeEdge(from, split);
+    makeEdge(split.outputPorts[1], to);
+  },
+  "IndexerNode": (g, from, to) => chain<unknown>(from, new IndexerNode<[unknown]>(g, { inputs: 1 }), to),
+  "CompositeNode": (g, from, to) => {
+    const inner = new QueueNode(g);
+    chain<unknown>(from, new CompositeNode(g, { inputs: [inner], outputs: [inner] }), to);
+  },
+  "full QueueNode": (g, from, to) => chain<unknown>(from, new QueueNode(g, { capacity: 1 }), to),
+  "chain of 1,000 BroadcastNodes": (g, from, to) =>
+    chain<unknown>(from, ...range(1000).map(() => new BroadcastNode(g)), to),
+};
+
+suite("While the owner is in a busy loop", (test) => {
+  for (const [name, route] of Object.entries(ROUTES)) {
+    test(`messages pass through a ${name}`, async (g) => {
+      const count = name.startsWith("chain") ? COUNT / 100 : COUNT;
+      const arrived = counter();
+      const first = new FunctionNode(g, serial, withText);
+      route(g, first, new FunctionNode(g, serial, counted<unknown>, { data: arrived, capacity: 4 }));
+      // Threads may need the owner to start.
+      first.tryPut(0);
+      await g.waitForAll();
+      for (let n = 1; n < count; n++) first.tryPut(n);
+      const deadline = Date.now() + TIMEOUT_MS / 2;
+      while (valueOf(arrived) < count && Date.now() < deadline);
+      assertEquals(valueOf(arrived), count);
+    }, { minThreads: 1 });
+  }
+});
