@@ -1,0 +1,152 @@
+import {
+  assert,
+  assertEquals,
+  assertGreaterOrEqual,
+  assertLessOrEqual,
+  assertStrictEquals,
+  assertThrows,
+} from "@std/assert";
+import {
+  FunctionNode,
+  Graph,
+  makeEdge,
+  serial,
+  startTrace,
+  type TraceData,
+  type TraceEvent,
+  unlimited,
+} from "@millrace/flow";
+import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+import { failIfOdd, gated, same, threadOf } from "../flow/bodies.ts";
+import { gate, open, reaches } from "../support/gates.ts";
+import { collect, range, sorted } from "../support/graphs.ts";
+import { suite } from "../support/harness.ts";
+import { HOSTILE_NAMES } from "./names.ts";
+
+function runsOf({ traceEvents }: TraceData, node?: string): TraceEvent[] {
+  return traceEvents.filter(({ ph, name }) => ph !== "M" && name === (node ?? name));
+}
+
+function namings({ traceEvents }: TraceData, what: string): TraceEvent[] {
+  return traceEvents.filter(({ ph, name }) => ph === "M" && name === what);
+}
+
+suite("startTrace", (test) => {
+  test("records each run on the row of its thread, and names the rows", async (g) => {
+    const where = new FunctionNode(g, unlimited, threadOf, { name: "where" });
+    const threads = collect(g, where);
+    const trace = startTrace(g);
+    range(300).forEach(where.tryPut);
+    await g.waitForAll();
+    const data = trace.stop();
+    assertEquals(sorted(runsOf(data, "where").map(({ tid }) => tid)), sorted(threads));
+    assertEquals(runsOf(data, g.nodes[1].name).map(({ tid }) => tid), threads.map(() => 0));
+    assertEquals(namings(data, "thread_name").map(({ tid }) => tid), sorted([...new Set([0, ...threads])]));
+    assertEquals(data.missed, 0);
+  });
+
+  test("times runs in microseconds from its start, on one clock for all threads", async (g) => {
+    const first = new FunctionNode(g, serial, same<number>, { name: "first" });
+    const spin = (ms: number): void => {
+      for (const end = performance.now() + ms; performance.now() < end;);
+    };
+    makeEdge(first, new FunctionNode(g, serial, spin, { name: "spin" }));
+    const before = performance.now();
+    const trace = startTrace(g);
+    spin(20);
+    first.tryPut(20);
+    await g.waitForAll();
+    const elapsed = 1000 * (performance.now() - before);
+    const [[early], [late]] = ["first", "spin"].map((name) => runsOf(trace.stop(), name));
+    // Threads agree on the time to about a millisecond.
+    const slack = 3000;
+    assertGreaterOrEqual(early.ts, 20_000 - slack);
+    assertGreaterOrEqual(late.ts, early.ts + early.dur! - slack);
+    assertGreaterOrEqual(late.dur!, 20_000 - slack);
+    assertLessOrEqual(late.ts + late.dur!, elapsed + slack);
+  });
+
+  test("records nothing before its start or after its stop, and each message of a node that was batching", async (g) => {
+    const stage = new FunctionNode(g, serial, same<number>);
+    const run = (count: number): Promise<void> => (range(count).forEach(stage.tryPut), g.waitForAll());
+    await run(3000);
+    for (const count of [500, 7]) {
+      const trace = startTrace(g);
+      await run(count);
+      const data = trace.stop();
+      await run(10);
+      assertStrictEquals(trace.stop(), data);
+      assertEquals(runsOf(data).length, count);
+    }
+  });
+
+  test("records runs that throw, and gives its memory back", async (g) => {
+    const check = new FunctionNode(g, serial, failIfOdd, { onError() {}, retries: 1 });
+    const before = heapBytesInUse();
+    const trace = startTrace(g);
+    range(4).forEach(check.tryPut);
+    await g.waitForAll();
+    assertEquals([runsOf(trace.stop()).length, heapBytesInUse()], [6, before]);
+  });
+
+  test("never lets two complete events on a row overlap in part, which Perfetto would discard", async (g) => {
+    const held = gate();
+    const stage = new FunctionNode(g, unlimited, gated<number>, { data: held });
+    const done = collect(g, stage);
+    const trace = startTrace(g);
+    for (const n of range(10)) {
+      stage.tryPut(n);
+      await reaches(held.entered, n + 1);
+    }
+    open(held);
+    await g.waitForAll();
+    assertEquals(done.length, 10);
+    assertGreaterOrEqual(runsOf(trace.stop(), stage.name).length, 10);
+    const spans = runsOf(trace.stop()).filter(({ ph }) => ph === "X");
+    for (const a of spans) {
+      const end = a.ts + a.dur!;
+      const crossing = spans.find((b) => b.tid === a.tid && a.ts < b.ts && b.ts < end - 1 && end + 1 < b.ts + b.dur!);
+      assertEquals(crossing, undefined);
+    }
+  });
+
+  test("can be stopped while bodies run", async (g) => {
+    const held = gate();
+    const trace = startTrace(g);
+    new FunctionNode(g, serial, gated<number>, { data: held }).tryPut(1);
+    await reaches(held.entered);
+    const data = trace.stop();
+    open(held);
+    await g.waitForAll();
+    assertEquals(runsOf(data), []);
+  });
+
+  test("keeps what it recorded through a reset and a close, and leaves other graphs out", async (g) => {
+    const trace = startTrace(g);
+    const other = new Graph();
+    for (const graph of [g, other]) new FunctionNode(graph, serial, same<number>).tryPut(1);
+    await Promise.all([g.waitForAll(), other.waitForAll()]);
+    await g.reset();
+    await g.close();
+    assertEquals(runsOf(trace.stop()).length, 1);
+  });
+
+  test("keeps any name as a JSON string", async () => {
+    const g = new Graph({ name: HOSTILE_NAMES[0] });
+    const trace = startTrace(g);
+    for (const name of HOSTILE_NAMES) new FunctionNode(g, serial, same<number>, { name }).tryPut(1);
+    await g.waitForAll();
+    const data: TraceData = JSON.parse(JSON.stringify(trace.stop()));
+    assertEquals(data, trace.stop());
+    assertEquals(runsOf(data).map(({ name }) => name).sort(), HOSTILE_NAMES.toSorted());
+    assertEquals(namings(data, "process_name").map(({ args }) => args?.name), [g.name]);
+  });
+
+  test("refuses a graph that is being traced, or is closed", async (g) => {
+    startTrace(g);
+    assertThrows(() => startTrace(g), Error, "traced already");
+    await g.close();
+    assertThrows(() => startTrace(g), Error, "closed");
+    assert(assertThrows(() => startTrace({} as never), Error).message.includes("a Graph"));
+  });
+});
