@@ -70,6 +70,19 @@ suite("Graph.call that fails", (test) => {
     assertEquals(heard, []);
   });
 
+  test("fails alone on a timeout, on a result that cannot be copied, and on a key function's throw", async (g) => {
+    const slow = new FunctionNode(g, serial, untilAborted, { data: gate(), timeout: 1 });
+    const source = new FunctionNode(g, serial, (_: number): unknown => range);
+    makeEdge(source, new FunctionNode(g, serial, same<unknown>));
+    const [fan, join] = [new BroadcastNode<number>(g), new JoinNode(g, { keys: [(n: number) => BigInt(n)] })];
+    makeEdge(fan, join);
+    await nodeErrorOf(g.call(slow, 1), "timeout");
+    await nodeErrorOf(g.call(source, 1), "cannot be copied");
+    for (const entry of [fan, join]) await nodeErrorOf(g.call(entry, 0.5));
+    await g.waitForAll();
+    assertFalse(g.isCancelled);
+  });
+
   test("does so only when its retries are used up", async (g) => {
     let attempts = 0;
     const flaky = new FunctionNode(g, serial, (needed: number) => {

@@ -67,8 +67,14 @@ type Maker = (shop: Workshop, first: Stream, second: Stream) => Stage;
 
 const POLICIES: Policy[] = ["queueing", "queueing", "rejecting", "lightweight", "rejectingLightweight"];
 
+/** For a node that a queue feeds: only running bodies may overfill a node, and a queue has none. */
+function expectWithinCapacity({ g, limits }: Workshop, node: { name: string }, capacity: number): void {
+  limits.push({ what: `capacity of ${node.name}`, most: capacity, seen: () => statsOf(g, node).peakQueued });
+}
+
 /** Random options for a node with a body, and the way to feed it that loses nothing. */
-function draft({ g, dice, limits }: Workshop, policies = POLICIES) {
+function draft(shop: Workshop, policies = POLICIES) {
+  const { g, dice, limits } = shop;
   const concurrency = dice.pick([serial, serial, 2, 3, unlimited]);
   const data = { salt: dice.below(1000), overlap: gate(), isAsync: dice.below(4) === 0 };
   const capacity = dice.pick([1, 2, 20, unlimited, unlimited]);
@@ -76,14 +82,7 @@ function draft({ g, dice, limits }: Workshop, policies = POLICIES) {
   function feed<Node extends Pick<FunctionNode<number, unknown>, "name" | "tryPut" | "put">>(from: Stream, node: Node) {
     limits.push({ what: `concurrency of ${node.name}`, most: concurrency, seen: () => valueOf(data.overlap.peak) });
     const isQueued = options.policy.startsWith("rejecting") || dice.below(3) === 0;
-    // Only running bodies may overfill a node, and a queue has none.
-    if (isQueued) {
-      limits.push({
-        what: `capacity of ${node.name}`,
-        most: capacity,
-        seen: () => statsOf(g, node).peakQueued,
-      });
-    }
+    if (isQueued) expectWithinCapacity(shop, node, capacity);
     makeEdge(isQueued ? queueAfter(g, from.port) : from.port, node);
     return node;
   }
@@ -207,6 +206,7 @@ export const STAGES: Record<string, Maker> = {
       const { concurrency, options } = draft(shop);
       const worker = new FunctionNode(shop.g, concurrency, body, { ...options, data: { ...options.data, salt: 7 } });
       makeEdge(queue, worker);
+      expectWithinCapacity(shop, worker, options.capacity);
       return worker;
     });
     return { port: fanAfter(shop.g, ...workers), isOrdered: false, model: (ns) => ns.map((n) => mix(n, 7)) };

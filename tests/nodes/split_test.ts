@@ -1,7 +1,8 @@
 import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
-import { FunctionNode, JoinNode, makeEdge, serial, SplitNode, WriteOnceNode } from "@millrace/flow";
+import { FunctionNode, JoinNode, makeEdge, QueueNode, serial, SplitNode, WriteOnceNode } from "@millrace/flow";
 import { same, withText } from "../flow/bodies.ts";
-import { nodeErrorOf, queueAfter } from "../flow/support.ts";
+import { nodeErrorOf, queueAfter, queueInto } from "../flow/support.ts";
+import { bump, counter } from "../support/gates.ts";
 import { collect, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
@@ -78,6 +79,49 @@ suite("SplitNode", (test) => {
     makeEdge(numbers, echo);
     await g.waitForAll();
     assertEquals(seen, [7]);
+  });
+
+  test("leaves each element of a copied array as it was, and shared memory shared", async (g) => {
+    const shared = counter();
+    const elements = [shared, -0, 2n, new Map([["mill", [new Date(0)]]]), new Uint8Array([1, 2]), null];
+    const source = new FunctionNode(g, serial, same<unknown[]>);
+    const split = new SplitNode<unknown[]>(g, { outputs: elements.length });
+    makeEdge(source, split);
+    const outs = split.outputPorts.map((port) => {
+      const echo = new FunctionNode(g, serial, same<unknown>);
+      makeEdge(port, echo);
+      return collect(g, echo);
+    });
+    for (const _ of range(20)) source.tryPut(elements);
+    await g.waitForAll();
+    bump(shared);
+    assertEquals(outs, elements.map((element) => range(20).map(() => element)));
+  });
+
+  test("keeps the order of copied arrays, arrays by reference and calls", async (g) => {
+    const split = new SplitNode<Pair>(g, { outputs: 2 });
+    const copied = new FunctionNode(g, serial, withText);
+    const plain = new FunctionNode(g, serial, (n: number): Pair => [n, "plain"]);
+    const numbers = queueAfter(g, split);
+    for (const source of [copied, plain]) makeEdge(source, split);
+    const calls = range(500).map((n) => {
+      copied.tryPut(2 * n);
+      plain.tryPut(2 * n + 1);
+      return g.call(n % 2 === 0 ? copied : plain, -n, split);
+    });
+    assertEquals(await Promise.all(calls), range(500).map((n) => [-n]));
+    await g.waitForAll();
+    const seen = takeAll(numbers);
+    for (const odd of [0, 1]) assertEquals(seen.filter((n) => n % 2 === odd), range(500).map((n) => 2 * n + odd));
+  });
+
+  test("takes from a queue only what a full successor has room for", async (g) => {
+    const split = new SplitNode<Pair>(g, { outputs: 2 });
+    const out = new QueueNode<number>(g, { capacity: 3 });
+    makeEdge(split, out);
+    queueInto(g, split, range(100).map((n): Pair => [n, ""]));
+    assertEquals(await Array.fromAsync(out), range(100));
+    assertEquals(statsOf(g, out).peakQueued, 3);
   });
 
   const NOT_PAIRS = [[1], [1, 2, 3], "ab", 2, null, { length: 2 }, { a: 1, b: 2 }, new Uint8Array(2), new Set([1, 2])];
