@@ -48,7 +48,12 @@ export { InputNode, type InputOptions } from "./src/nodes/input.ts";
 export type { JoinKey } from "./src/nodes/join/keyed.ts";
 export { JoinNode, type JoinOptions, type KeyedJoinOptions } from "./src/nodes/join/node.ts";
 export { LimiterNode } from "./src/nodes/limiter.ts";
-export { type MultifunctionBody, MultifunctionNode, type MultifunctionOptions } from "./src/nodes/multifunction.ts";
+export {
+  type MultifunctionBody,
+  MultifunctionNode,
+  type MultifunctionOptions,
+  type OutputOptions,
+} from "./src/nodes/multifunction.ts";
 export { OverwriteNode, type ValueNode, WriteOnceNode } from "./src/nodes/overwrite.ts";
 export { PriorityQueueNode, type PriorityQueueOptions } from "./src/nodes/priority_queue.ts";
 export {

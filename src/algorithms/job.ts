@@ -8,7 +8,7 @@ import { createBodyNode } from "../nodes/body/create.ts";
 import type { BodyProtocol } from "../nodes/body/protocol.ts";
 import { draftNode } from "../nodes/draft.ts";
 import type { FunctionOptions } from "../nodes/function.ts";
-import { checkFunction, checkSignal } from "../runtime/describe.ts";
+import { checkFunction, checkOptions, checkSignal } from "../runtime/describe.ts";
 import { isImporting } from "../scheduler/registry.ts";
 import { here, isMain, ownerOnlyError, Seat } from "../scheduler/seat.ts";
 
@@ -26,9 +26,10 @@ export class StepNode<In, Out> extends PipeNode<In, Out> {
   }
 }
 
-export function checkCall(name: string, bodies: Record<string, unknown>, { signal }: AlgorithmOptions): void {
+export function checkCall(name: string, bodies: Record<string, unknown>, options: AlgorithmOptions): void {
+  checkOptions(`run ${name}`, options);
   for (const [role, body] of Object.entries(bodies)) checkFunction(`run ${name}`, role, body);
-  checkSignal(`run ${name}`, signal);
+  checkSignal(`run ${name}`, options.signal);
   // With no body under way, this is a module's top level, which every pool thread would repeat.
   if (!isMain && (Seat.hasWorked[here] === 0 || (isImporting() && Chain.size[here + Seat.flights] === 0))) {
     throw ownerOnlyError(`run ${name} at the top level of a module`);

@@ -1,7 +1,7 @@
 /** Starting a call. */
 
 import { onAbort } from "../runtime/abort.ts";
-import { checkSignal } from "../runtime/describe.ts";
+import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import { RefusedError } from "./errors.ts";
@@ -24,13 +24,16 @@ export function startCall(
   entry: unknown,
   value: unknown,
   exit: unknown,
-  { signal, wait = true }: CallOptions,
+  options: CallOptions,
 ): Promise<unknown[]> {
+  checkOptions(ACTION, options);
+  const { signal, wait = true } = options;
   const port = inputPortOf(ACTION, "its entry", entry);
   const end = exit === undefined ? undefined : outputPortOf(ACTION, "its exit", exit);
   const stranger = port.vertex.graph !== core ? port : end?.vertex.graph !== core ? end : undefined;
   if (stranger) throw new Error(`Cannot ${ACTION} as node "${stranger.vertex.name}" belongs to another graph`);
   checkSignal(ACTION, signal);
+  if (typeof wait !== "boolean") throw invalid(ACTION, "wait", "true or false", wait);
   signal?.throwIfAborted();
   if (core.closed) throw core.stopReason();
 

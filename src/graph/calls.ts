@@ -21,6 +21,8 @@ export interface Caller {
 export interface Ending {
   readonly caller: Caller;
   readonly results: readonly Address[];
+  readonly failed: boolean;
+  /** What failed it, if a node did. */
   readonly notice: Address;
 }
 
@@ -58,11 +60,6 @@ export class Calls {
     failCall(call);
   }
 
-  /** Spares the calls that have finished. */
-  abortAll(error: unknown): void {
-    for (const [call, caller] of this.#callers) if (Call.live[call] > 0) this.abort(call, caller, error);
-  }
-
   /** Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. */
   review(): Ending[] {
     const reports = this.#graph + Graph.reports;
@@ -80,7 +77,10 @@ export class Calls {
       }
       if (Call.live[call] === 0) this.#recycle(call);
     }
-    if (leftovers) { for (const { address } of this.#vertices) purge(address, isDoomed); }
+    for (const { address, part } of leftovers ? this.#vertices : []) {
+      purge(address, isDoomed);
+      part.purge?.();
+    }
     return endings;
   }
 
@@ -113,7 +113,7 @@ export class Calls {
     for (let result = pop(call + Call.results); result !== 0; result = pop(call + Call.results)) results.push(result);
     const notice = Call.failure[call];
     Call.failure[call] = 0;
-    return { caller, results, notice };
+    return { caller, results, failed: Call.failed[call] === 1, notice };
   }
 
   #recycle(call: Address): void {

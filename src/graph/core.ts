@@ -12,8 +12,9 @@ import { textOf } from "../runtime/describe.ts";
 import { warn } from "../runtime/host.ts";
 import { Calls, type Ending } from "./calls.ts";
 import { cancelledError, NodeError, RefusedError } from "./errors.ts";
-import { Puts, type Waiter } from "./puts.ts";
+import { Puts } from "./puts.ts";
 import { alert } from "./shared/activity.ts";
+import { release, reserve } from "./shared/holds.ts";
 import { cancelGraph, freeNotice, Notice, NoticeKind } from "./shared/notices.ts";
 import { Graph, Graphs } from "./shared/records.ts";
 import { enter, leave, section } from "./shared/section.ts";
@@ -46,6 +47,9 @@ const OVER: State = { stopped: true, quiet: true, idle: true };
 export const openGraphs: Map<Address, GraphCore> = new Map();
 export const pendingGraphs: Set<GraphCore> = new Set();
 
+/** Pool threads know graphs by id, and ids wrap. */
+const idsInUse = new Set<number>();
+
 export class GraphCore {
   readonly name: string;
   readonly address: Address;
@@ -60,6 +64,7 @@ export class GraphCore {
   beforeClose: (() => void) | undefined;
   afterEnd: (() => void) | undefined;
 
+  readonly #id: number;
   readonly #byAddress = new Map<Address, Vertex<GraphCore>>();
   #watchers: Watcher[] = [];
   #failure: Error | undefined;
@@ -70,11 +75,13 @@ export class GraphCore {
     this.handlers = handlers;
     this.address = locked(() => {
       const graph = allocate(Graph.words, Share.input);
-      Graph.id[graph] = ++Graphs.lastId[GRAPHS];
+      do Graphs.lastId[GRAPHS]++; while (idsInUse.has(Graphs.lastId[GRAPHS]));
+      Graph.id[graph] = Graphs.lastId[GRAPHS];
       append(GRAPHS + Graphs.live, graph);
       return graph;
     });
     this.calls = new Calls(this.address, this.vertices);
+    idsInUse.add(this.#id = Graph.id[this.address]);
     openGraphs.set(this.address, this);
   }
 
@@ -153,6 +160,7 @@ export class GraphCore {
   end(failure?: Error): void {
     this.closed = true;
     this.#failure ??= failure;
+    idsInUse.delete(this.#id);
     openGraphs.delete(this.address);
     pendingGraphs.delete(this);
     for (const waiter of this.puts.drain()) waiter.failed(this.stopReason());
@@ -234,13 +242,8 @@ export class GraphCore {
   }
 
   #stopOwnersWork(): void {
-    if (this.puts.size + this.calls.size > 0) {
-      const reason = this.stopReason();
-      const waiters: Waiter[] = section(() => {
-        this.calls.abortAll(reason);
-        return this.puts.withdrawAll();
-      });
-      for (const waiter of waiters) waiter.failed(reason);
+    if (this.puts.size > 0) {
+      for (const waiter of section(() => this.puts.withdrawAll())) waiter.failed(this.stopReason());
     }
     if (this.#hasSeenCancel) return;
     this.#hasSeenCancel = true;
@@ -254,10 +257,10 @@ export class GraphCore {
     return new NodeError(this.vertexAt(Notice.node[notice]).name, cause, input);
   }
 
-  #answer({ caller, results, notice }: Ending): void {
-    if (notice !== 0) caller.reject(this.#errorOf(notice));
-    else if (caller.failure) caller.reject(caller.failure.error);
-    else caller.resolve(results.map(read));
+  #answer({ caller, results, failed, notice }: Ending): void {
+    if (!failed) caller.resolve(results.map(read));
+    else if (notice !== 0) caller.reject(this.#errorOf(notice));
+    else caller.reject(caller.failure ? caller.failure.error : this.stopReason());
   }
 
   #hear(notice: Address): void {
@@ -285,7 +288,7 @@ export class GraphCore {
     );
   }
 
-  /** A handler that throws, or whose promise rejects, fails the graph. */
+  /** A handler that throws fails the graph. The graph waits for an async one, which may yet do so. */
   #callHandler(vertex: Vertex, handle: () => unknown): void {
     const fail = (error: unknown): void => {
       if (this.isCancelled) warn(`A handler for node "${vertex.name}" failed: ${textOf(error)}`);
@@ -293,7 +296,9 @@ export class GraphCore {
     };
     try {
       const result = handle();
-      if (result instanceof Promise) result.catch(fail);
+      if (!(result instanceof Promise)) return;
+      section(() => reserve(this.address, vertex.address, 0));
+      result.catch(fail).then(() => this.closed || section(() => release(this.address, vertex.address, 0, true)));
     } catch (error) {
       fail(error);
     }

@@ -1,7 +1,7 @@
 /** The graph, as the user sees it. */
 
 import { onAbort } from "../runtime/abort.ts";
-import { checkFunction, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkFunction, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
 import { assertNotStopping, startEngine } from "../scheduler/engine.ts";
 import { isMain, ownerOnlyError } from "../scheduler/seat.ts";
 import { type CallOptions, startCall } from "./call.ts";
@@ -14,7 +14,10 @@ import { section } from "./shared/section.ts";
 import { type GraphSnapshot, takeSnapshot } from "./snapshot.ts";
 import type { EdgeSource, EdgeTarget } from "./types.ts";
 
-/** What a failed message leads to: `"cancel"` cancels the graph; a closure is told while the graph carries on. */
+/**
+ * What a failed message leads to: `"cancel"` cancels the graph; a closure is told while the graph carries on.
+ * If the closure is async, `waitForAll` waits for it.
+ */
 export type ErrorPolicy = "cancel" | ((error: NodeError) => unknown);
 
 /** Options of a {@linkcode Graph}. */
@@ -73,6 +76,7 @@ export class Graph implements AsyncDisposable {
   /** Makes an empty graph. Threads start with its first threaded node. */
   constructor(options: GraphOptions = {}) {
     if (!isMain) throw ownerOnlyError("create a graph");
+    checkOptions("create a graph", options);
     const { name = "graph", signal, onDrop, onError = "cancel" } = options;
     if (typeof name !== "string") throw invalid("create a graph", "name", "a string", name);
     const action = `create graph "${name}"`;
@@ -142,6 +146,7 @@ export class Graph implements AsyncDisposable {
 
   /** Cancels, waits for running bodies, and then empties every node and opens the inputs again. */
   async reset(options: ResetOptions = {}): Promise<void> {
+    checkOptions(`reset graph "${this.name}"`, options);
     this.#core.assertOpen("reset it");
     await resetGraph(this.#core, options);
   }
@@ -174,10 +179,11 @@ export class Graph implements AsyncDisposable {
    * Lets accepted work finish for a grace period, cancels what is left, and frees the graph's shared memory. It settles
    * even if a body never returns: a second later, that body's thread is replaced.
    */
-  async close({ grace = DEFAULT_GRACE_MS }: CloseOptions = {}): Promise<void> {
-    if (typeof grace !== "number" || !(grace >= 0)) {
-      throw invalid(`close graph "${this.name}"`, "grace", "a number of milliseconds", grace);
-    }
+  async close(options: CloseOptions = {}): Promise<void> {
+    const action = `close graph "${this.name}"`;
+    checkOptions(action, options);
+    const { grace = DEFAULT_GRACE_MS } = options;
+    if (typeof grace !== "number" || !(grace >= 0)) throw invalid(action, "grace", "a number of milliseconds", grace);
     await closeGraph(this.#core, grace);
   }
 

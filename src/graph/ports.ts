@@ -11,7 +11,7 @@ import { pace } from "../scheduler/pace.ts";
 import type { GraphCore } from "./core.ts";
 import { RefusedError, storeError } from "./errors.ts";
 import { consume, get, release, reserve } from "./shared/pulling.ts";
-import { Inlet, inletAt, Node, outletAt } from "./shared/records.ts";
+import { Graph, Inlet, inletAt, Node, outletAt } from "./shared/records.ts";
 import { offerDirectly } from "./shared/routing.ts";
 import { enter, enterWith, leave, section } from "./shared/section.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
@@ -32,7 +32,8 @@ export class InputPort<T> implements Receiver<T> {
     if (this.vertex.graph.closed || !this.#screen(value)) return false;
     const message = this.enterWith(value);
     const accepted = offerDirectly(this.inlet, message);
-    if (!accepted) freeMessage(message);
+    if (accepted) Graph.puts[this.vertex.graph.address]++;
+    else freeMessage(message);
     leave();
     return accepted;
   };

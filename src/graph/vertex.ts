@@ -43,6 +43,8 @@ export interface OwnerPart {
   held?(): Iterable<Address>;
   /** Discards a call's unmatched messages, and returns whether it had any. */
   evict?(call: Address): boolean;
+  /** Discards the messages of failed calls. */
+  purge?(): void;
   /** Discards what it holds. */
   clear?(): void;
   restoreBody?(): void;

@@ -13,8 +13,10 @@ const PROCESS_ID = 1;
 export interface TraceEvent {
   /** A node's name, or for metadata, what is being named. */
   readonly name: string;
-  /** `"X"` for one run of a body, and `"M"` for metadata. */
-  readonly ph: "X" | "M";
+  /** `"X"` for a run of a body; `"b"` and `"e"` for the ends of an async run that crosses another; `"M"` for metadata. */
+  readonly ph: "X" | "b" | "e" | "M";
+  /** What pairs a `"b"` with its `"e"`. */
+  readonly id?: number;
   /** Always 1. */
   readonly pid: number;
   /** The thread's index. */
@@ -66,15 +68,28 @@ function collect(core: GraphCore, trace: Address, start: number): TraceData {
   const spans = items(trace + Trace.spans);
   const runs = spans.map((span): TraceEvent => {
     const { name, protocol } = core.vertexAt(Span.node[span]);
-    const ts = Math.max(0, Span.start[wide(span)] - start) * 1000;
-    const dur = Span.duration[wide(span)] * 1000;
-    return { name, cat: protocol.kind, ph: "X", pid: PROCESS_ID, tid: Span.thread[span], ts, dur };
+    const [ts, end] = [Span.start[wide(span)], Span.end[wide(span)]].map((ms) => Math.max(0, ms - start) * 1000);
+    return { name, cat: protocol.kind, ph: "X", pid: PROCESS_ID, tid: Span.thread[span], ts, dur: end - ts };
   });
   const missed = Trace.missed[wide(trace)];
   locked(() => [...spans, trace].forEach(free));
   const rows = [...new Set(runs.map(({ tid }) => tid))].sort((a, b) => a - b)
     .map((tid) => naming("thread_name", tid, tid === 0 ? "owner" : `pool thread ${tid}`));
-  return { traceEvents: [naming("process_name", 0, core.name), ...rows, ...runs], missed };
+  return { traceEvents: [naming("process_name", 0, core.name), ...rows, ...uncrossed(runs)], missed };
+}
+
+/** The format wants the complete events of a row to nest, which async bodies on one thread need not. */
+function uncrossed(runs: TraceEvent[]): TraceEvent[] {
+  const openEnds = new Map<number, number[]>();
+  return runs.sort((a, b) => a.ts - b.ts || b.dur! - a.dur!).flatMap(({ dur, ...run }, id): TraceEvent[] => {
+    const ends = openEnds.get(run.tid) ?? [];
+    openEnds.set(run.tid, ends);
+    while (ends.at(-1)! <= run.ts) ends.pop();
+    const end = run.ts + dur!;
+    if (end > ends.at(-1)!) return [{ ...run, ph: "b", id }, { ...run, ph: "e", id, ts: end }];
+    ends.push(end);
+    return [{ ...run, dur }];
+  });
 }
 
 function naming(what: string, tid: number, name: string): TraceEvent {

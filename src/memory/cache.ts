@@ -6,11 +6,13 @@
 import { Link } from "./chain.ts";
 import { CLASS_WORDS, free, LARGE, type Share, sizeClassOf, tryAllocate } from "./heap.ts";
 import { lock, unlock } from "./lock.ts";
+import { Page, pageOf } from "./pages.ts";
 import { type Address, struct, Word } from "./struct.ts";
 
 export const Cache = struct({ stockWords: "int", lists: { words: LARGE } });
 
 const REFILL_WORDS = 1024;
+const AMPLE_WORDS = 4 * REFILL_WORDS;
 
 let own: Address = 0;
 
@@ -27,6 +29,17 @@ export function takeBlock(words: number, share: Share): Address {
   Word.at[list] = Link.next[block];
   Cache.stockWords[own] -= CLASS_WORDS[sizeClass];
   return block;
+}
+
+/** Stocks a block that only this thread refers to. False if it is large, or the stock is ample. */
+export function stockBlock(block: Address): boolean {
+  const sizeClass = Page.sizeClass[pageOf(block)];
+  if (sizeClass === LARGE || Cache.stockWords[own] >= AMPLE_WORDS) return false;
+  const list = own + Cache.lists + sizeClass;
+  Link.next[block] = Word.at[list];
+  Word.at[list] = block;
+  Cache.stockWords[own] += CLASS_WORDS[sizeClass];
+  return true;
 }
 
 /** Returns a cache's blocks to the heap. Under the lock. */

@@ -19,6 +19,7 @@ export const queueProtocol: Protocol = {
   kind: "queue",
   relays: true,
   singlePush: true,
+  isFifo: true,
   accept: (inlet, message) => hold(Inlet.node[inlet], message),
   acceptAll(inlet, messages) {
     const node = Inlet.node[inlet];

@@ -5,7 +5,7 @@ import { coreOf, type Graph } from "../graph/graph.ts";
 import type { NodeOptions } from "../graph/node.ts";
 import type { Protocol } from "../graph/shared/protocol.ts";
 import type { Shape, Vertex } from "../graph/vertex.ts";
-import { checkInteger, invalid } from "../runtime/describe.ts";
+import { checkInteger, checkOptions, invalid } from "../runtime/describe.ts";
 
 const MAX_NODES = 1_000_000;
 const MAX_PORTS = 4096;
@@ -22,7 +22,7 @@ export interface Draft<P extends Protocol = Protocol> {
 export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options: NodeOptions): Draft<P> {
   const unnamed = `create a ${protocol.kind} node`;
   const core = coreOf(unnamed, graph);
-  if (typeof options !== "object" || options === null) throw invalid(unnamed, "its options", "an object", options);
+  checkOptions(unnamed, options);
   const { name = `${protocol.kind}${core.vertices.length + 1}` } = options;
   if (typeof name !== "string") throw invalid(unnamed, "name", "a string", name);
   const action = `create node "${name}"`;

@@ -5,7 +5,16 @@ import { touch } from "../graph/shared/activity.ts";
 import { closeJob, Job, markInFlight, openJob, Stage } from "../graph/shared/jobs.ts";
 import { failMessage } from "../graph/shared/notices.ts";
 import type { Protocol } from "../graph/shared/protocol.ts";
-import { hasEdges, isCancelled, Node, Outlet, outletAt, queued, Status } from "../graph/shared/records.ts";
+import {
+  Graph as GraphRecord,
+  hasEdges,
+  isCancelled,
+  Node,
+  Outlet,
+  outletAt,
+  queued,
+  Status,
+} from "../graph/shared/records.ts";
 import { roomAfter } from "../graph/shared/room.ts";
 import { addRunner, lastTick, type Runner, tick } from "../graph/shared/runners.ts";
 import { enterWith, finish, leave, section, settle } from "../graph/shared/section.ts";
@@ -161,6 +170,7 @@ class Feed implements Runner, OwnerPart {
       return false;
     }
     Node.received[wide(node)]++;
+    GraphRecord.puts[Node.graph[node]]++;
     Input.demanded[node] = 0;
     settle();
     const readsOn = mayRead(node);

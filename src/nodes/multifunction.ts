@@ -28,6 +28,10 @@ export interface MultifunctionOptions<Outs extends readonly unknown[], Data = un
   outputs?: Outs["length"];
 }
 
+/** The last argument of a node with output ports: `outputs` may be left out only where there is one. */
+export type OutputOptions<Outs extends readonly unknown[], Options> = 1 extends Outs["length"] ? [options?: Options]
+  : [options: Options & { outputs: Outs["length"] }];
+
 /**
  * Calls its body once for each message. The body puts to any of the output ports, any number of times.
  *
@@ -53,13 +57,14 @@ export class MultifunctionNode<In, Outs extends readonly unknown[] = [unknown], 
     graph: Graph,
     concurrency: number,
     body: MultifunctionBody<In, Outs, Data, State>,
-    options: MultifunctionOptions<Outs, Data, State> = {},
+    ...rest: OutputOptions<Outs, MultifunctionOptions<Outs, Data, State>>
   ) {
+    const [options = {}] = rest;
     const draft = draftNode(graph, multifunctionProtocol, options);
     const outputs = checkPortCount(draft, "outputs", options.outputs ?? 1, 0);
     super(createBodyNode(draft, { concurrency, body, options, outputs }));
-    const kept = pristineOptions(options);
-    this.#clone = () => new MultifunctionNode(graph, concurrency, body, kept);
+    const kept = [pristineOptions(options)] as typeof rest;
+    this.#clone = () => new MultifunctionNode(graph, concurrency, body, ...kept);
   }
 
   /** A copy of the working `state`. */

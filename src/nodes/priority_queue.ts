@@ -4,7 +4,7 @@ import type { GraphCore } from "../graph/core.ts";
 import type { Graph } from "../graph/graph.ts";
 import { vertexOf } from "../graph/node.ts";
 import { touch } from "../graph/shared/activity.ts";
-import { cancelMessage } from "../graph/shared/lineage.ts";
+import { cancelMessage, isDoomed } from "../graph/shared/lineage.ts";
 import { failMessage } from "../graph/shared/notices.ts";
 import type { Protocol } from "../graph/shared/protocol.ts";
 import { Inlet, Node, Status } from "../graph/shared/records.ts";
@@ -36,6 +36,7 @@ function needsOwner(node: Address): boolean {
 export const priorityQueueProtocol: Protocol = {
   ...queueProtocol,
   kind: "priorityQueue",
+  isFifo: false,
   sorts: true,
   accept: (inlet, message) => hold(Inlet.node[inlet], message, Node.inbox),
   acceptAll: undefined,
@@ -47,8 +48,9 @@ export const priorityQueueProtocol: Protocol = {
   jobs: ownerJobs,
 };
 
+/** One whose message was discarded stays in the heap, as 0, because taking it out needs the user's function. */
 interface Entry {
-  readonly message: Address;
+  message: Address;
   readonly value: unknown;
 }
 
@@ -76,11 +78,22 @@ class Ranking implements Runner, OwnerPart {
   }
 
   held(): Address[] {
-    return this.#heap.items.map(({ message }) => message);
+    return this.#heap.items.map(({ message }) => message).filter((message) => message !== 0);
+  }
+
+  purge(): void {
+    for (const entry of this.#heap.items) {
+      if (entry.message === 0 || !isDoomed(entry.message)) continue;
+      cancelMessage(this.#node, entry.message);
+      entry.message = 0;
+      Node.aside[this.#node]--;
+      touch(this.#node);
+    }
   }
 
   clear(): void {
-    for (const { message } of this.#heap.items.splice(0)) cancelMessage(this.#node, message);
+    for (const message of this.held()) cancelMessage(this.#node, message);
+    this.#heap.items.length = 0;
     this.#shown = undefined;
   }
 
@@ -119,9 +132,11 @@ class Ranking implements Runner, OwnerPart {
   #takeGreatest(failures: Map<Entry, unknown>): Entry | undefined {
     while (this.#heap.items.length > 0) {
       try {
-        return this.#heap.pop();
+        const entry = this.#heap.pop();
+        if (entry.message !== 0) return entry;
       } catch (error) {
-        failures.set(this.#heap.items.pop()!, error);
+        const entry = this.#heap.items.pop()!;
+        if (entry.message !== 0) failures.set(entry, error);
       }
     }
   }

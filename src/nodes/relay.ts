@@ -8,7 +8,6 @@
 import { touch } from "../graph/shared/activity.ts";
 import type { Protocol } from "../graph/shared/protocol.ts";
 import { Inlet, Node, Status } from "../graph/shared/records.ts";
-import { MAX_RELAY_DEPTH } from "../graph/shared/room.ts";
 import { mayMove } from "../graph/shared/section.ts";
 import { Message } from "../memory/message.ts";
 import { pop, push, pushFront, Queue } from "../memory/queue.ts";
@@ -17,6 +16,8 @@ import { continueLater } from "./holder.ts";
 
 /** Takes the message, or returns false and leaves it with the caller. */
 type Pass = (node: Address, message: Address, inlet: Address) => boolean;
+
+const MAX_DEPTH = 64;
 
 let depth = 0;
 
@@ -46,7 +47,7 @@ export function relayProtocol(kind: string, pass: Pass): Protocol {
     relays: true,
     accept(inlet, message) {
       const node = Inlet.node[inlet];
-      const mustWait = Node.passing[node] === 1 || depth === MAX_RELAY_DEPTH || Queue.size[node + Node.inbox] > 0;
+      const mustWait = Node.passing[node] === 1 || depth === MAX_DEPTH || Queue.size[node + Node.inbox] > 0;
       return mustWait ? defer(inlet, message) : passOn(node, message, inlet);
     },
     step(node) {

@@ -17,6 +17,7 @@ import type { BodyOptions } from "./body/options.ts";
 import { type BodyProtocol, bodyProtocol } from "./body/protocol.ts";
 import { Body } from "./body/record.ts";
 import { checkPortCount, draftNode } from "./draft.ts";
+import type { OutputOptions } from "./multifunction.ts";
 
 export const resourceLimitedProtocol: BodyProtocol = bodyProtocol({
   kind: "resourceLimited",
@@ -83,11 +84,12 @@ export class ResourceLimitedNode<
     concurrency: number,
     limiters: readonly [...{ [Index in keyof Handles]: ResourceLimiter<Handles[Index]> }],
     body: ResourceLimitedBody<In, Outs, Handles, Data, State>,
-    options: ResourceLimitedOptions<Outs, Data, State> = {},
+    ...rest: OutputOptions<Outs, ResourceLimitedOptions<Outs, Data, State>>
   ) {
+    const [options = {}] = rest;
     super(create(graph, concurrency, limiters, body, options));
-    const kept = { limiters: [...limiters] as const, options: pristineOptions(options) };
-    this.#clone = () => new ResourceLimitedNode(graph, concurrency, kept.limiters, body, kept.options);
+    const kept = { limiters: [...limiters] as const, rest: [pristineOptions(options)] as typeof rest };
+    this.#clone = () => new ResourceLimitedNode(graph, concurrency, kept.limiters, body, ...kept.rest);
   }
 
   /** A copy of the working `state`. */

@@ -9,10 +9,12 @@ export interface Port {
   close(): void;
 }
 
+type WorkerEvent = "online" | "message" | "error" | "exit";
+
 /** A thread, as its parent sees it. */
 export interface Worker {
   postMessage(message: unknown): void;
-  on(event: "message" | "error" | "exit", listener: (value: unknown) => void): void;
+  on(event: WorkerEvent, listener: (value: unknown) => void): void;
   unref(): void;
   terminate(): Promise<unknown>;
 }
@@ -43,12 +45,12 @@ export function startThread(
   url: string,
   data: unknown,
   transferList: Port[],
-  listeners: Record<"message" | "error" | "exit", (value: unknown) => void>,
+  listeners: Record<WorkerEvent, (value: unknown) => void>,
 ): Worker {
   // Deno refuses to start a worker from an http(s) URL, which a JSR import has, but a data: module may import one.
   const boot = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`);
   const worker = new threads!.Worker(boot, { workerData: { [BOOT_KEY]: data }, transferList });
-  for (const event of ["message", "error", "exit"] as const) worker.on(event, listeners[event]);
+  for (const event of Object.keys(listeners) as WorkerEvent[]) worker.on(event, listeners[event]);
   worker.unref();
   return worker;
 }

@@ -4,7 +4,7 @@ import { POOL } from "../memory/areas.ts";
 import { formatHeap } from "../memory/heap.ts";
 import { onLostLock, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
-import { checkInteger, invalid } from "../runtime/describe.ts";
+import { checkInteger, checkOptions } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, hostProcess, keepAlive } from "../runtime/host.ts";
 import { hasThreads } from "../runtime/threads.ts";
 import { OwnerLoop } from "./owner_loop.ts";
@@ -50,7 +50,7 @@ export function wireEngine(url: string | undefined, beforeShutdown: () => Promis
  */
 export function configure(options: PoolOptions): void {
   const action = "configure the pool";
-  if (typeof options !== "object" || options === null) throw invalid(action, "its options", "an object", options);
+  checkOptions(action, options);
   const { threads, memory } = options;
   if (threads !== undefined) checkInteger(action, "threads", threads, 0, MAX_THREADS);
   if (memory !== undefined) checkInteger(action, "memory, in bytes,", memory, MEMORY.least, MEMORY.most);

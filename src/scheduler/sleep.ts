@@ -55,6 +55,11 @@ export function nap(ms: number): boolean {
   return isAwake();
 }
 
+/** Gives up the core for `ms`. The thread stays awake: it knows that there is work, and needs no wake-up. */
+export function standBack(ms: number): void {
+  Atomics.wait(Seat.bell, here, AWAKE, ms);
+}
+
 /** Resolves when the bell may have changed. The event loop runs meanwhile. */
 export async function park(): Promise<void> {
   await Atomics.waitAsync(Seat.bell, here, ASLEEP).value;

@@ -6,7 +6,7 @@ import { lock, locked, unlessWrecked } from "../memory/lock.ts";
 import { admitPeer } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
-import { backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
+import { afterTurn, backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
 import { startThread, stopThread, type Worker } from "../runtime/threads.ts";
 import { updateKeepAlive } from "./owner_loop.ts";
 import { dismiss, receiveReply } from "./requests.ts";
@@ -66,7 +66,8 @@ export class Supervisor {
     nudge(ownerSeat());
     unlockAndRing();
     for (let index = 1; index <= count; index++) if (!this.#spawn(index)) return;
-    backgroundTimeout(() => this.#checkHandshake(), HANDSHAKE_MS);
+    // A turn later, so that an owner that was blocked has first read its events.
+    backgroundTimeout(() => afterTurn(() => this.#checkHandshake()), HANDSHAKE_MS);
   }
 
   /** Gives up the thread at `seat`, as soon as it is outside the library, and starts another. */
@@ -103,6 +104,7 @@ export class Supervisor {
     const exit = new Promise<void>((resolve) => exited = resolve);
     try {
       const worker = startThread(this.#entry!, { buffer: this.#buffer, seat, port } satisfies Boot, [port], {
+        online: () => this.#hasShownLife = true,
         message: (posted) => {
           receiveReply(posted);
           if (!this.#stopped) updateKeepAlive();
@@ -130,7 +132,6 @@ export class Supervisor {
   #replace(thread: PoolThread, cause: Error): void {
     // A thread that never took a job was killed by its own start, and so would its replacement be.
     const isViable = Seat.hasWorked[thread.seat] === 1;
-    this.#hasShownLife ||= isViable;
     this.#remove(thread, cause);
     if (isViable) this.#spawn(thread.index);
     else if (this.#threads.size === 0) this.#fail(cause);

@@ -2,8 +2,8 @@
 
 import type { Address } from "../memory/struct.ts";
 
-/** Why `Work.drain` returned: no task was left, the time was up, or the thread should first await this. */
-export type Pause = "empty" | "late" | Promise<unknown>;
+/** Why `Work.drain` returned: no task was left, the time was up, more messages should gather, or it awaits this. */
+export type Pause = "empty" | "late" | "early" | Promise<unknown>;
 
 export interface Work {
   /** Runs this thread's tasks, until the clock passes `deadline` at the latest. */

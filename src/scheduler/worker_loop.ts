@@ -9,7 +9,18 @@ import { writeOutputDirectly } from "../runtime/stdio.ts";
 import { hasWork } from "./lanes.ts";
 import { serveRequests } from "./requests.ts";
 import { type Boot, here, Seat, takeSeat } from "./seat.ts";
-import { fallAsleep, hasFlights, isAwake, joinIdle, nap, park, startWatching, unlockAndRing, wake } from "./sleep.ts";
+import {
+  fallAsleep,
+  hasFlights,
+  isAwake,
+  joinIdle,
+  nap,
+  park,
+  standBack,
+  startWatching,
+  unlockAndRing,
+  wake,
+} from "./sleep.ts";
 import { SLICE_MS, work } from "./work.ts";
 
 /** About the price of one sleep and wake-up. */
@@ -17,6 +28,7 @@ const SPIN_MS = 0.03;
 const LOOKS_PER_CLOCK_READ = 32;
 /** A blocked thread wakes faster than a parked one, but its timers wait, so it blocks only briefly. */
 const NAP_MS = 1;
+const GATHER_MS = 0.05;
 
 /** Joins the pool. Work starts a turn later, because in a bundle the user's code is yet to be evaluated. */
 export function becomePoolThread(boot: Boot): void {
@@ -34,6 +46,7 @@ async function loop(): Promise<never> {
     const pause = work.drain(deadline);
     work.tidy();
     if (typeof pause !== "string") await pause;
+    if (pause === "early") standBack(GATHER_MS);
     if (pause === "empty" && !restBriefly()) {
       await nextTurn();
       while (!isAwake()) await park();

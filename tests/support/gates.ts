@@ -43,7 +43,7 @@ export function gate(): Gate {
 }
 
 /** Lets `count` more bodies through, in the order in which they entered; by default all, from now on. */
-export function open(gate: Gate, count = 2 ** 30): void {
+export function open(gate: Gate, count = 2 ** 24): void {
   bump(gate.opened, count);
 }
 

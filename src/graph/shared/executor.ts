@@ -3,19 +3,23 @@
 import { members } from "../../memory/chain.ts";
 import type { Address } from "../../memory/struct.ts";
 import { ANY_THREAD, nextTask, runsHere, Task } from "../../scheduler/lanes.ts";
-import { here, Seat, seats } from "../../scheduler/seat.ts";
+import { here, isMain, Seat, seats } from "../../scheduler/seat.ts";
 import type { Pause } from "../../scheduler/work.ts";
 import { publishActivity, setStatus, takeReadied, touch } from "./activity.ts";
-import { cut, Job, jobProtocolOf } from "./jobs.ts";
+import { Job, jobProtocolOf, trim } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
-import { Node, Status } from "./records.ts";
+import { Graph, Node, queued, Status } from "./records.ts";
 import { lastTick, tick } from "./runners.ts";
 import { enter, hasInline, leave, run, settle } from "./section.ts";
 
 /** How many times in a row a thread follows its own results before it serves the head of the lane. */
 const MAX_BYPASSES = 8;
 
+/** A stream is puts this close together, met in rounds this short, with less than this backlog. */
+const STREAM = { putMs: 0.002, roundMs: 0.03, backlog: 256 };
+
 let bypasses = 0;
+const lastRound = { graph: 0, puts: 0, at: 0.5 };
 
 export function drain(deadline: number): Pause {
   tick();
@@ -27,7 +31,8 @@ export function drain(deadline: number): Pause {
     if (lastTick > deadline) pause ??= "late";
     const inlines = hasInline();
     const node = pause !== undefined || inlines ? 0 : chooseNode();
-    job = node === 0 ? 0 : claim(node);
+    if (node !== 0 && bypasses === 0 && !isMain && isOutrunningOwner(node)) pause = "early";
+    job = node === 0 || pause !== undefined ? 0 : claim(node);
     leave();
 
     if (job !== 0) pause = run(job);
@@ -47,6 +52,22 @@ function chooseNode(): Address {
   return follows ? fed : next;
 }
 
+/**
+ * A thread that keeps up with a stream of puts takes a few messages at a time, and spends both threads' time on the lock
+ * and on each other's cache lines. It does better to stand back until a batch has gathered.
+ */
+function isOutrunningOwner(node: Address): boolean {
+  const graph = Node.graph[node];
+  const puts = Graph.puts[graph] - lastRound.puts | 0;
+  const ms = lastTick - lastRound.at;
+  lastRound.puts = Graph.puts[graph];
+  lastRound.at = lastTick;
+  const isSameGraph = lastRound.graph === graph;
+  lastRound.graph = graph;
+  return isSameGraph && ms < STREAM.roundMs && puts >= 2 && ms < puts * STREAM.putMs && Graph.bounded[graph] === 0 &&
+    queued(node) < STREAM.backlog;
+}
+
 /** If the node has more to do, its step puts it at the back of the lane. */
 function claim(node: Address): Address {
   setStatus(node, Status.idle);
@@ -54,12 +75,12 @@ function claim(node: Address): Address {
   return protocolOf(node).jobs?.claim(node) ?? 0;
 }
 
-/** Cuts a batch whose rest could be running elsewhere. Under the lock. */
+/** Trims a batch whose rest could be running elsewhere. Under the lock. */
 export function steal(): boolean {
   for (const seat of seats()) {
     if (seat === here) continue;
     for (const job of members(seat + Seat.jobs)) {
-      if (!isShareable(job) || !cut(job)) continue;
+      if (!isShareable(job) || !trim(job)) continue;
       settle();
       publishActivity();
       return true;

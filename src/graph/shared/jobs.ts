@@ -9,9 +9,9 @@
 import { POOL } from "../../memory/areas.ts";
 import { append, Link, members, unlink } from "../../memory/chain.ts";
 import { allocate, free } from "../../memory/heap.ts";
-import { Queue, returnLast } from "../../memory/queue.ts";
-import { type Address, struct } from "../../memory/struct.ts";
-import { here, isMain, ownerSeat, Pool, Seat } from "../../scheduler/seat.ts";
+import { moveFirst, Queue, returnLast } from "../../memory/queue.ts";
+import { type Address, struct, wide } from "../../memory/struct.ts";
+import { here, isMain, ownerSeat, Pool, Seat, seats } from "../../scheduler/seat.ts";
 import { nudge } from "../../scheduler/sleep.ts";
 import { addActivity, touch } from "./activity.ts";
 import { type JobProtocol, protocols } from "./protocol.ts";
@@ -29,6 +29,9 @@ export const Job = struct({
   unstarted: "int",
   /** How many of its messages count in `Node.aside`: all but one. */
   aside: "int",
+  /** How many of its last messages it has from the buffer `lender` rather than from the inbox. */
+  borrowed: "int",
+  lender: "int",
   /** An inline job stays on its thread. */
   inline: "int",
   /** The resource handles that it holds. */
@@ -44,7 +47,9 @@ export const Job = struct({
   error: "int",
   /** The last message whose result was stored inside the library. */
   lastStored: "int",
+  /** Set once a message has a `spent` block. `spentBytes` weighs those whose results took new memory. */
   hasSpent: "int",
+  spentBytes: "int",
   /** The wait reservations that the running body has made. */
   reservations: "int",
   timeoutMs: "float",
@@ -103,22 +108,67 @@ export function watch(job: Address): void {
   nudge(ownerSeat());
 }
 
-/** Returns the messages that the job has not started to the front of the inbox. False if there were none. */
+/** Returns the messages that the job has not started to where they came from. False if there were none. */
 export function cut(job: Address): boolean {
-  if (Atomics.load(Job.unstarted, job) <= 0) return false;
-  const count = Atomics.exchange(Job.unstarted, job, 0);
-  if (count <= 0) return false;
-  returnLast(job + Job.messages, count, Job.node[job] + Node.inbox);
-  recount(job);
-  touch(Job.node[job]);
-  return true;
+  return takeBack(job, Atomics.exchange(Job.unstarted, job, 0));
+}
+
+/** `cut`, for a job that is to go on: it keeps its first message, for which it holds a slot. */
+export function trim(job: Address): boolean {
+  for (;;) {
+    const unstarted = Atomics.load(Job.unstarted, job);
+    const kept = unstarted === Queue.size[job + Job.messages] ? 1 : 0;
+    if (unstarted <= kept) return takeBack(job, 0);
+    if (Atomics.compareExchange(Job.unstarted, job, unstarted, kept) === unstarted) {
+      return takeBack(job, unstarted - kept);
+    }
+  }
+}
+
+/** Adds messages from a buffer's outbox to the end of a job. Until they start, they count as the buffer's. */
+export function borrow(job: Address, lender: Address, count: number): void {
+  moveFirst(lender + Node.outbox, count, job + Job.messages);
+  Job.lender[job] = lender;
+  Job.borrowed[job] = count;
+  Job.unstarted[job] += count;
+  Node.aside[lender] += count;
+  touch(lender);
+}
+
+/** Brings home what a buffer has lent, before anyone else looks into it or its edges change. */
+export function recallLoans(lender: Address): void {
+  if (Node.aside[lender] === 0) return;
+  for (const seat of seats()) for (const job of members(seat + Seat.jobs)) if (Job.lender[job] === lender) trim(job);
 }
 
 /** Brings `Node.aside` up to date with the job's messages. */
 export function recount(job: Address): void {
-  const aside = Math.max(0, Queue.size[job + Job.messages] - 1);
+  const aside = Math.max(0, Queue.size[job + Job.messages] - Job.borrowed[job] - 1);
   Node.aside[Job.node[job]] += aside - Job.aside[job];
   Job.aside[job] = aside;
+}
+
+function takeBack(job: Address, count: number): boolean {
+  if (count <= 0 && Job.borrowed[job] === 0) return false;
+  const node = Job.node[job];
+  const own = Job.borrowed[job] === 0 ? count : count - endLoan(job, Math.max(0, count));
+  if (own > 0) returnLast(job + Job.messages, own, node + Node.inbox);
+  recount(job);
+  touch(node);
+  return count > 0;
+}
+
+/** Returns how many went back. The rest have started, and so have now left the buffer. */
+function endLoan(job: Address, unstarted: number): number {
+  const lender = Job.lender[job];
+  const returned = Math.min(unstarted, Job.borrowed[job]);
+  if (returned > 0) returnLast(job + Job.messages, returned, lender + Node.outbox);
+  Node.aside[lender] -= Job.borrowed[job];
+  Node.completed[wide(lender)] += Job.borrowed[job] - returned;
+  Node.received[wide(Job.node[job])] += Job.borrowed[job] - returned;
+  Job.lender[job] = Job.borrowed[job] = 0;
+  touch(lender);
+  return returned;
 }
 
 export function jobsOf(seat: Address): Address[] {

@@ -74,9 +74,13 @@ export function capture(outlet: Address, message: Address): boolean {
 }
 
 export function failCall(call: Address): void {
+  markFailed(call);
+  abortFlights();
+}
+
+export function markFailed(call: Address): void {
   Call.failed[call] = 1;
   report(call);
-  abortFlights();
 }
 
 /** Has every thread with async bodies look at their signals. */

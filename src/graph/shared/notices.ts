@@ -9,7 +9,7 @@ import { storeCopy } from "../../memory/values.ts";
 import { Seat, seats } from "../../scheduler/seat.ts";
 import { alert, touch } from "./activity.ts";
 import { cut, Job } from "./jobs.ts";
-import { abortFlights, cancelMessage, failCall, isDoomed, leaveCall } from "./lineage.ts";
+import { abortFlights, cancelMessage, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
 import { Call, Graph, isCancelled, Node } from "./records.ts";
 
 /** `message` and `error` are messages that the notice owns, or 0. */
@@ -86,7 +86,7 @@ export function failGraph(notice: Address): void {
   cancelGraph(graph);
 }
 
-/** Stops batches after their running message. Each node's next step discards what it has not started. */
+/** Fails the unfinished calls, and stops batches after their running message. Each node's next step discards what it has not started. */
 export function cancelGraph(graph: Address): void {
   if (Graph.cancelled[graph] === 1) return;
   Atomics.store(Graph.cancelled, graph, 1);
@@ -94,6 +94,7 @@ export function cancelGraph(graph: Address): void {
     if (Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph) cut(job);
   }
   members(graph + Graph.nodes, Node.member).forEach(touch);
+  for (const call of members(graph + Graph.calls)) if (Call.live[call] > 0) markFailed(call);
   abortFlights();
   alert(graph);
 }

@@ -13,6 +13,8 @@ export interface Protocol {
   readonly singlePush?: boolean;
   /** True if a get only copies what it holds, so that a reservation need hold nothing back. */
   readonly lends?: boolean;
+  /** True if its outbox is in the order of leaving, so that a successor may borrow from it. */
+  readonly isFifo?: boolean;
   /** True if a released message competes afresh, by way of the inbox. */
   readonly sorts?: boolean;
 

@@ -4,16 +4,19 @@ import { copyMessage } from "../../memory/message.ts";
 import { pushFront } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { touch } from "./activity.ts";
+import { recallLoans } from "./jobs.ts";
 import { discard, leaveCall } from "./lineage.ts";
 import { protocolOf } from "./protocol.ts";
 import { Node } from "./records.ts";
 
 export function get(node: Address): Address {
+  recallLoans(node);
   const message = protocolOf(node).take?.(node) ?? 0;
   return message === 0 ? 0 : leaveCall(message);
 }
 
 export function reserve(node: Address): Address {
+  recallLoans(node);
   const { peek, take, lends } = protocolOf(node);
   const message = peek?.(node) ?? 0;
   if (message === 0) return 0;

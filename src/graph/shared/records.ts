@@ -21,6 +21,7 @@ export const Graph = struct({
   failure: "int",
   /** Whether any node has a capacity. If none has, nothing is ever full. */
   bounded: "int",
+  walks: "int",
   topPriority: "int",
   /** The `Trace` that is being recorded, if any. */
   trace: "int",
@@ -32,6 +33,8 @@ export const Graph = struct({
   stalled: "int",
   reservations: "int",
   holds: Chain,
+  /** Messages that the owner has put or read from sources. It wraps. */
+  puts: "int",
 
   calls: Chain,
   spareCalls: Chain,
@@ -70,9 +73,11 @@ export const Node = struct({
   wanted: "int",
   /** Set when the owner waits for its outbox. */
   watched: "int",
-  /** Guards against coming round a cycle, while passing a message on and while measuring room. */
+  /** Set while it passes a message on, to notice one that comes round a cycle. */
   passing: "int",
-  measuring: "int",
+  /** The room after it, as found in that one of the graph's `walks`. */
+  room: "int",
+  walk: "int",
 
   /** Messages accepted, and messages ready to leave. */
   inbox: Queue,

@@ -67,10 +67,10 @@ export function broadcast(outlet: Address, message: Address): boolean {
   return delivered;
 }
 
-/** Offers the message to the successors that are not full, until one takes it. */
+/** Offers the message to successors until one takes it, passing over those that are full or have yet to prompt. */
 export function pushToOne(outlet: Address, message: Address): boolean {
   for (let edge = Chain.head[outlet + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
-    if (roomOver(edge) > 0 && offerOver(edge, message)) return true;
+    if (Edge.waits[edge] === 0 && roomOver(edge) > 0 && offerOver(edge, message)) return true;
   }
   return false;
 }

@@ -8,8 +8,8 @@ import { Job } from "./jobs.ts";
 
 export const Trace = struct({ spans: Queue, missed: "float" });
 
-/** `start` is in milliseconds since the epoch, the only clock that threads share. */
-export const Span = struct({ next: "int", node: "int", thread: "int", start: "float", duration: "float" });
+/** Times are in milliseconds since the epoch, the only clock that threads share. */
+export const Span = struct({ next: "int", node: "int", thread: "int", start: "float", end: "float" });
 
 export const MAX_SPANS = 1_000_000;
 
@@ -22,6 +22,6 @@ export function recordSpan(trace: Address, job: Address): void {
   Span.node[span] = Job.node[job];
   Span.thread[span] = currentThreadIndex();
   Span.start[wide(span)] = performance.timeOrigin + Job.startedAt[wide(job)];
-  Span.duration[wide(span)] = Job.elapsedMs[wide(job)];
+  Span.end[wide(span)] = performance.timeOrigin + (Job.startedAt[wide(job)] + Job.elapsedMs[wide(job)]);
   push(trace + Trace.spans, span);
 }

@@ -5,11 +5,13 @@ import { free } from "../../memory/heap.ts";
 import type { Address } from "../../memory/struct.ts";
 import { Task } from "../../scheduler/lanes.ts";
 import { touch } from "./activity.ts";
+import { recallLoans } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, Inlet, inletsOf, Outlet, outletsOf } from "./records.ts";
 
 /** `edge` is a zeroed record. A successor with a priority goes first, and so wins a single-push. */
 export function connect(edge: Address, from: Address, to: Address): void {
+  recallLoans(Outlet.node[from]);
   Edge.from[edge] = from;
   Edge.to[edge] = to;
   (Task.priority[Inlet.node[to]] > 0 ? prepend : append)(from + Outlet.edges, edge);
@@ -27,6 +29,7 @@ export function findEdge(from: Address, to: Address): Address {
 
 export function disconnect(edge: Address): void {
   const from = Edge.from[edge];
+  recallLoans(Outlet.node[from]);
   detach(edge);
   touch(Outlet.node[from]);
   // A cycle could hold itself up, so clear all that may have depended on this edge, and then see what still needs it.

@@ -87,6 +87,11 @@ export class Attempt implements BodyContext {
     };
   }
 
+  /** Whether it is about no message in particular, and so can serve for the next. */
+  get isBlank(): boolean {
+    return this.call === 0 && this.#watch === undefined && this.#reservations === 0;
+  }
+
   get hasTimedOut(): boolean {
     return this.#deadline !== 0 && (this.#hasTimedOut || now() > this.#deadline);
   }

@@ -128,7 +128,7 @@ function applySettings(node: Address, settings: Settings, ordered: boolean, { bo
   Body.retries[node] = settings.retries;
   Body.timed[node] = +isTimed;
   Body.batch[node] = 1;
-  Body.maxBatch[node] = settings.rejecting || isTimed || bodyKind.gate ? 1 : MAX_BATCH;
+  Body.maxBatch[node] = isTimed || bodyKind.gate ? 1 : MAX_BATCH;
 }
 
 function restoreBody(node: Address): void {

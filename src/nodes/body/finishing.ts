@@ -1,7 +1,17 @@
 /** What becomes of a job's messages once their bodies have run, or never will. Under the lock. */
 
 import { addActivity, setStatus, touch } from "../../graph/shared/activity.ts";
-import { closeJob, cut, freeJob, Job, markInFlight, recount, releaseSlot, Stage } from "../../graph/shared/jobs.ts";
+import {
+  closeJob,
+  cut,
+  freeJob,
+  Job,
+  markInFlight,
+  recount,
+  releaseSlot,
+  Stage,
+  trim,
+} from "../../graph/shared/jobs.ts";
 import { cancelMessage, discardAll, duplicate, hasCalls, isDoomed, leaveCall } from "../../graph/shared/lineage.ts";
 import { failGraph, failMessage, newNotice, NoticeKind } from "../../graph/shared/notices.ts";
 import { Graph, isCancelled, Node, outletAt, Status } from "../../graph/shared/records.ts";
@@ -51,7 +61,7 @@ export function commit(job: Address, rules: Rules): void {
 
 /** The last started message may still be running, so it stays. */
 export function relieve(job: Address, rules: Rules): void {
-  cut(job);
+  trim(job);
   deliver(job, Queue.size[job + Job.messages] - 1, rules);
   touch(Job.node[job]);
 }

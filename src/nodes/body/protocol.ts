@@ -7,7 +7,7 @@ import { free } from "../../memory/heap.ts";
 import { freeMessage } from "../../memory/message.ts";
 import { read } from "../../memory/values.ts";
 import { bury, commit, relieve, unpin, writeOff } from "./finishing.ts";
-import { clearWindow, skipPlace, waitingResults } from "./ordering.ts";
+import { clearWindow, emitInOrder, skipPlace, waitingResults } from "./ordering.ts";
 import { Body } from "./record.ts";
 import { type BodyKind, BodyRunner, type Spec } from "./runner.ts";
 import { accept, acceptAll, claim, hasFreeSlot, step } from "./starting.ts";
@@ -28,6 +28,7 @@ export function bodyProtocol(kind: BodyKind): BodyProtocol {
     halt(node) {
       Body.inline[node] = 0;
       purgeInbox(node, () => true);
+      emitInOrder(node);
       kind.gate?.demand(node, 0);
     },
     jobs: {

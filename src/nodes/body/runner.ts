@@ -3,8 +3,7 @@
 import { timeoutError } from "../../graph/errors.ts";
 import { TIMEOUT_GRACE_MS } from "../../graph/recovery.ts";
 import { Job, jobProtocolOf, Stage } from "../../graph/shared/jobs.ts";
-import { isDoomed } from "../../graph/shared/lineage.ts";
-import { Node, Outlet, outletsOf } from "../../graph/shared/records.ts";
+import { Call, Node, Outlet, outletsOf } from "../../graph/shared/records.ts";
 import { lastTick, type Runner, tick } from "../../graph/shared/runners.ts";
 import { finish, runInline, section } from "../../graph/shared/section.ts";
 import { Link } from "../../memory/chain.ts";
@@ -60,8 +59,6 @@ export class BodyRunner implements Runner, Site {
   #body: AnyBody | undefined;
   #epoch = -1;
   #stateIsLost = false;
-  /** The attempt whose promise the last job left pending. */
-  #inFlight: Attempt | undefined;
 
   constructor(node: Address, kind: BodyKind, spec: Spec) {
     this.name = spec.name;
@@ -82,16 +79,10 @@ export class BodyRunner implements Runner, Site {
     this.refreshState();
     const start = Job.startedAt[wide(job)] = lastTick;
     Job.timeoutMs[wide(job)] = this.timeoutMs;
-    let message = Queue.head[job + Job.messages];
-    for (let count = 1; message !== 0 && Atomics.sub(Job.unstarted, job, 1) > 0; count++) {
-      if (!isDoomed(message) && !this.#attempt(job, message)) break;
-      if ((count & CLOCK_MASK) === 2 && tick() - start > OVERRUN_MS) break;
-      message = Link.next[message];
-    }
+    const last = this.#runBatch(job, start);
     Job.elapsedMs[wide(job)] = tick() - start;
-    const flight = this.#inFlight;
-    this.#inFlight = undefined;
-    if (flight !== undefined && !isMain) return letRun(flight);
+    if (Job.stage[job] !== Stage.awaiting) last?.end();
+    else if (!isMain) return letRun(last!);
   }
 
   /** Takes a fresh working copy of `state` if the last has ended. */
@@ -119,37 +110,47 @@ export class BodyRunner implements Runner, Site {
     return this.run(job);
   }
 
-  /** False if the batch must end here. */
-  #attempt(job: Address, message: Address): boolean {
-    const attempt = new Attempt(this, job, Message.call[message]);
+  /** Returns the context of the last body. Bodies share one for as long as nothing could tell them apart by it. */
+  #runBatch(job: Address, start: number): Attempt | undefined {
+    let attempt: Attempt | undefined;
+    let message = Queue.head[job + Job.messages];
     try {
-      if (this.#stateIsLost) throw stateLostError();
-      const result = this.#kind.invoke(this.#body!, read(message), attempt);
-      if (!isThenable(result)) return this.#succeed(attempt, message, result);
-      this.#await(attempt, message, result);
+      for (let count = 1; message !== 0 && Atomics.sub(Job.unstarted, job, 1) > 0; count++) {
+        const call = Message.call[message];
+        if (attempt === undefined || call !== 0 || !attempt.isBlank) {
+          attempt?.end();
+          attempt = new Attempt(this, job, call);
+        }
+        if (call === 0 || Call.failed[call] === 0) {
+          if (this.#stateIsLost) throw stateLostError();
+          const result = this.#kind.invoke(this.#body!, read(message), attempt);
+          if (isThenable(result)) return this.#await(attempt, message, result);
+          if (!this.#succeed(attempt, message, result)) break;
+        }
+        if ((count & CLOCK_MASK) === 2 && tick() - start > OVERRUN_MS) break;
+        message = Link.next[message];
+      }
     } catch (error) {
-      this.#fail(attempt, error);
+      this.#fail(attempt!, error);
     }
-    return false;
+    return attempt;
   }
 
-  #succeed(attempt: Attempt, message: Address, result: unknown): true {
-    if (attempt.hasTimedOut) throw timeoutError(this.timeoutMs);
-    attempt.end();
-    const { returns } = this.#kind;
-    const copies = returns && (this.threaded || Outlet.copies[this.outlets[0]] === 1);
-    storeResult(attempt.job, message, returns ? result : undefined, copies, this.#guarded);
-    return true;
+  /** False if the batch must end here. */
+  #succeed(attempt: Attempt, message: Address, result: unknown): boolean {
+    if (this.timeoutMs !== 0 && attempt.hasTimedOut) throw timeoutError(this.timeoutMs);
+    if (!this.#kind.returns) return storeResult(attempt.job, message, undefined, false, this.#guarded);
+    const copies = this.threaded || Outlet.copies[this.outlets[0]] === 1;
+    return storeResult(attempt.job, message, result, copies, this.#guarded);
   }
 
   /** Whatever a body throws on being told that its time is up, the failure is the timeout. */
   #fail(attempt: Attempt, error: unknown): void {
     const thrown = attempt.hasTimedOut ? timeoutError(this.timeoutMs) : error;
-    attempt.end();
     storeFailure(attempt.job, Stage.threw, thrown, this.threaded);
   }
 
-  #await(attempt: Attempt, message: Address, promise: PromiseLike<unknown>): void {
+  #await(attempt: Attempt, message: Address, promise: PromiseLike<unknown>): Attempt {
     const { job } = attempt;
     const stopTimer = this.timeoutMs > 0 ? this.#startTimer(attempt) : undefined;
     const settle = (record: (outcome: unknown) => void) => (outcome: unknown): void => {
@@ -161,6 +162,7 @@ export class BodyRunner implements Runner, Site {
       } catch (error) {
         this.#fail(attempt, error);
       }
+      attempt.end();
       Job.elapsedMs[wide(job)] = tick() - Job.startedAt[wide(job)];
       finish(job);
     };
@@ -169,7 +171,7 @@ export class BodyRunner implements Runner, Site {
       settle((error) => this.#fail(attempt, error)),
     );
     Job.stage[job] = Stage.awaiting;
-    this.#inFlight = attempt;
+    return attempt;
   }
 
   /** Aborts the signal on time. The owner, having no supervisor, also gives up by itself on a body that goes on. */

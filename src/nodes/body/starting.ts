@@ -2,11 +2,13 @@
 
 import { setStatus, touch } from "../../graph/shared/activity.ts";
 import { isShareable } from "../../graph/shared/executor.ts";
-import { Job, openJob, recount, watch } from "../../graph/shared/jobs.ts";
-import { Graph, Node, Status, UNBOUNDED } from "../../graph/shared/records.ts";
+import { borrow, Job, openJob, recount, watch } from "../../graph/shared/jobs.ts";
+import { protocolOf } from "../../graph/shared/protocol.ts";
+import { Edge, Graph, Inlet, inletAt, Node, Outlet, Status, UNBOUNDED } from "../../graph/shared/records.ts";
 import { isBounded, privateRoomAfter } from "../../graph/shared/room.ts";
 import { notePeak } from "../../graph/shared/routing.ts";
 import { addInline, mayInline } from "../../graph/shared/section.ts";
+import { Chain } from "../../memory/chain.ts";
 import { moveFirst, push, Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { runsHere, Task } from "../../scheduler/lanes.ts";
@@ -58,13 +60,34 @@ export function step(node: Address, rules: Rules): Status {
 }
 
 export function claim(node: Address, rules: Rules): Address {
-  const count = Math.min(startable(node, rules), batchLimit(node, Body.batch[node]));
-  if (count === 0) return 0;
-  const job = start(node, count, rules);
+  const batch = batchLimit(node, Body.batch[node]);
+  const own = Math.min(startable(node, rules), Body.rejecting[node] === 1 ? 1 : batch);
+  if (own === 0) return 0;
+  const job = start(node, own, rules);
+  if (Body.rejecting[node] === 1 && batch > 1) pullAhead(job, batch - 1, rules);
+  const count = Job.unstarted[job];
   if (count > 1 || Body.timed[node] === 1) watch(job);
   // Nobody may sleep through a batch that could be shared: should one body overrun, a spinner will take the rest.
   if (count > 1 && !isMain && isShareable(job)) wakeHelper();
   return job;
+}
+
+/**
+ * A rejecting node would pull a buffer's messages one after another, each as its slot came free. Where the two have only
+ * each other, nothing can tell that from a batch, so long as the buffer recalls it before any get.
+ */
+function pullAhead(job: Address, most: number, { returns }: Rules): void {
+  const node = Job.node[job];
+  const edges = inletAt(node, 0) + Inlet.edges;
+  if (Chain.size[edges] !== 1 || isOrdered(node)) return;
+  const outlet = Edge.from[Chain.head[edges] - Edge.incoming];
+  const lender = Outlet.node[outlet];
+  if (!protocolOf(lender).isFifo || Chain.size[outlet + Outlet.edges] > 1 || Node.reserved[lender] !== 0) return;
+  const room = privateRoomAfter(node);
+  // Other slots' loans are not counted against a successor's room, so only a serial node borrows before a bounded one.
+  const fits = room === UNBOUNDED ? most : returns && Node.concurrency[node] === 1 ? room - 1 : 0;
+  const count = Math.min(most, fits, Queue.size[lender + Node.outbox]);
+  if (count > 0) borrow(job, lender, count);
 }
 
 /** All that this section brought runs here, whatever the bodies measure: the user has declared them cheap. */
@@ -72,7 +95,7 @@ function startInline(node: Address, rules: Rules): void {
   Body.inline[node] = 0;
   setStatus(node, Status.idle);
   for (let count = startable(node, rules); count > 0; count = startable(node, rules)) {
-    addInline(start(node, Math.min(count, batchLimit(node, count)), rules));
+    addInline(start(node, Body.rejecting[node] === 1 ? 1 : batchLimit(node, count), rules));
   }
 }
 

@@ -24,6 +24,8 @@ export interface JoinOptions<T extends readonly unknown[]> extends NodeOptions {
 export interface KeyedJoinOptions<T extends readonly unknown[]> extends NodeOptions {
   /** For each port, a function that gives a message's key. They run on the owner, perhaps more than once. */
   keys: { readonly [Index in keyof T]: (message: T[Index]) => JoinKey };
+  /** It has none. */
+  policy?: never;
 }
 
 /**
