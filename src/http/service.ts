@@ -38,6 +38,7 @@ export interface Service {
   /** Missing if everybody is let in. */
   readonly guard: Guard | undefined;
   readonly graphs: ReadonlyMap<string, ServedGraph>;
+  readonly limits: Limits;
   readonly onError: (error: unknown) => void;
 }
 
@@ -56,6 +57,7 @@ export function serviceOf(options: AppOptions): Service {
   return {
     guard: guardOf(ACTION, options.auth),
     graphs: mapOf("graphs", options.graphs, (path, exposed, name) => serve(path, exposed, name, limits)),
+    limits,
     onError,
   };
 }
