@@ -1,11 +1,10 @@
 import { makeEdge } from "../graph/edges.ts";
 import { Graph } from "../graph/graph.ts";
-import type { Sender } from "../graph/types.ts";
+import type { Receiver } from "../graph/types.ts";
 import { serial } from "../nodes/body/options.ts";
 import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
 import { QueueNode } from "../nodes/buffer.ts";
-import { InputNode } from "../nodes/input.ts";
-import { checkSource, eachItem, iterableOf, openSource, type Reader, type Source } from "../nodes/source.ts";
+import { checkSource, eachItem, openSource, type Reader, type Source } from "../nodes/source.ts";
 import { checkChoice, checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
 import { maxConcurrency } from "../scheduler/engine.ts";
 import { isMain } from "../scheduler/seat.ts";
@@ -90,26 +89,27 @@ export function parallelPipeline<Item, const Stages extends readonly Stage<never
 async function* flow(source: Source<unknown>, steps: Step[], tokens: number, signal?: AbortSignal): AsyncGenerator {
   signal?.throwIfAborted();
   const graph = new Graph({ name: "parallelPipeline", signal });
+  let pump: Pump | undefined;
   try {
-    const purse = new Purse(tokens);
-    const input = new InputNode(graph, iterableOf(() => purse.meter(openSource(source))));
     const results = new QueueNode(graph);
-    const last = steps.reduce((previous: Sender<unknown>, { body, isSerial }) => {
+    const first = steps.reduceRight((next: Receiver<unknown>, { body, isSerial }) => {
       const stage = new StepNode(graph, stageProtocol, isSerial ? serial : tokens, body, { ordered: true });
-      makeEdge(previous, stage);
+      makeEdge(stage, next);
       return stage;
-    }, input);
-    makeEdge(last, results);
-    input.activate();
+    }, results);
+    pump = new Pump(graph, openSource(source), first);
+    pump.grant(tokens);
     for await (const result of results) {
       signal?.throwIfAborted();
       yield result;
-      purse.refund();
+      pump.grant(1);
     }
     throwIfCancelled(graph, signal);
+    if (pump.failure) throw pump.failure.error;
   } catch (error) {
     throw causeOf(error);
   } finally {
+    pump?.stop();
     graph.cancel();
     await graph.close();
   }
@@ -124,21 +124,45 @@ async function* flowHere(source: Source<unknown>, steps: Step[], signal?: AbortS
   }
 }
 
-/** Charges a token for each read. */
-class Purse {
-  #tokens: number;
-  #waiter: (() => void) | undefined;
+/** Reads an item for each token. It holds the graph's wait only while it reads, so a dropped pipeline holds no process. */
+class Pump {
+  failure: { readonly error: unknown } | undefined;
+  readonly #graph: Graph;
+  readonly #reader: Reader<unknown>;
+  readonly #target: Receiver<unknown>;
+  #tokens = 0;
+  #hasEnded = false;
 
-  constructor(tokens: number) {
-    this.#tokens = tokens;
+  constructor(graph: Graph, reader: Reader<unknown>, target: Receiver<unknown>) {
+    this.#graph = graph;
+    this.#reader = reader;
+    this.#target = target;
   }
 
-  meter<T>({ next, close }: Reader<T>): Reader<T> {
-    const wait = (): Promise<void> => new Promise((resolve) => this.#waiter = resolve);
-    return { next: () => this.#tokens-- > 0 ? next() : wait().then(next), close };
+  grant(tokens: number): void {
+    const isReading = this.#tokens > 0;
+    this.#tokens += tokens;
+    if (!isReading && !this.#graph.isCancelled) this.#read();
   }
 
-  refund(): void {
-    if (this.#tokens++ < 0) this.#waiter!();
+  stop(): void {
+    if (!this.#hasEnded) this.#reader.close();
+    this.#hasEnded = true;
+  }
+
+  async #read(): Promise<void> {
+    this.#graph.reserveWait();
+    try {
+      for (; this.#tokens > 0 && !this.#hasEnded; this.#tokens--) {
+        const next = this.#reader.next();
+        const { done, value } = "then" in next ? await next : next;
+        if (done) this.#hasEnded = true;
+        else if (!this.#target.tryPut(value)) return;
+      }
+    } catch (error) {
+      this.failure = { error };
+    } finally {
+      this.#graph.releaseWait();
+    }
   }
 }

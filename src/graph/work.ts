@@ -4,7 +4,7 @@ import { GRAPHS } from "../memory/areas.ts";
 import { Chain, unlink } from "../memory/chain.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
-import { catchUpOnShares } from "../memory/shares.ts";
+import { tidyShares } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { takeNudge } from "../scheduler/sleep.ts";
@@ -24,7 +24,7 @@ export const graphWork: Work = {
   bury,
 
   tidy(): void {
-    catchUpOnShares();
+    tidyShares();
     if (isMain) collectOwnerValues();
     if (!takeNudge()) return;
     pollSignals();

@@ -15,6 +15,8 @@ import { checkCount } from "./thread_local.ts";
 /** Kept clear on both sides of a bucket: two cache lines, since processors fetch them in pairs. */
 const PADDING_BYTES = 128;
 
+const TypedArray = Object.getPrototypeOf(Int8Array);
+
 /** The constructor of a typed array, such as `Float64Array`. */
 export interface BucketType<Bucket> {
   /** The size of one element. */
@@ -52,7 +54,7 @@ class Buckets<Bucket extends ArrayBufferView> implements ThreadBuckets<Bucket> {
 
   constructor(meta: ModuleMeta, type: BucketType<Bucket>, length: number, { count }: ThreadBucketsOptions) {
     const action = "define thread buckets";
-    if (typeof type?.BYTES_PER_ELEMENT !== "number") throw invalid(action, "their type", "a typed array class", type);
+    if (!(type?.prototype instanceof TypedArray)) throw invalid(action, "their type", "a typed array class", type);
     this.#type = type;
     this.#length = checkInteger(action, "length", length, 1);
     this.#count = checkCount(action, count);

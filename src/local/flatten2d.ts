@@ -37,8 +37,12 @@ export class Flattened2d<T> implements Iterable<T> {
  * console.log([...flatten2d([[1, 2], [], [3]])]); // [1, 2, 3]
  * ```
  */
-export function flatten2d<T>(containers: Iterable<Iterable<T>>, first?: number, last?: number): Flattened2d<T> {
-  return new Flattened2d(containers, first, last);
+export function flatten2d<Container extends Iterable<unknown>>(
+  containers: Iterable<Container>,
+  first?: number,
+  last?: number,
+): Flattened2d<Container extends Iterable<infer T> ? T : never> {
+  return new Flattened2d(containers as Iterable<Iterable<never>>, first, last);
 }
 
 function isIterable(value: unknown): boolean {

@@ -6,6 +6,7 @@
  * thread's channel before any message that names it can reach that thread, whether or not any event loop is turning.
  */
 
+import { collectSharedGarbage } from "../runtime/host.ts";
 import { openChannel, type Port, receive } from "../runtime/threads.ts";
 import { SHARES } from "./areas.ts";
 import { type Address, onAttach, struct } from "./struct.ts";
@@ -14,33 +15,38 @@ import { type Address, onAttach, struct } from "./struct.ts";
 const Shares = struct({ lastId: "int", posts: "int", staleKiB: "int" });
 
 const STALE_KIB = { atLeast: 16, limit: 1024 };
+const COLLECT_BYTES = 32 * 2 ** 20;
 const OWNER = 0;
 
 interface Entry {
   readonly id: number;
   readonly block: Address;
-  readonly buffer: SharedArrayBuffer;
+  /** Cleared when it is forgotten: a table's old storage can keep the entry alive until a full collection. */
+  buffer?: SharedArrayBuffer;
 }
 
 type News = { add: Entry } | { forget: number } | { joined: number; port: Port } | { left: number };
 
 const peers = new Map<number, Port>();
 const byId = new Map<number, Entry>();
-const byBuffer = new Map<SharedArrayBuffer, Entry>();
+const byBuffer = new WeakMap<SharedArrayBuffer, Entry>();
 /** Ids whose end was read from one channel before their start from another. */
 const endedEarly = new Set<number>();
 let postsSeen = 0;
+let forgottenBytes = 0;
 
 onAttach(() => {
   for (const port of peers.values()) port.close();
-  for (const table of [peers, byId, byBuffer, endedEarly]) table.clear();
+  for (const entry of byId.values()) entry.buffer = undefined;
+  for (const table of [peers, byId, endedEarly]) table.clear();
   postsSeen = 0;
 });
 
 /** The block that stands for `buffer` in messages now, or 0. Under the lock. */
 export function findShare(buffer: SharedArrayBuffer): Address {
   catchUpOnShares();
-  return byBuffer.get(buffer)?.block ?? 0;
+  const entry = byBuffer.get(buffer);
+  return entry?.buffer ? entry.block : 0;
 }
 
 /** Makes `buffer` known to every thread, and returns its id. Under the lock. */
@@ -55,7 +61,7 @@ export function addShare(buffer: SharedArrayBuffer, block: Address): number {
 /** Under the lock. */
 export function forgetShare(id: number): void {
   catchUpOnShares();
-  const weight = Math.max(STALE_KIB.atLeast, byId.get(id)!.buffer.byteLength / 1024);
+  const weight = Math.max(STALE_KIB.atLeast, byId.get(id)!.buffer!.byteLength / 1024);
   Shares.staleKiB[SHARES] = Math.min(STALE_KIB.limit, Shares.staleKiB[SHARES] + weight);
   announce({ forget: id });
 }
@@ -70,11 +76,19 @@ export function takeStaleShares(): boolean {
 /** The buffer of a message that this thread holds. */
 export function sharedBuffer(id: number): SharedArrayBuffer {
   if (!byId.has(id)) catchUpOnShares();
-  return byId.get(id)!.buffer;
+  return byId.get(id)!.buffer!;
+}
+
+/** Lets go of forgotten buffers. Not under the lock, as it may collect garbage. */
+export function tidyShares(): void {
+  catchUpOnShares();
+  if (forgottenBytes < COLLECT_BYTES) return;
+  forgottenBytes = 0;
+  collectSharedGarbage();
 }
 
 /** Reads this thread's channels. Posts are counted once made, so none that was counted is missed. */
-export function catchUpOnShares(): void {
+function catchUpOnShares(): void {
   const posts = Atomics.load(Shares.posts, SHARES);
   if (posts === postsSeen) return;
   postsSeen = posts;
@@ -123,12 +137,13 @@ function apply(news: News): void {
   if ("add" in news) {
     if (endedEarly.delete(news.add.id)) return;
     byId.set(news.add.id, news.add);
-    byBuffer.set(news.add.buffer, news.add);
+    byBuffer.set(news.add.buffer!, news.add);
   } else if ("forget" in news) {
     const entry = byId.get(news.forget);
-    if (entry === undefined) endedEarly.add(news.forget);
-    else if (byBuffer.get(entry.buffer) === entry) byBuffer.delete(entry.buffer);
+    if (entry === undefined) return void endedEarly.add(news.forget);
     byId.delete(news.forget);
+    forgottenBytes += entry.buffer!.byteLength;
+    entry.buffer = undefined;
   } else if ("joined" in news) {
     peers.set(news.joined, news.port);
   } else {

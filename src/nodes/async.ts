@@ -22,7 +22,7 @@ export const asyncProtocol: BodyProtocol = bodyProtocol({
 
 /** How work outside the graph sends its results in. It stays usable after the body has returned. */
 export interface Gateway<in Out> extends BodyPort<Out> {
-  /** Keeps the graph's wait, and the message's call, open. Call it before the body returns. */
+  /** Keeps the graph's wait, and the message's call, open. Call it before the body returns. A throw does not undo it. */
   readonly reserveWait: () => void;
   /** Undoes one `reserveWait`. Call it after the last `tryPut`. */
   readonly releaseWait: () => void;

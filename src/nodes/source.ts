@@ -66,14 +66,9 @@ async function quietly(close: () => unknown): Promise<void> {
 
 /** The source for a `for await` loop, which closes it if it leaves early. */
 export function eachItem<T>(source: Source<T>): AsyncIterable<T> {
-  return iterableOf(() => openSource(source));
-}
-
-/** Lets a reader stand where an async iterable is wanted. Its `next` need not return promises. */
-export function iterableOf<T>(open: () => Reader<T>): AsyncIterable<T> {
   return {
     [Symbol.asyncIterator]() {
-      const { next, close } = open();
+      const { next, close } = openSource(source);
       return { next, return: () => ({ done: true, value: close() }) } as unknown as AsyncIterator<T>;
     },
   };

@@ -21,6 +21,7 @@ const host = globalThis as unknown as {
   process?: HostProcess;
   navigator?: { hardwareConcurrency?: number; userAgent?: string };
   Deno?: unknown;
+  Bun?: { gc(synchronously: boolean): void };
 };
 
 /** With Node compatibility on, workerd has Node's modules, but as stubs whose timers die with their request. */
@@ -90,6 +91,11 @@ export function keepAlive(wanted: boolean): void {
   anchor ??= timers?.setInterval(() => {}, MAX_DELAY_MS);
   if (wanted) anchor?.ref();
   else anchor?.unref();
+}
+
+/** Bun does not count a received shared buffer towards its next collection, so dead ones would pile up without end. */
+export function collectSharedGarbage(): void {
+  host.Bun?.gc(true);
 }
 
 /** Tells the user of something that has no caller to be thrown to. */

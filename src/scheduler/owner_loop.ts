@@ -2,7 +2,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
-import { afterTurn, keepAlive, now } from "../runtime/host.ts";
+import { afterTurn, hostProcess, keepAlive, now } from "../runtime/host.ts";
 import { hasWork } from "./lanes.ts";
 import { hasOpenRequests } from "./requests.ts";
 import { Pool } from "./seat.ts";
@@ -24,11 +24,12 @@ export class OwnerLoop {
   #parked = false;
   /** Time spent in turns since the event loop last ran. */
   #workedMs = 0;
+  #deferredAt: number | undefined;
   #restingSince = 0;
   #answersAreQuick = true;
 
   constructor() {
-    onOwnWake(() => this.#resume());
+    onOwnWake(() => this.#resume(), hostProcess ? undefined : this.#takeOver);
     startWatching();
   }
 
@@ -41,10 +42,22 @@ export class OwnerLoop {
     if (this.#turnIsDue) return;
     this.#turnIsDue = true;
     if (this.#workedMs < SLICE_MS) settled.then(this.#turn);
-    else afterTurn(this.#freshTurn);
+    else this.#defer();
   }
 
+  #defer(): void {
+    this.#deferredAt = now();
+    afterTurn(this.#freshTurn);
+  }
+
+  /** At the edge a timer dies with the request that set it, so a later request takes the deferred turn over. */
+  readonly #takeOver = (): void => {
+    if (this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#freshTurn);
+  };
+
   readonly #freshTurn = (): void => {
+    if (this.#deferredAt === undefined) return;
+    this.#deferredAt = undefined;
     this.#workedMs = 0;
     this.#turn();
   };
