@@ -108,12 +108,17 @@ export class Queue {
   /** Looks up all of one caller's requests at once. */
   async survey(caller: string): Promise<(ticket: string, sequence: number | undefined) => RequestState> {
     const { subjects } = this;
-    const { ack_floor } = await this.consumerInfo();
+    let consumer = await this.consumerInfo();
     const filter = { subjects_filter: subjects.request(`${caller}.*`) };
     const { state } = await this.#manager.streams.info(subjects.stream, filter);
+    if (consumer.delivered.stream_seq > state.last_seq) {
+      // The broker has lost the end of the stream, and this consumer would skip as many new requests.
+      await this.#manager.consumers.delete(subjects.stream, subjects.consumer);
+      consumer = await this.#manager.consumers.add(subjects.stream, consumer.config);
+    }
     return (ticket, sequence = state.last_seq) => {
       if (state.subjects?.[subjects.request(ticket)] === undefined) return "gone";
-      return sequence <= ack_floor.stream_seq ? "stranded" : "queued";
+      return sequence <= consumer.ack_floor.stream_seq ? "stranded" : "queued";
     };
   }
 

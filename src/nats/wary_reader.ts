@@ -4,22 +4,33 @@
  */
 
 import { malformed, Reader, type Region } from "../memory/codec/mod.ts";
-import { now } from "../runtime/host.ts";
+import { builtin, now } from "../runtime/host.ts";
 
-/** Both are many times what ordinary values need, so that a busy machine refuses none. */
+/** Many times what ordinary values need. */
 const BASE_MS = 1000;
 const MS_PER_MIB = 250;
 
 const TOKENS_PER_LOOK = 64;
 
+/** Asking for CPU time is a system call, which most messages are read too soon to need. */
+const QUICK_MS = 20;
+
 /** No deadline can interrupt the parsing of one pattern. Only the flags `u` and `v` bring in Unicode's large sets. */
 const MAX_PATTERN = 16_384;
 const MAX_UNICODE_PATTERN = 2048;
+
+const process = builtin<{ cpuUsage(): { user: number; system: number } }>("process");
+
+function cpuMs(): number {
+  const usage = process?.cpuUsage();
+  return usage ? (usage.user + usage.system) / 1000 : now();
+}
 
 /** Reads a whole region, and gives up when that takes too long. */
 export class WaryReader extends Reader {
   readonly #allowedMs: number;
   readonly #started = now();
+  #cpuStarted: number | undefined;
   #tokens = 0;
 
   constructor(region: Region) {
@@ -39,7 +50,13 @@ export class WaryReader extends Reader {
     return super.pattern(source, flags);
   }
 
+  /** Both clocks must agree: one runs on while the process is starved or paused, and the other counts every thread. */
   #lookAtClock(): void {
-    if (now() - this.#started > this.#allowedMs) throw malformed(`it takes more than ${this.#allowedMs} ms to read`);
+    const elapsed = now() - this.#started;
+    if (elapsed < QUICK_MS) return;
+    this.#cpuStarted ??= cpuMs();
+    if (elapsed > this.#allowedMs && cpuMs() - this.#cpuStarted > this.#allowedMs) {
+      throw malformed(`it takes more than ${this.#allowedMs} ms to read`);
+    }
   }
 }

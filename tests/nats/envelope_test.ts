@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import process from "node:process";
 import { describe, it } from "node:test";
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
 import { MIN_BYTES, refusal, sealAnswer, unsealAnswer } from "../../src/nats/answers.ts";
@@ -17,14 +18,6 @@ function assertUnreadable(run: () => unknown, pattern: RegExp): void {
   const { code, message } = assertThrows(run, RemoteError);
   assertMatch(message, pattern);
   assertEquals(code, "unreadable");
-}
-
-/** A request for an array or a set of `count` items, from the bytes of each: building them would be the slow part. */
-function collection(tag: number, count: number, item: (index: number) => Uint8Array): Uint8Array {
-  const bytes = Buffer.concat([request([]), ...Array.from({ length: count }, (_, index) => item(index).subarray(16))]);
-  bytes.writeUint32LE(bytes.length - 16, 8);
-  bytes.writeUint32LE(tag + count * 256, 16);
-  return bytes;
 }
 
 describe("version 1 of the envelope", () => {
@@ -107,17 +100,19 @@ describe("unseal", () => {
     }
   });
 
-  it("gives up on a value once the clock says that it takes too long", () => {
-    const keys = collection(14, 1000, (index) => request(BigInt(index) << 64n));
-    const patterns = request([/a/, /b/, /c/]);
-    assertEquals((read(keys).value as Set<bigint>).size, 1000);
-    const { now } = performance;
+  it("gives up on a value that takes too much time, but not while the process is merely starved", () => {
+    const values = [new Set(Array.from({ length: 1000 }, (_, n) => BigInt(n) << 64n)), [/a/, /b/, /c/, /d/, /e/]];
+    const [{ now }, { cpuUsage }] = [performance, process];
     let time = 0;
     performance.now = () => time += 400;
     try {
-      for (const bytes of [keys, patterns]) assertUnreadable(() => read(bytes), /takes more than 10\d\d ms/);
+      process.cpuUsage = () => ({ user: 0, system: 0 });
+      for (const value of values) assertEquals(read(request(value)).value, value);
+      process.cpuUsage = () => ({ user: time * 1000, system: 0 });
+      for (const value of values) assertUnreadable(() => read(request(value)), /takes more than 10\d\d ms/);
     } finally {
       performance.now = now;
+      process.cpuUsage = cpuUsage;
     }
   });
 });

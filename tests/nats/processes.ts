@@ -87,9 +87,9 @@ export class Broker implements AsyncDisposable {
     await this.#child?.kill(signal);
   }
 
-  /** Deletes what the broker has stored. */
-  wipe(): void {
-    rmSync(join(this.#folder, "store"), { recursive: true });
+  /** Deletes what the broker has stored, or one folder of it. */
+  wipe(part = ""): void {
+    rmSync(join(this.#folder, "store", part), { recursive: true });
   }
 
   async connect(options: NodeConnectionOptions = {}): Promise<NatsConnection> {

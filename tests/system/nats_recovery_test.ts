@@ -127,6 +127,24 @@ brokerTest("work goes on after the broker loses its storage", async (broker) => 
   assertEquals<unknown[]>(await Promise.all([...before, during]), range(6));
 });
 
+for (const count of [1, 30]) {
+  brokerTest(`${count} more are answered after a crash leaves the consumer 20 ahead of its stream`, async (broker) => {
+    const first = await broker.connect({ reconnect: false });
+    const early = await serveRemote(first, "work", String);
+    await Promise.all(range(20).map((n) => remote(first, "work").then((body) => body(n))));
+    await early.stop();
+    await broker.kill("SIGINT");
+    broker.wipe("jetstream/$G/streams/millrace_work/msgs");
+    await broker.resume();
+
+    const connection = await broker.connect();
+    await using _server = await serveRemote(connection, "work", String);
+    const body = await remote(connection, "work");
+    assertEquals(await Promise.all(range(count).map((n) => body(n))), range(count).map(String));
+    await queueHolds(connection, "work", 0);
+  });
+}
+
 brokerTest("a message that waits in the queue is not sent again", async (broker) => {
   const connection = await broker.connect();
   const body = await remote(connection, "work");

@@ -105,6 +105,7 @@ brokerTest("serveRemote() pulls only what it can run, and stop() drains that and
   await stopped;
   await using _next = await serveRemote(connection, "work", () => 0);
   assertEquals((await answers).sort(), [0, 0, 0, 0, 1, 2]);
+  assertEquals((await consumers.info("millrace_work", "servers")).delivered.consumer_seq, 6);
 });
 
 brokerTest("serveRemote() keeps the lease of a body that outlasts it, and the caller's patience", async (broker) => {
