@@ -11,8 +11,6 @@ import {
   serial,
   unlimited,
 } from "@millrace/flow";
-import { vertexOf } from "../../src/graph/node.ts";
-import { Body } from "../../src/nodes/body/record.ts";
 import {
   blockIfNegative,
   cancelIfNegative,
@@ -29,17 +27,7 @@ import { assertStats, isPending, putAll, queueAfter, spinUntil } from "../graph/
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
-
-const LEAST_BATCH = 16;
-
-/** Feeds a node until its next claim would be a batch, and returns how many messages that took. */
-async function warmUp(g: Graph, node: FunctionNode<number, unknown>): Promise<number> {
-  while (Body.batch[vertexOf(node).address] < LEAST_BATCH) {
-    for (const n of range(500)) await node.put(n);
-    await g.waitForAll();
-  }
-  return statsOf(g, node).completed;
-}
+import { markedAt, warmUp } from "./function_warm_up.ts";
 
 /** Hands the node all its messages in one step, so that its first claim can be a batch. */
 function putAtOnce(g: Graph, node: FunctionNode<number, unknown>, messages: number[]): void {
@@ -58,11 +46,6 @@ async function warmTrap(
   const warmed = await warmUp(g, node);
   data.ran[0] = 0;
   return [node, data, warmed];
-}
-
-/** 0 to 99, with a negative number at `index`. */
-function markedAt(index: number): number[] {
-  return range(100).map((n) => n === index ? -1 : n);
 }
 
 suite("FunctionNode after a warm-up", (test, threads) => {
@@ -231,22 +214,6 @@ suite("FunctionNode after a warm-up", (test, threads) => {
     await g.waitForAll();
     assertStats(g, node, { completed: warmed + 100 });
   }, { minThreads: 2 });
-
-  for (const [kind, concurrency, due] of [["a serial", serial, 3], ["an unlimited", unlimited, 99]] as const) {
-    test(`passes on ${kind} node's results before a body that blocks while the owner is busy`, async (g) => {
-      const [node, trap] = await warmTrap(g, concurrency);
-      const arrived = counter();
-      makeEdge(node, new FunctionNode(g, serial, counted, { data: arrived }));
-      try {
-        putAtOnce(g, node, markedAt(3));
-        spinUntil(() => valueOf(arrived) === due);
-      } finally {
-        open(trap.gate);
-      }
-      await g.waitForAll();
-      assertEquals(valueOf(arrived), 100);
-    }, { minThreads: 2 });
-  }
 
   test("spreads neighbours that all block over every thread", async (g) => {
     const [node, trap] = await warmTrap(g, unlimited);
