@@ -1,4 +1,4 @@
-// Compiles the sources to dist/, since Node does not strip types under node_modules.
+// Builds dist/, since Node does not strip types under node_modules.
 import { spawnSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join, sep } from "node:path";
@@ -12,7 +12,11 @@ const isOwnInstall = ["install", "ci"].includes(command) && (startedIn + sep).st
 
 if (!isOwnInstall) {
   ensureInstalled();
-  rmSync(join(root, "dist"), { recursive: true, force: true });
+  const dist = join(root, "dist");
+  rmSync(dist, { recursive: true, force: true });
   const { status } = spawnSync(process.execPath, [tsc, "-p", "tsconfig.build.json"], { cwd: root, stdio: "inherit" });
-  process.exitCode = status ?? 1;
+  if (status !== 0) process.exit(status ?? 1);
+  // Imported late, as the bundler may only just have been installed.
+  const { bundle } = await import("./bundle.js");
+  await bundle(dist);
 }

@@ -5,16 +5,16 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { root, tsc } from "../../scripts/paths.js";
-import { binary, currentRuntime, runCommand } from "../../scripts/runtimes.ts";
+import { bundle } from "../../scripts/bundle.js";
+import { root } from "../../scripts/paths.js";
+import { currentRuntime, runCommand } from "../../scripts/runtimes.ts";
 import { type Reading, type Row, threads, type Trial } from "../harness/row.ts";
 import { scratchFolder } from "../harness/scratch.ts";
 
-/** Compiles the library as `npm pack` does, and returns its URL. */
-function build(): string {
+/** Bundles the library as `npm pack` does, and returns its URL. */
+async function build(): Promise<string> {
   const folder = scratchFolder();
-  const args = [tsc, "-p", join(root, "tsconfig.build.json"), "--noCheck", "--outDir", folder];
-  execFileSync(binary("node"), args, { stdio: ["ignore", "inherit", "inherit"] });
+  await bundle(folder);
   writeFileSync(join(folder, "package.json"), JSON.stringify({ type: "module" }));
   return pathToFileURL(join(folder, "mod.js")).href;
 }
@@ -37,7 +37,11 @@ function freshProcess(script: string, env: Record<string, string> = {}): Trial {
 export const rows: readonly Row[] = [{
   name: "startup",
   work: "From import to the first threaded result",
-  ours: { name: "millrace", operations: 1, open: () => freshProcess("flow.js", { BENCH_BUILT_LIBRARY: build() }) },
+  ours: {
+    name: "millrace",
+    operations: 1,
+    open: async () => freshProcess("flow.js", { BENCH_BUILT_LIBRARY: await build() }),
+  },
   peers: [{ name: "piscina", operations: 1, open: () => freshProcess("piscina.js") }],
   targets: [{ speed: 1 }],
   warmups: 1,
