@@ -6,7 +6,7 @@ import { readBody } from "./body.ts";
 import { toJson } from "./json.ts";
 import { mediaOf } from "./media.ts";
 import { parseBody, validate } from "./message.ts";
-import { Patience } from "./patience.ts";
+import { patiently } from "./patience.ts";
 import { cancelledProblem, Problem } from "./problem.ts";
 import { find, type ServedGraph } from "./service.ts";
 
@@ -19,10 +19,11 @@ export async function call(c: Context, served: ServedGraph): Promise<Response> {
   const message = await validate(schema, parseBody(await readBody(request, served.limits.maxBodyBytes), media));
   checkRoom(served);
 
-  const patience = new Patience(request, timeout, () => new Problem(504, `The call did not finish in ${timeout} ms`));
+  const late = (): Problem => new Problem(504, `The call did not finish in ${timeout} ms`);
+  const run = (signal: AbortSignal) => served.graph.call(port, message, exit, { signal, wait: false });
   served.callsInFlight++;
   try {
-    const results = await patience.wait((signal) => served.graph.call(port, message, exit, { signal, wait: false }));
+    const results = await patiently(request, timeout, late, run);
     return bytesAnswer(c, results) ?? jsonAnswer(c, `{"results":${toJson(results, "results")}}`);
   } finally {
     served.callsInFlight--;

@@ -3,8 +3,8 @@
 import type { Context } from "hono";
 import { chunksOf, readBody } from "./body.ts";
 import { mediaOf } from "./media.ts";
-import { parseBody, parseJson, validate } from "./message.ts";
-import { Patience } from "./patience.ts";
+import { parseBody, parseLine, validate } from "./message.ts";
+import { patiently } from "./patience.ts";
 import { cancelledProblem, Problem, problemOf, refusedProblem } from "./problem.ts";
 import { find, type Input, type ServedGraph } from "./service.ts";
 import { linesOf } from "./text.ts";
@@ -29,15 +29,15 @@ async function putLines(
   { port, schema }: Input,
   { graph, limits: { maxBodyBytes, timeout } }: ServedGraph,
 ): Promise<number> {
-  const patience = new Patience(request, timeout, () => new Problem(429, `The node had no room for ${timeout} ms`));
+  const late = (): Problem => new Problem(429, `The node had no room for ${timeout} ms`);
   let accepted = 0;
   let line = 1;
   try {
     if (graph.isCancelled) throw cancelledProblem();
     for await (const text of linesOf(chunksOf(request), charset, maxBodyBytes)) {
       if (text.trim() !== "") {
-        const message = await validate(schema, parseJson(text));
-        await patience.wait((signal) => port.put(message, { signal }));
+        const message = await validate(schema, parseLine(text));
+        await patiently(request, timeout, late, (signal) => port.put(message, { signal }));
         accepted++;
       }
       line++;

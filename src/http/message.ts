@@ -15,12 +15,17 @@ export function parseBody(bytes: Uint8Array, { format, charset }: Media): unknow
   return format === "bytes" ? bytes : parseJson(decodeText(bytes, charset));
 }
 
-export function parseJson(text: string): unknown {
+export function parseLine(text: string): unknown {
+  return parseJson(text, ". NDJSON has one whole value on each line, and its lines end in LF or CRLF");
+}
+
+function parseJson(text: string, advice = ""): unknown {
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch (error) {
-    throw new Problem(400, text.trim() === "" ? "The body is empty: send JSON" : `Malformed JSON: ${textOf(error)}`);
+    if (text.trim() === "") throw new Problem(400, "The body is empty: send JSON");
+    throw new Problem(400, `Malformed JSON: ${textOf(error)}${advice}`);
   }
   if (/\d{16}/.test(text)) checkIntegers(text);
   return value;

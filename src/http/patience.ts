@@ -1,31 +1,37 @@
-/** How long a request waits for a graph. */
+/** How long a request waits for a graph. Signals cost more than a quick call does, so they are made sparingly. */
 
+import { isEdge } from "./edge.ts";
 import { Problem } from "./problem.ts";
 
-/** Gives up on a request's waits when one of them takes too long, or when the client has gone. */
-export class Patience {
-  readonly #controller = new AbortController();
-  readonly #client: AbortSignal;
-  readonly #ms: number;
-  readonly #late: () => Problem;
+/** Most waits are over by then, and never make the server build the request's signal. */
+const WATCH_CLIENT_AFTER_MS = 10;
+/** At the edge a controller belongs to the request that made it. */
+const MOST_SPARES = isEdge ? 0 : 256;
 
-  constructor(request: Request, ms: number, late: () => Problem) {
-    this.#client = request.signal;
-    this.#ms = ms;
-    this.#late = late;
-  }
+const spares: AbortController[] = [];
 
-  /** Runs `work` with a signal whose reason, if it aborts, is the problem to answer with. */
-  async wait<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const leave = (): void => this.#controller.abort(new Problem(400, "The client went away"));
-    const timer = setTimeout(() => this.#controller.abort(this.#late()), this.#ms);
-    if (this.#client.aborted) leave();
-    this.#client.addEventListener("abort", leave);
-    try {
-      return await work(this.#controller.signal);
-    } finally {
-      clearTimeout(timer);
-      this.#client.removeEventListener("abort", leave);
-    }
+/** Runs `work` with a signal that aborts after `ms`, or once the client has gone. Its reason is the answer. */
+export async function patiently<T>(
+  request: Request,
+  ms: number,
+  late: () => Problem,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const controller = spares.pop() ?? new AbortController();
+  const leave = (): void => controller.abort(new Problem(400, "The client went away"));
+  const unwatchedMs = Math.min(ms, WATCH_CLIENT_AFTER_MS);
+  let client: AbortSignal | undefined;
+  let timer = setTimeout(() => {
+    timer = setTimeout(() => controller.abort(late()), ms - unwatchedMs);
+    client = request.signal;
+    if (client.aborted) leave();
+    else client.addEventListener("abort", leave);
+  }, unwatchedMs);
+  try {
+    return await work(controller.signal);
+  } finally {
+    clearTimeout(timer);
+    client?.removeEventListener("abort", leave);
+    if (spares.length < MOST_SPARES && !controller.signal.aborted) spares.push(controller);
   }
 }

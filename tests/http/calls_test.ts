@@ -6,7 +6,7 @@ import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { endless, held, measure, reverse } from "./bodies.ts";
-import { assertProblem, BYTES, outcome, serving } from "./client.ts";
+import { assertProblem, BYTES, outcome, serving, type Upload } from "./client.ts";
 
 const PATH = "/graphs/g/calls/c";
 
@@ -85,6 +85,22 @@ suite("HTTP calls", (test) => {
       assertEquals((await stayer.answer).status, 503);
     });
   });
+
+  test("a call whose client leaves at once is aborted too", (g) => {
+    const aborted = Promise.withResolvers<unknown>();
+    let leaver: Upload;
+    const node = new FunctionNode(g, serial, (_: unknown, { signal }) => {
+      leaver.socket.destroy();
+      signal.addEventListener("abort", aborted.resolve);
+      return aborted.promise;
+    });
+    return serving(appOf(g, node, { timeout: Infinity }), async (client) => {
+      await (leaver = client.upload(PATH)).end("1");
+      await aborted.promise;
+      await g.waitForAll();
+      assertEquals([g.snapshot().nodes[0].running, g.isCancelled], [0, false]);
+    });
+  }, { maxThreads: 0 });
 
   test("a call that passes its deadline gets 504, and the next is served", (g) => {
     const slow = new FunctionNode(g, unlimited, endless, { data: { started: counter(), aborted: counter() } });

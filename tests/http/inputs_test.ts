@@ -108,7 +108,7 @@ test("NDJSON lines reach the graph before the upload ends, however they are cut"
 
 test("NDJSON stops at the first bad line, and says which and how many were accepted", (g) => {
   const queue = new QueueNode<string>(g);
-  const cases = [['"x', 400, /Malformed/], ["7", 422, /string/], ['"\xff"', 400, /UTF-8/], [
+  const cases = [['"x"\r"y"', 400, /Malformed.*LF or CRLF/], ["7", 422, /string/], ['"\xff"', 400, /UTF-8/], [
     `"${"x".repeat(20)}"`,
     413,
     /20 bytes/,

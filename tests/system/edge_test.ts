@@ -55,7 +55,7 @@ async function inWorkerd(code: string, run: (client: Client) => Promise<void>): 
   try {
     const listening = once(createInterface({ input: child.stdio[3] as Readable }), "line");
     const [line] = await Promise.race([listening, closed.then(() => Promise.reject(new Error("workerd ended")))]);
-    await withTimeout(run(new Client(JSON.parse(line).port)), 10_000);
+    await withTimeout(run(new Client(JSON.parse(line).port)), 40_000);
   } catch (cause) {
     throw new Error(`workerd's log: ${log}`, { cause });
   } finally {

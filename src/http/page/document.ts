@@ -38,7 +38,7 @@ const BODY = `
   <form id="send" class="panel">
     <h2>Send a message</h2>
     <select id="target" aria-label="Destination"></select>
-    <textarea id="message" aria-label="Message, as JSON" rows="4" spellcheck="false"></textarea>
+    <textarea id="message" aria-label="Message, as JSON" rows="5" spellcheck="false"></textarea>
     <button>Send</button>
     <output id="answer"></output>
   </form>

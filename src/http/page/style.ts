@@ -19,7 +19,7 @@ body { margin: 0; padding: 0 24px 24px; background: var(--page); color: var(--in
 header { display: flex; gap: 14px; align-items: center; height: 64px; }
 h1 { margin: 0; color: var(--flow); font-size: 20px; letter-spacing: -.02em; }
 h2 { margin: 0; font-size: 14px; }
-main { display: grid; grid-template-columns: minmax(0, 1fr) 340px; gap: 16px; align-items: start; }
+main { display: grid; grid-template-columns: minmax(0, 1fr) 380px; gap: 16px; align-items: start; }
 @media (max-width: 900px) { main { grid-template-columns: minmax(0, 1fr); } }
 .panel { padding: 16px; overflow: auto; border: 1px solid var(--line); border-radius: 12px; background: var(--panel); }
 
