@@ -95,6 +95,14 @@ export const overtake = threaded(import.meta, async ({ isFirst, gate }: { isFirs
   return isFirst;
 });
 
+/** Item 1 throws, but only after item 2 has run. */
+export const failBeforeNext = threaded(import.meta, async ({ n, done }: { n: number; done: Counter }) => {
+  if (n === 2) bump(done);
+  if (n !== 1) return n;
+  await reaches(done);
+  refuse(n);
+});
+
 export function newVisits(length: number): Int32Array {
   return new Int32Array(new SharedArrayBuffer(4 * length));
 }

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { parallelPipeline } from "@millrace/flow";
 import { onBothSides } from "../local/sides.ts";
-import { gate, open, reaches, valueOf } from "../support/gates.ts";
+import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { runScript } from "../support/run.ts";
@@ -66,6 +66,17 @@ suite("parallelPipeline", (test) => {
       await assertRejects(consume, RangeError, "no 7");
       assertEquals(seen, range(Math.min(7, seen.length)));
       assert(source.isClosed);
+    });
+
+    test("does not yield a result that was ready before an earlier item failed", async () => {
+      const done = counter();
+      const seen: unknown[] = [];
+      const consume = async () => {
+        const items = [1, 2].map((n) => ({ n, done }));
+        for await (const n of parallelPipeline(items, [side(bodies.failBeforeNext)])) seen.push(n);
+      };
+      await assertRejects(consume, RangeError, "no 1");
+      assertEquals(seen, []);
     });
 
     test("throws what the source threw", async () => {
