@@ -42,5 +42,6 @@ export const rows: readonly Row[] = [{
   ours: servers("two servers", 2),
   peers: [servers("one server", 1)],
   targets: [{ speed: 1.7 }],
-  warmups: 1,
+  // The client's code takes some hundreds of messages to warm up.
+  warmups: 4,
 }];
