@@ -1,5 +1,5 @@
 import { makeEdge } from "../graph/edges.ts";
-import { Graph } from "../graph/graph.ts";
+import { coreOf, Graph } from "../graph/graph.ts";
 import type { Receiver } from "../graph/types.ts";
 import { serial } from "../nodes/body/options.ts";
 import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
@@ -111,6 +111,8 @@ async function* flow(source: Source<unknown>, steps: Step[], tokens: number, sig
   } finally {
     pump?.stop();
     graph.cancel();
+    // A stage has no signal to heed, and `close` would not wait long for it.
+    await coreOf("run parallelPipeline", graph).until("stopped");
     await graph.close();
   }
 }

@@ -1,9 +1,10 @@
 /** A graph's counters and edges at one instant. */
 
 import { members } from "../memory/chain.ts";
-import { locked } from "../memory/lock.ts";
 import { type Address, wide } from "../memory/struct.ts";
+import { recallLoans } from "./shared/jobs.ts";
 import { Edge, indexOfInlet, Inlet, Node, Outlet, outletsOf, queued, UNBOUNDED } from "./shared/records.ts";
+import { section } from "./shared/section.ts";
 import type { Vertex } from "./vertex.ts";
 
 /** One node's counters. They only grow, through `reset` too, except for `queued` and `running`. */
@@ -69,14 +70,15 @@ export function takeSnapshot(vertices: readonly Vertex[]): GraphSnapshot {
     const toPort = indexOfInlet(Edge.to[edge]);
     return { from: vertices[fromId].name, to: vertices[toId].name, fromId, toId, fromPort, toPort };
   };
-  return locked(() => ({
-    nodes: vertices.map(describeNode),
-    edges: vertices.flatMap(({ address }, id) =>
+  return section(() => {
+    for (const { address, protocol } of vertices) if (protocol.isFifo) recallLoans(address);
+    const edges = vertices.flatMap(({ address }, id) =>
       outletsOf(address).flatMap((outlet, port) =>
         members(outlet + Outlet.edges).map((edge) => describeEdge(edge, id, port))
       )
-    ),
-  }));
+    );
+    return { nodes: vertices.map(describeNode), edges };
+  });
 }
 
 function describeNode({ name, protocol, address: node }: Vertex, id: number): NodeSnapshot {

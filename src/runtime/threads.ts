@@ -13,6 +13,7 @@ type WorkerEvent = "online" | "message" | "error" | "exit";
 
 /** A thread, as its parent sees it. */
 export interface Worker {
+  readonly threadId?: number;
   postMessage(message: unknown): void;
   on(event: WorkerEvent, listener: (value: unknown) => void): void;
   unref(): void;

@@ -14,8 +14,8 @@ import { addSeat, type Boot, ownerSeat, Pool, Seat } from "./seat.ts";
 import { nudge, unlockAndRing } from "./sleep.ts";
 import { work } from "./work.ts";
 
-/** A host on which no thread has shown life by now has a `Worker` that does nothing. */
-const HANDSHAKE_MS = 5000;
+/** A host on which no thread has shown life by now has a `Worker` that does nothing. One with a thread id is just slow. */
+const HANDSHAKE_MS = { doubtful: 5000, plausible: 120_000 };
 /** How long `stop` waits for exits. A thread that spins on Deno never makes one. */
 const EXIT_MS = 1000;
 
@@ -66,8 +66,9 @@ export class Supervisor {
     nudge(ownerSeat());
     unlockAndRing();
     for (let index = 1; index <= count; index++) if (!this.#spawn(index)) return;
+    const ms = this.threads[0].worker.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
     // A turn later, so that an owner that was blocked has first read its events.
-    backgroundTimeout(() => afterTurn(() => this.#checkHandshake()), HANDSHAKE_MS);
+    backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
   }
 
   /** Gives up the thread at `seat`, as soon as it is outside the library, and starts another. */
@@ -145,12 +146,12 @@ export class Supervisor {
     if (!thread.hasExited) stopThread(thread.worker);
   }
 
-  #checkHandshake(): void {
+  #checkHandshake(ms: number): void {
     const { threads } = this;
     if (this.#hasShownLife || threads.length === 0 || threads.some(({ seat }) => Atomics.load(Seat.booted, seat))) {
       return;
     }
-    const reason = `no thread answered within ${HANDSHAKE_MS / 1000} seconds`;
+    const reason = `no thread answered within ${ms / 1000} seconds`;
     for (const thread of threads) if (fence(thread.seat + Seat.guard)) this.#remove(thread, new Error(reason));
     if (this.#threads.size === 0) this.#runOnOwner(reason);
   }

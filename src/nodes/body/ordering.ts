@@ -4,7 +4,7 @@
  */
 
 import { discard } from "../../graph/shared/lineage.ts";
-import { Node, outletAt } from "../../graph/shared/records.ts";
+import { isCancelled, Node, outletAt } from "../../graph/shared/records.ts";
 import { emit } from "../../graph/shared/routing.ts";
 import { Link } from "../../memory/chain.ts";
 import { Message } from "../../memory/message.ts";
@@ -45,10 +45,11 @@ export function skipPlace(message: Address): void {
   Message.note[message] = 0;
 }
 
+/** A cancelled graph stops at the first gap, so that what has left is always a whole prefix. */
 export function emitInOrder(node: Address): void {
   while (Body.inWindow[node] > 0) {
     const result = Word.at[placeAt(node, 0)];
-    if (result === RUNNING) return;
+    if (result === RUNNING || (result === SKIPPED && isCancelled(node))) return;
     Body.oldest[node] = (Body.oldest[node] + 1) % Body.windowSize[node];
     Body.inWindow[node]--;
     if (result !== SKIPPED) emit(outletAt(node, 0), result);

@@ -73,20 +73,19 @@ export function claim(node: Address, rules: Rules): Address {
 }
 
 /**
- * A rejecting node would pull a buffer's messages one after another, each as its slot came free. Where the two have only
- * each other, nothing can tell that from a batch, so long as the buffer recalls it before any get.
+ * A serial rejecting node would pull a buffer's messages one after another, as its slot came free. Where the two have
+ * only each other, nothing can tell that from a batch, so long as the buffer recalls it before anyone looks.
  */
 function pullAhead(job: Address, most: number, { returns }: Rules): void {
   const node = Job.node[job];
   const edges = inletAt(node, 0) + Inlet.edges;
-  if (Chain.size[edges] !== 1 || isOrdered(node)) return;
+  if (Node.concurrency[node] > 1 || Chain.size[edges] !== 1) return;
   const outlet = Edge.from[Chain.head[edges] - Edge.incoming];
   const lender = Outlet.node[outlet];
-  if (!protocolOf(lender).isFifo || Chain.size[outlet + Outlet.edges] > 1 || Node.reserved[lender] !== 0) return;
+  if (!protocolOf(lender).isFifo || Chain.size[outlet + Outlet.edges] > 1) return;
+  if (Node.reserved[lender] !== 0 || Node.capacity[lender] !== UNBOUNDED) return;
   const room = privateRoomAfter(node);
-  // Other slots' loans are not counted against a successor's room, so only a serial node borrows before a bounded one.
-  const fits = room === UNBOUNDED ? most : returns && Node.concurrency[node] === 1 ? room - 1 : 0;
-  const count = Math.min(most, fits, Queue.size[lender + Node.outbox]);
+  const count = Math.min(most, returns || room === UNBOUNDED ? room - 1 : 0, Queue.size[lender + Node.outbox]);
   if (count > 0) borrow(job, lender, count);
 }
 
