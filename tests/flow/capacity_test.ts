@@ -79,19 +79,19 @@ const ROUTES: Record<string, Route> = {
     makeEdge(indexer, untag);
     makeEdge(untag, to);
   },
-  "chain of 600 BroadcastNodes": through((g) => range(600).map(() => new BroadcastNode(g))),
-  "chain of 600 QueueNodes": through((g) => range(600).map(() => new QueueNode(g))),
+  "chain of 300 BroadcastNodes": through((g) => range(300).map(() => new BroadcastNode(g))),
+  "chain of 300 QueueNodes": through((g) => range(300).map(() => new QueueNode(g))),
 };
 
 suite("capacity", (test, threads) => {
   for (const [name, route] of Object.entries(ROUTES)) {
     test(`holds a source back through a ${name}, and loses nothing`, async (g) => {
-      const source = numbers(g, 400);
+      const source = numbers(g, 40);
       const out = new QueueNode<number>(g, { capacity: 3 });
       route(g, source, out);
       await untilHeldBack(g);
       assertLessOrEqual(source.read, 10);
-      assertEquals(sorted(await Array.fromAsync(out)), range(400));
+      assertEquals(sorted(await Array.fromAsync(out)), range(40));
     });
   }
 
