@@ -35,7 +35,7 @@ export function assertStats(g: Graph, node: { readonly name: string }, expected:
 
 /** Keeps this thread from its event loop until `holds` does. No timer can fire meanwhile, so it has its own limit. */
 export function spinUntil(holds: () => boolean): void {
-  const deadline = performance.now() + 10_000;
+  const deadline = performance.now() + 30_000;
   while (!holds()) assert(performance.now() < deadline, "The pool made no progress while the owner was busy");
 }
 

@@ -83,11 +83,14 @@ suite("The pool", (test, threads) => {
     const queue = new QueueNode<number>(g);
     const seen = collect(g, node);
     putAll(node, range(100));
+    await g.waitForAll();
+    // A closure, since a thread on a loaded machine could outlast the grace.
+    new FunctionNode(g, serial, (n: number) => seen.push(n)).tryPut(200);
     queue.tryPut(1);
     const stopping = Promise.all([shutdown(), shutdown()]);
     assertThrows(() => new Graph(), Error, "shutting down");
     await stopping;
-    assertEquals(seen, range(100).map(double));
+    assertEquals(seen, range(101).map(double));
     configure({});
     assertEquals(maxConcurrency(), availableParallelism() + 1);
 
