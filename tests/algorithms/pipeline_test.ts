@@ -129,7 +129,7 @@ suite("parallelPipeline", (test) => {
   }, { minThreads: 2, maxThreads: 2 });
 
   test("one that is dropped halfway does not keep the process alive", async () => {
-    const outcome = await runScript(new URL("dropped_pipeline.ts", import.meta.url), [], { timeoutMs: 20_000 });
+    const outcome = await runScript(new URL("dropped_pipeline.ts", import.meta.url));
     assertEquals(outcome, { code: 0, stdout: "2\n", stderr: "" });
   }, { maxThreads: 0 });
 

@@ -26,7 +26,7 @@ describe("flatten2d", () => {
   });
 
   it("has the size of what it yields, for any kind of container", () => {
-    const view = flatten2d<unknown>(new Set([new Map([["a", 1]]), new Set([2]), new Uint8Array([3]), "é😀"]));
+    const view = flatten2d(new Set<Iterable<unknown>>([new Map([["a", 1]]), new Set([2]), new Uint8Array([3]), "é😀"]));
     assertEquals([[...view], view.size()], [[["a", 1], 2, 3, "é", "😀"], 5]);
   });
 
