@@ -11,6 +11,9 @@ const steps: readonly Step[] = [
   { name: "types", command: [binary("node"), tsc] },
   { name: "types on Node 20", command: [binary("node"), tsc, "-p", "tsconfig.build.json", "--noEmit"] },
   { name: "manifests", command: runCommand("node", join(root, "scripts/check_manifests.ts")) },
+  { name: "docs: JSDoc", command: runCommand("node", join(root, "scripts/docs/check_jsdoc.ts")) },
+  { name: "docs: links", command: runCommand("node", join(root, "scripts/docs/check_links.ts")) },
+  { name: "docs: examples", command: runCommand("node", join(root, "scripts/docs/check_examples.ts")) },
   { name: "publish", command: [binary("deno"), "publish", "--dry-run", "--allow-dirty", "--quiet"] },
 ];
 
