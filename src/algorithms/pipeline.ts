@@ -35,7 +35,7 @@ export type PipelineResult<Item, Stages> = Stages extends readonly [] ? Item
 
 /** Options of {@linkcode parallelPipeline}. */
 export interface PipelineOptions extends AlgorithmOptions {
-  /** The most items that are read and not yet consumed. Default: four for each thread. */
+  /** The most items that are read and not yet consumed. Default: four times `maxConcurrency()`. */
   tokens?: number;
 }
 

@@ -4,7 +4,10 @@ import { CopyError, encode } from "../memory/codec/mod.ts";
 import { HeapFullError } from "../memory/heap.ts";
 import { textOf } from "../runtime/describe.ts";
 
-/** A message failed in a node. `cause` is what the body threw, with its name, fields and stack. */
+/**
+ * A message failed in a node. `cause` is what the body threw, with its name, fields and stack. From a threaded body, an
+ * error of your own class arrives as the built-in class that it extends.
+ */
 export class NodeError extends Error {
   /** Always `"NodeError"`. */
   override readonly name: string = "NodeError";

@@ -139,12 +139,18 @@ export class Graph implements AsyncDisposable {
     throw excessReleaseError(`graph "${this.name}"`);
   }
 
-  /** Discards all work that has not started, aborts running bodies' signals, and closes the inputs until `reset`. */
+  /**
+   * Discards the messages that wait for bodies, aborts running bodies' signals, and closes the inputs until `reset`.
+   * Buffers keep what they hold.
+   */
   cancel(): void {
     this.#core.cancel();
   }
 
-  /** Cancels, waits for running bodies, and then empties every node and opens the inputs again. */
+  /**
+   * Cancels, waits for running bodies, and then empties every node and opens the inputs again. A source that had begun
+   * has ended, unless `bodies` restarts it.
+   */
   async reset(options: ResetOptions = {}): Promise<void> {
     checkOptions(`reset graph "${this.name}"`, options);
     this.#core.assertOpen("reset it");

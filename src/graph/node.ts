@@ -62,7 +62,7 @@ export abstract class SenderNode<out Out> extends GraphNode implements Sender<Ou
     return this.outputPorts[0].tryGet();
   }
 
-  /** Looks at the next message and holds it in place. Nothing else leaves until it is released or consumed. */
+  /** Looks at the next message, and holds it back until it is released or consumed. A join cannot be reserved. */
   tryReserve(): { value: Out } | undefined {
     return this.outputPorts[0].tryReserve();
   }

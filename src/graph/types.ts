@@ -21,7 +21,7 @@ export interface Receiver<in T> {
 export interface Sender<out T> {
   /** Takes the next message, if one is held. */
   tryGet(): { value: T } | undefined;
-  /** Looks at the next message and holds it in place. Nothing else leaves until it is released or consumed. */
+  /** Looks at the next message, and holds it back until it is released or consumed. A join cannot be reserved. */
   tryReserve(): { value: T } | undefined;
   /** Makes the reserved message available again. False if there is none. */
   tryRelease(): boolean;

@@ -36,7 +36,7 @@ export interface ThreadLocal<T> {
   exists(): boolean;
   /** A copy of each thread's value. Rejects if one was lost with its thread, until `clear`. */
   values(): Promise<T[]>;
-  /** How many threads have a value. */
+  /** How many threads have a value, or died with one. */
   size(): Promise<number>;
   /** Folds the values, starting from the first. With none, it gives a new initial value. */
   combine(fold: (a: T, b: T) => T): Promise<T>;

@@ -8,9 +8,10 @@
 import { exitThread } from "../runtime/threads.ts";
 import { LOCK } from "./areas.ts";
 import { enterLibrary, leaveLibrary } from "./guard.ts";
-import { onAttach, struct } from "./struct.ts";
+import { map, mappedWords, onAttach, struct } from "./struct.ts";
 
-const Lock = struct({ state: "int", broken: "int" });
+/** `mappedWords` is how far any thread has mapped the heap. An address is only ever learnt under the lock. */
+const Lock = struct({ state: "int", broken: "int", mappedWords: "int" });
 
 const FREE = 0;
 const HELD = 1;
@@ -47,6 +48,14 @@ export function lock(): void {
   enterLibrary();
   if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
   isHeld = true;
+  if (Lock.mappedWords[LOCK] > mappedWords) map(0);
+}
+
+/** Makes sure that the heap reaches `words`, for this thread now and for others when they next lock. Under the lock. */
+export function mapUpTo(words: number): void {
+  if (words <= mappedWords) return;
+  map(words);
+  Lock.mappedWords[LOCK] = mappedWords;
 }
 
 export function unlock(): void {

@@ -5,6 +5,7 @@
 
 import { PAGE_TABLE, PAGES } from "./areas.ts";
 import { Chain, Link, prepend, unlink } from "./chain.ts";
+import { mapUpTo } from "./lock.ts";
 import { type Address, repeat, struct } from "./struct.ts";
 
 const PAGE_SHIFT = 12;
@@ -52,6 +53,7 @@ export function takePages(span: number): Address {
     for (let run = Chain.head[binAt(bin)]; run !== 0; run = Link.next[run]) {
       const surplus = Page.span[run] - span;
       if (surplus < 0) continue;
+      mapUpTo(startOf(run) + span * PAGE_WORDS);
       unfile(run);
       if (surplus > 0) file(run + span * ENTRY_WORDS, surplus);
       label(run, span, 0);

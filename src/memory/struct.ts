@@ -5,6 +5,8 @@
  * field's offset, so that `Node.running[node]` is the `running` field of the record at `node`, to `Atomics` as well.
  */
 
+import { bufferOf, type Reservation } from "../runtime/reservation.ts";
+
 /** The index of a record's first word. */
 export type Address = number;
 
@@ -24,18 +26,37 @@ export type Struct<Layout> =
 
 export const WORD_BYTES = 4;
 
+const resets: (() => void)[] = [];
 const binders: ((buffer: ArrayBufferLike) => void)[] = [];
-let attached: ArrayBufferLike = new ArrayBuffer(1024);
+let reservation: Reservation = new ArrayBuffer(1024);
+let buffer = bufferOf(reservation);
 
-/** Calls `bind` with the engine's buffer, now and whenever it is replaced. */
-export function onAttach(bind: (buffer: ArrayBufferLike) => void): void {
-  binders.push(bind);
-  bind(attached);
+/** How much of the heap this thread's views reach. */
+export let mappedWords = 0;
+
+/** Calls `reset`, now and whenever the engine gets another heap. */
+export function onAttach(reset: () => void): void {
+  resets.push(reset);
+  reset();
 }
 
-/** Points every field of every struct on this thread at `buffer`. */
-export function attach(buffer: ArrayBufferLike): void {
-  attached = buffer;
+/** Calls `bind` with the buffer to make views of, now and whenever that changes. */
+export function onMap(bind: (buffer: ArrayBufferLike) => void): void {
+  binders.push(bind);
+  bind(buffer);
+}
+
+/** Points every field of every struct on this thread at another heap. */
+export function attach(heap: Reservation): void {
+  reservation = heap;
+  map(0);
+  for (const reset of resets) reset();
+}
+
+/** Makes this thread's views reach at least `words`. */
+export function map(words: number): void {
+  buffer = bufferOf(reservation, words * WORD_BYTES);
+  mappedWords = buffer.byteLength / WORD_BYTES;
   for (const bind of binders) bind(buffer);
 }
 
@@ -51,7 +72,7 @@ export function struct<const Layout extends Record<string, Field>>(layout: Layou
     const offset = field === "int" ? size : even(size);
     if (typeof field === "string") {
       const View = field === "int" ? Int32Array : Float64Array;
-      onAttach((buffer) => define(name, new View(buffer as ArrayBuffer, offset * WORD_BYTES)));
+      onMap((buffer) => define(name, new View(buffer as ArrayBuffer, offset * WORD_BYTES)));
       size = offset + View.BYTES_PER_ELEMENT / WORD_BYTES;
     } else {
       define(name, offset);

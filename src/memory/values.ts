@@ -18,12 +18,12 @@ import {
 } from "./message.ts";
 import { keepOwnerValue, ownerValue } from "./owner_values.ts";
 import { addShare, findShare, sharedBuffer } from "./shares.ts";
-import { type Address, onAttach, wide, WORD_BYTES } from "./struct.ts";
+import { type Address, onMap, wide, WORD_BYTES } from "./struct.ts";
 
 export const NOT_IMMEDIATE = -1;
 
 let region: Region;
-onAttach((buffer) => region = regionOf(buffer));
+onMap((buffer) => region = regionOf(buffer));
 
 /** The payload that stands for `value` without a block, or `NOT_IMMEDIATE`. */
 export function immediateOf(value: unknown): number {

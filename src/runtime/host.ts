@@ -1,6 +1,7 @@
 /** Probes of the host. Edge hosts have no `process`, so nothing here assumes one. */
 
 interface HostProcess {
+  readonly execArgv: readonly string[];
   getBuiltinModule?(name: string): unknown;
   on?(event: string, listener: (value: unknown) => void): void;
   exit(code: number): never;
@@ -28,6 +29,8 @@ const host = globalThis as unknown as {
 const isWorkerd = host.navigator?.userAgent === "Cloudflare-Workers";
 
 export const isDeno: boolean = host.Deno !== undefined;
+
+export const isBun: boolean = host.Bun !== undefined;
 
 export const hostProcess: HostProcess | undefined = isWorkerd ? undefined : host.process;
 

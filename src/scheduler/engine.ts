@@ -6,6 +6,7 @@ import { onLostLock, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { checkInteger, checkOptions } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, hostProcess, keepAlive } from "../runtime/host.ts";
+import { reserve } from "../runtime/reservation.ts";
 import { hasThreads } from "../runtime/threads.ts";
 import { OwnerLoop } from "./owner_loop.ts";
 import { addSeat, isMain, Pool, takeSeat } from "./seat.ts";
@@ -74,14 +75,14 @@ export function startEngine(): Engine {
   if (engine) return engine;
   assertNotStopping();
   const { threads, memory } = settings;
-  const buffer = threads > 0 ? new SharedArrayBuffer(memory) : new ArrayBuffer(memory);
-  attach(buffer);
+  const heap = reserve(memory, threads > 0);
+  attach(heap);
   formatHeap(memory);
   Pool.size[POOL] = threads;
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
   onLostLock(wreck);
-  const supervisor = new Supervisor(buffer as SharedArrayBuffer, entryUrl, wreck);
+  const supervisor = new Supervisor(heap, entryUrl, wreck);
   return engine = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
 }
 

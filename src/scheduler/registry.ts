@@ -5,6 +5,7 @@
  */
 
 import { describe, textOf } from "../runtime/describe.ts";
+import { importModule } from "../runtime/loader.ts";
 import { isMain } from "./seat.ts";
 
 /** The part of `import.meta` that is needed. Edge hosts leave `url` out, and have no thread that would import it. */
@@ -71,10 +72,12 @@ export function threadedRef(fn: object): CodeRef | undefined {
 export function load({ url }: CodeRef): Promise<void> | undefined {
   if (isMain || imported.has(url)) return undefined;
   importing++;
-  return import(/* webpackIgnore: true */ /* @vite-ignore */ url).then(
+  return importModule(url).then(
     () => void imported.set(url, undefined),
     (cause) => {
-      const remedy = "A module with threaded bodies must be a file or URL that any thread can import";
+      const remedy = cause?.code === "ERR_UNKNOWN_FILE_EXTENSION"
+        ? "Pool threads need your loader too: register it in a module given to `node --import`, or compile first"
+        : "A module with threaded bodies must be a file or URL that any thread can import";
       imported.set(url, new Error(`A pool thread cannot import ${url}: ${textOf(cause)}. ${remedy}`, { cause }));
     },
   ).finally(() => importing--);

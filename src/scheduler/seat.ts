@@ -7,6 +7,7 @@ import { useGuard } from "../memory/guard.ts";
 import { allocate, usedWords } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { type Address, struct, Word, WORD_BYTES } from "../memory/struct.ts";
+import type { Reservation } from "../runtime/reservation.ts";
 import { bootData, type Port } from "../runtime/threads.ts";
 
 /** A thread's record. Fields are under the lock unless they say otherwise. */
@@ -50,7 +51,7 @@ export const Pool = struct({
 
 /** What a pool thread starts with. */
 export interface Boot {
-  readonly buffer: SharedArrayBuffer;
+  readonly heap: Reservation;
   readonly seat: Address;
   readonly port: Port;
   /** Set by the copy of the library that serves this thread, should a body import a second one. */

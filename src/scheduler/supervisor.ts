@@ -7,6 +7,7 @@ import { admitPeer } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
 import { afterTurn, backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
+import type { Reservation } from "../runtime/reservation.ts";
 import { startThread, stopThread, type Worker } from "../runtime/threads.ts";
 import { updateKeepAlive } from "./owner_loop.ts";
 import { dismiss, receiveReply } from "./requests.ts";
@@ -37,14 +38,14 @@ export class Supervisor {
   /** Why threaded bodies cannot run, if threads start here but none survives its start. */
   failure: Error | undefined;
   readonly #threads = new Map<Address, PoolThread>();
-  readonly #buffer: SharedArrayBuffer;
+  readonly #heap: Reservation;
   readonly #entry: string | undefined;
   readonly #wreck: (cause: Error) => void;
   #stopped = false;
   #hasShownLife = false;
 
-  constructor(buffer: SharedArrayBuffer, entry: string | undefined, wreck: (cause: Error) => void) {
-    this.#buffer = buffer;
+  constructor(heap: Reservation, entry: string | undefined, wreck: (cause: Error) => void) {
+    this.#heap = heap;
     this.#entry = entry;
     this.#wreck = wreck;
   }
@@ -104,7 +105,7 @@ export class Supervisor {
     let exited: () => void;
     const exit = new Promise<void>((resolve) => exited = resolve);
     try {
-      const worker = startThread(this.#entry!, { buffer: this.#buffer, seat, port } satisfies Boot, [port], {
+      const worker = startThread(this.#entry!, { heap: this.#heap, seat, port } satisfies Boot, [port], {
         online: () => this.#hasShownLife = true,
         message: (posted) => {
           receiveReply(posted);

@@ -32,7 +32,7 @@ const GATHER_MS = 0.05;
 
 /** Joins the pool. Work starts a turn later, because in a bundle the user's code is yet to be evaluated. */
 export function becomePoolThread(boot: Boot): void {
-  attach(boot.buffer);
+  attach(boot.heap);
   takeSeat(boot.seat);
   Atomics.store(Seat.booted, here, 1);
   joinPeers(boot.port);
