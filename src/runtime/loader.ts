@@ -4,21 +4,28 @@ import { builtin, hostProcess, isBun, isDeno } from "./host.ts";
 
 interface Modules {
   registerHooks?: unknown;
-  createRequire(from: string): (name: string) => { register(): unknown };
+  createRequire(from: string): { resolve(name: string): string };
 }
 
-let hasLookedForTsx = false;
+let loaderIsReady: Promise<void> | undefined;
 
 export async function importModule(url: string): Promise<void> {
-  if (!hasLookedForTsx) registerTsx(url);
-  hasLookedForTsx = true;
-  await import(/* webpackIgnore: true */ /* @vite-ignore */ url);
+  await (loaderIsReady ??= registerTsx(url));
+  await load(url);
+}
+
+function load(url: string): Promise<unknown> {
+  return import(/* webpackIgnore: true */ /* @vite-ignore */ url);
 }
 
 /** On a Node too old for synchronous hooks, tsx leaves workers alone, though they inherit its flags. */
-function registerTsx(url: string): void {
+async function registerTsx(importer: string): Promise<void> {
   const modules = isDeno || isBun ? undefined : builtin<Modules>("module");
   if (modules === undefined || modules.registerHooks !== undefined) return;
   const flag = hostProcess!.execArgv.find((flag) => /(^|=)tsx(\/esm)?$|\/tsx\/dist\/loader\.mjs$/.test(flag));
-  if (flag !== undefined) modules.createRequire(flag.startsWith("file:") ? flag : url)("tsx/esm/api").register();
+  if (flag === undefined) return;
+  // `require` finds the package wherever the flag does, but only the ES module form of its API works.
+  const commonJs = modules.createRequire(flag.startsWith("file:") ? flag : importer).resolve("tsx/esm/api");
+  const { href } = builtin<{ pathToFileURL(path: string): URL }>("url")!.pathToFileURL(commonJs);
+  (await load(href.replace(/\.cjs$/, ".mjs")) as { register(): unknown }).register();
 }
