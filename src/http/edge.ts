@@ -1,6 +1,7 @@
 /** On an edge host, timers and I/O belong to the request that started them, and die with it. */
 
 import type { Context } from "hono";
+import type { Graph } from "../../mod.ts";
 import { hostProcess, nextTurn, settlesWithin } from "../runtime/host.ts";
 import type { Service } from "./service.ts";
 
@@ -11,10 +12,22 @@ export const isEdge: boolean = hostProcess === undefined;
  * so this request may be running the bodies of any other.
  */
 export function outlive(c: Context, answer: Promise<unknown>, { graphs, limits }: Service): void {
-  const idle = (): Promise<unknown> => Promise.allSettled([...graphs.values()].map(({ graph }) => graph.waitForAll()));
-  // The timer also tells workerd that a request which waits for another's work has not hung.
-  const linger = (): Promise<unknown> => settlesWithin(idle(), limits.timeout);
-  executionContextOf(c)?.waitUntil(answer.then(linger).then(nextTurn));
+  const all = [...graphs.values()].map(({ graph }) => graph);
+  executionContextOf(c)?.waitUntil(answer.then(() => linger(all, limits.timeout)));
+}
+
+async function linger(graphs: readonly Graph[], ms: number): Promise<void> {
+  const end = Date.now() + ms;
+  do {
+    // The timer also tells workerd that a request which waits for another's work has not hung.
+    await settlesWithin(Promise.allSettled(graphs.map((graph) => graph.waitForAll())), end - Date.now());
+    // A last turn of the loop may be due on this request's timer, and start what has come in since.
+    await nextTurn();
+  } while (Date.now() < end && graphs.some(hasWork));
+}
+
+function hasWork(graph: Graph): boolean {
+  return graph.snapshot().nodes.some((node) => node.running > 0 || (node.concurrency !== 0 && node.queued > 0));
 }
 
 function executionContextOf(c: Context): Context["executionCtx"] | undefined {

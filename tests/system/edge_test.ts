@@ -124,6 +124,25 @@ for (const hono of ["hono", "hono5"]) {
       assertEquals((await outcome(client.post("/graphs/g/outputs/done/take")))[0], 200);
     });
 
+    test("starts no body in a request that only reads the counters", async (client) => {
+      assertEquals(await outcome(client.post("/careless")), [200, true]);
+      for (const _ of range(5)) await outcome(client.get("/graphs/g"));
+      assertEquals(await call(client, "inLine", 1), [200, { results: [1] }]);
+    });
+
+    test("loses no message that arrives just as the graph falls idle", async (client) => {
+      await Promise.all(
+        range(3).map(async (sender) => {
+          for (const round of range(60)) {
+            await outcome(client.post("/graphs/g/inputs/countdown", (7 * round + sender) % 40));
+            await outcome(client.post("/graphs/g/inputs/inLine", 1));
+            assertEquals(await call(client, "inLine", round % 2), [200, { results: [round % 2] }]);
+          }
+        }),
+      );
+      await until(client, "/graphs/g", '"queued":360');
+    });
+
     test("aborts a call at its deadline, and one whose client goes away", async (client) => {
       await assertProblem(client.post("/graphs/g/calls/hurried", 1), 504, /50 ms/);
       await until(client, "/counts", '"aborted":1');

@@ -63,5 +63,10 @@ const app = createApp({
 export default new Hono()
   .get("/host", (c) => c.json({ concurrency: maxConcurrency(), process: "process" in globalThis }))
   .get("/counts", (c) => c.json(counts))
-  .post("/careless", (c) => c.json(countdown.tryPut(5000)))
+  .post("/careless", async (c) => {
+    countdown.tryPut(5000);
+    // Uses up the loop's slice, so that its next turn is on this request's timer when the request ends.
+    for (let turn = 0; turn < 20_000; turn++) await Promise.resolve();
+    return c.json(inLine.tryPut(200));
+  })
   .route("/", app);
