@@ -2,6 +2,7 @@
 
 import { onAbort } from "../runtime/abort.ts";
 import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
+import { engine } from "../scheduler/engine.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import { RefusedError } from "./errors.ts";
@@ -37,6 +38,7 @@ export function startCall(
   signal?.throwIfAborted();
   if (core.closed) throw core.stopReason();
 
+  engine?.loop.takeOver();
   const { calls, puts } = core;
   let caller!: Caller;
   const answer = new Promise<unknown[]>((resolve, reject) => caller = { resolve, reject, failure: undefined });

@@ -7,15 +7,13 @@ import { lock, locked, unlock } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
 import { pop, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
-import { read } from "../memory/values.ts";
-import { textOf } from "../runtime/describe.ts";
-import { warn } from "../runtime/host.ts";
-import { Calls, type Ending } from "./calls.ts";
-import { cancelledError, NodeError, RefusedError } from "./errors.ts";
+import { engine } from "../scheduler/engine.ts";
+import { Calls } from "./calls.ts";
+import { cancelledError, NodeError } from "./errors.ts";
+import { answerCall, errorOf, hearNotice } from "./mail.ts";
 import { Puts } from "./puts.ts";
 import { alert } from "./shared/activity.ts";
-import { release, reserve } from "./shared/holds.ts";
-import { cancelGraph, freeNotice, Notice, NoticeKind } from "./shared/notices.ts";
+import { cancelGraph, freeNotice } from "./shared/notices.ts";
 import { Graph, Graphs } from "./shared/records.ts";
 import { enter, leave, section } from "./shared/section.ts";
 import type { GraphSnapshot } from "./snapshot.ts";
@@ -144,6 +142,7 @@ export class GraphCore {
   watch(watcher: Watcher): void {
     if (this.closed) return void watcher(OVER);
     this.#watchers.push(watcher);
+    engine?.loop.takeOver();
     section(() => alert(this.address));
   }
 
@@ -182,10 +181,10 @@ export class GraphCore {
     leave();
 
     for (const notice of notices) {
-      if (notice === failure) this.#fail(this.#errorOf(notice));
-      else this.#hear(notice);
+      if (notice === failure) this.#fail(errorOf(this, notice));
+      else hearNotice(this, notice);
     }
-    for (const ending of endings) this.#answer(ending);
+    for (const ending of endings) answerCall(this, ending);
     if (cancelled) this.#stopOwnersWork();
 
     lock();
@@ -248,59 +247,5 @@ export class GraphCore {
     if (this.#hasSeenCancel) return;
     this.#hasSeenCancel = true;
     for (const { part } of this.vertices) part.cancel?.();
-  }
-
-  #errorOf(notice: Address): NodeError {
-    const thrown = read(Notice.error[notice]);
-    const cause = Notice.kind[notice] === NoticeKind.fault ? new Error(thrown as string) : thrown;
-    const input = Notice.message[notice] === 0 ? undefined : read(Notice.message[notice]);
-    return new NodeError(this.vertexAt(Notice.node[notice]).name, cause, input);
-  }
-
-  #answer({ caller, results, failed, notice }: Ending): void {
-    if (!failed) caller.resolve(results.map(read));
-    else if (notice !== 0) caller.reject(this.#errorOf(notice));
-    else caller.reject(caller.failure ? caller.failure.error : this.stopReason());
-  }
-
-  #hear(notice: Address): void {
-    const vertex = this.vertexAt(Notice.node[notice]);
-    switch (Notice.kind[notice]) {
-      case NoticeKind.admitted:
-        return this.puts.take(Notice.waiter[notice])?.admitted();
-      case NoticeKind.refused:
-        return this.puts.take(Notice.waiter[notice])?.failed(new RefusedError(vertex.name));
-      case NoticeKind.dropped:
-        return this.#hearDrop(vertex, Notice.message[notice]);
-      default:
-        return this.#callHandler(vertex, () => vertex.onError!(this.#errorOf(notice)));
-    }
-  }
-
-  #hearDrop(vertex: Vertex, message: Address): void {
-    const { onDrop } = this.handlers;
-    if (onDrop) return this.#callHandler(vertex, () => onDrop(read(message), vertex.name));
-    if (vertex.hasWarnedOfDrops) return;
-    vertex.hasWarnedOfDrops = true;
-    warn(
-      `Node "${vertex.name}" dropped a message that was refused. Put a QueueNode before the node that refuses, ` +
-        "or give the graph an onDrop. Further drops from this node are only counted",
-    );
-  }
-
-  /** A handler that throws fails the graph. The graph waits for an async one, which may yet do so. */
-  #callHandler(vertex: Vertex, handle: () => unknown): void {
-    const fail = (error: unknown): void => {
-      if (this.isCancelled) warn(`A handler for node "${vertex.name}" failed: ${textOf(error)}`);
-      else this.cancel(error instanceof NodeError ? error : new NodeError(vertex.name, error));
-    };
-    try {
-      const result = handle();
-      if (!(result instanceof Promise)) return;
-      section(() => reserve(this.address, vertex.address, 0));
-      result.catch(fail).then(() => this.closed || section(() => release(this.address, vertex.address, 0, true)));
-    } catch (error) {
-      fail(error);
-    }
   }
 }

@@ -3,19 +3,20 @@
 import { GRAPHS } from "../memory/areas.ts";
 import { members, unlink } from "../memory/chain.ts";
 import { free } from "../memory/heap.ts";
+import { locked } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import { engine } from "../scheduler/engine.ts";
 import { Task } from "../scheduler/lanes.ts";
 import { updateKeepAlive } from "../scheduler/owner_loop.ts";
-import { here, seats } from "../scheduler/seat.ts";
+import { here, Seat, seats } from "../scheduler/seat.ts";
 import { nudgeAll } from "../scheduler/sleep.ts";
 import type { GraphCore } from "./core.ts";
 import { publishActivity, touch } from "./shared/activity.ts";
 import { clearNode } from "./shared/contents.ts";
 import { Hold, holdsOf, takeBack } from "./shared/holds.ts";
-import { Job, jobProtocolOf, jobsOf } from "./shared/jobs.ts";
+import { Job, jobProtocolOf, jobsOf, Stage } from "./shared/jobs.ts";
 import { Edge, Graph, Graphs, Node, Outlet, outletsOf } from "./shared/records.ts";
 import { removeRunner } from "./shared/runners.ts";
 import { section } from "./shared/section.ts";
@@ -27,6 +28,8 @@ import { warnIfUnheard } from "./unheard.ts";
 export const DEFAULT_GRACE_MS = 1000;
 /** How long a body then has to heed its signal. */
 const STOP_MS = 1000;
+/** How long at most the grace waits for a cold pool. */
+const WARM_UP_MS = 10_000;
 
 /** Options of `Graph.reset`. */
 export interface ResetOptions {
@@ -63,7 +66,7 @@ export function closeGraph(core: GraphCore, graceMs: number): Promise<void> {
 }
 
 async function close(core: GraphCore, graceMs: number): Promise<void> {
-  if (!core.isCancelled && !await settlesWithin(core.until("quiet"), graceMs) && !core.isCancelled) {
+  if (!core.isCancelled && !await finishesInTime(core, graceMs) && !core.isCancelled) {
     warn(`Graph "${core.name}" was closed with work unfinished after ${graceMs} ms. Await waitForAll() first`);
   }
   core.cancel();
@@ -78,6 +81,26 @@ async function close(core: GraphCore, graceMs: number): Promise<void> {
   core.end();
   warnIfUnheard(core);
   updateKeepAlive();
+}
+
+/** A period in which threads were still starting, or importing, is not held against the work. */
+async function finishesInTime(core: GraphCore, graceMs: number): Promise<boolean> {
+  const quiet = core.until("quiet");
+  for (let waited = 0;; waited += graceMs) {
+    const isExcused = graceMs > 0 && waited < WARM_UP_MS && !core.closed && locked(() => isWarmingUp(core));
+    if (await settlesWithin(quiet, graceMs)) return true;
+    if (!isExcused) return false;
+  }
+}
+
+function isWarmingUp({ address: graph, vertices }: GraphCore): boolean {
+  const isBusy = (seat: Address): boolean =>
+    Seat.booted[seat] === 0 || jobsIn(graph, seat).some((job) => Job.stage[job] === Stage.loading);
+  return usesPool(vertices) && seats().some((seat) => seat !== here && isBusy(seat));
+}
+
+function usesPool(vertices: GraphCore["vertices"]): boolean {
+  return vertices.some(({ address }) => Task.home[address] !== here);
 }
 
 /** Resolves with no body running and no mail unread. Puts and calls made since the last reading have been failed. */
@@ -116,7 +139,7 @@ function giveUpBodies(core: GraphCore): void {
 /** Pool threads are woken to let go of their copies of nodes' `data`. */
 function dispose({ address: graph, vertices, calls }: GraphCore): void {
   section(() => {
-    if (vertices.some(({ address }) => Task.home[address] !== here)) nudgeAll();
+    if (usesPool(vertices)) nudgeAll();
     for (const job of jobsOf(here)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
     for (const hold of holdsOf(graph)) takeBack(graph, hold, Hold.count[hold]);
     calls.dispose();

@@ -7,6 +7,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { prepare, read } from "../memory/values.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkSignal, invalid } from "../runtime/describe.ts";
+import { engine } from "../scheduler/engine.ts";
 import { pace } from "../scheduler/pace.ts";
 import type { GraphCore } from "./core.ts";
 import { RefusedError, storeError } from "./errors.ts";
@@ -73,6 +74,7 @@ export class InputPort<T> implements Receiver<T> {
   #leaveAndWait(message: Address, signal: AbortSignal | undefined): Promise<void> {
     const { puts } = this.vertex.graph;
     let stopListening: () => void;
+    engine?.loop.takeOver();
     return new Promise<void>((admitted, failed) => {
       const id = puts.enqueue(this.inlet, message, { admitted, failed });
       leave();

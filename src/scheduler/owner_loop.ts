@@ -29,7 +29,7 @@ export class OwnerLoop {
   #answersAreQuick = true;
 
   constructor() {
-    onOwnWake(() => this.#resume(), hostProcess ? undefined : this.#takeOver);
+    onOwnWake(() => this.#resume());
     startWatching();
   }
 
@@ -50,10 +50,13 @@ export class OwnerLoop {
     afterTurn(this.#freshTurn);
   }
 
-  /** At the edge a timer dies with the request that set it, so a later request takes the deferred turn over. */
-  readonly #takeOver = (): void => {
-    if (this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#freshTurn);
-  };
+  /**
+   * At the edge a timer dies with the request that set it, so one that is about to wait takes the deferred turn over.
+   * No other may: it would end, and take the bodies that it had started with it.
+   */
+  takeOver(): void {
+    if (!hostProcess && this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#freshTurn);
+  }
 
   readonly #freshTurn = (): void => {
     if (this.#deferredAt === undefined) return;

@@ -17,11 +17,9 @@ const IDLE: Address = POOL + Pool.idle;
 const toRing: Address[] = [];
 
 let resumeOwner: () => void;
-let noteUse: (() => void) | undefined;
 
-/** Sets how the owner's loop is resumed when the owner itself gives it work, and what hears of every section. */
-export function onOwnWake(resume: () => void, used?: () => void): void {
-  noteUse = used;
+/** Sets how the owner's loop is resumed when the owner itself gives it work. */
+export function onOwnWake(resume: () => void): void {
   resumeOwner = resume;
 }
 
@@ -110,7 +108,6 @@ export function wakeHelper(): void {
 
 /** Lets go of the lock, and wakes a thread if the pool has a task ready. Every hold that may add work ends here. */
 export function unlockAndRing(): void {
-  noteUse?.();
   if (Chain.size[POOL + Pool.lane] > 0) wakeHelper();
   if (toRing.length === 0) return unlock();
   enterLibrary();
