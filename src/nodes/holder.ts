@@ -49,29 +49,28 @@ export function takeNext(node: Address): Address {
 
 /** Sends on what successors will take. Stalled means that they are full, rather than that they refuse. */
 export function forward(node: Address): Status {
-  const outbox = node + Node.outbox;
-  const outlet = outletAt(node, 0);
-  const send = protocolOf(node).singlePush ? pushToOne : broadcast;
-  let status: Status = Status.idle;
-  while (status === Status.idle && peekHeld(node) !== 0 && hasEdges(outlet)) {
-    if (roomAfter(node) <= 0) {
-      status = Status.stalled;
-    } else if (!mayMove()) {
-      status = continueLater(node);
-    } else {
-      const message = pop(outbox);
-      if (!send(outlet, message)) {
-        pushFront(outbox, message);
-        break;
-      }
-      Node.completed[wide(node)]++;
-    }
-  }
+  const status = sendHeld(node);
   if (Node.watched[node] === 1 && peekHeld(node) !== 0) {
     Node.watched[node] = 0;
     alert(Node.graph[node]);
   }
   return status;
+}
+
+function sendHeld(node: Address): Status {
+  const outbox = node + Node.outbox;
+  const outlet = outletAt(node, 0);
+  const { singlePush } = protocolOf(node);
+  while (peekHeld(node) !== 0 && hasEdges(outlet)) {
+    if (!mayMove()) return continueLater(node);
+    const message = pop(outbox);
+    if (!(singlePush ? pushToOne(outlet, message) : roomAfter(node) > 0 && broadcast(outlet, message))) {
+      pushFront(outbox, message);
+      return roomAfter(node) > 0 ? Status.idle : Status.stalled;
+    }
+    Node.completed[wide(node)]++;
+  }
+  return Status.idle;
 }
 
 /** Schedules the rest of a node's forwarding: on the pool if there is one, so that it needs no owner. */

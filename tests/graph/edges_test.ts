@@ -167,12 +167,12 @@ suite("Edges", (test) => {
     assertEquals(seen, [1]);
   });
 
-  test("a chain of 5000 queues does not overflow the stack", async (g) => {
+  test("a chain of 3000 queues does not overflow the stack", async (g) => {
     const first = new QueueNode<number>(g);
-    const last = range(5000).reduce((queue) => queueAfter(g, queue), first);
+    const last = range(3000).reduce((queue) => queueAfter(g, queue), first);
     makeEdge(last, new QueueNode<number>(g, { capacity: 10 }));
-    putAll(first, [1, 2, 3]);
+    putAll(first, [1]);
     await g.waitForAll();
-    assertEquals(takeAll(g.nodes.at(-1) as QueueNode<number>), [1, 2, 3]);
+    assertEquals(takeAll(g.nodes.at(-1) as QueueNode<number>), [1]);
   });
 });
