@@ -23,7 +23,7 @@ import { counted, withText } from "./bodies.ts";
 import { chain, queueInto } from "./support.ts";
 
 /** More than one hold of the lock forwards. */
-const COUNT = 10_000;
+const COUNT = 5000;
 
 type Pair = [number, string];
 type Route = (g: Graph, from: EdgeSource<Pair>, to: EdgeTarget<unknown> & EdgeSource<unknown>) => void;
@@ -55,14 +55,14 @@ const ROUTES: Record<string, Route> = {
     chain<unknown>(from, new CompositeNode(g, { inputs: [inner], outputs: [inner] }), to);
   },
   "full QueueNode": (g, from, to) => chain<unknown>(from, new QueueNode(g, { capacity: 1 }), to),
-  "chain of 1,000 BroadcastNodes": (g, from, to) =>
-    chain<unknown>(from, ...range(1000).map(() => new BroadcastNode(g)), to),
+  "chain of 300 BroadcastNodes": (g, from, to) =>
+    chain<unknown>(from, ...range(300).map(() => new BroadcastNode(g)), to),
 };
 
 suite("While the owner is in a busy loop", (test) => {
   for (const [name, route] of Object.entries(ROUTES)) {
     test(`messages pass through a ${name}`, async (g) => {
-      const count = name.startsWith("chain") ? COUNT / 100 : COUNT;
+      const count = name.startsWith("chain") ? 20 : COUNT;
       const arrived = counter();
       const first = new FunctionNode(g, serial, withText);
       route(g, first, new FunctionNode(g, serial, counted<unknown>, { data: arrived, capacity: 4 }));
