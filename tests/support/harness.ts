@@ -39,7 +39,7 @@ export function suite(name: string, define: (test: Test, threads: number) => voi
         if (threads < (options.minThreads ?? 0) || threads > (options.maxThreads ?? Infinity)) return;
         it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
       }, threads);
-      after(dropPool);
+      after(dropPool, { timeout: TIMEOUT_MS });
     });
   }
 }
