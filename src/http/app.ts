@@ -55,7 +55,7 @@ const GRAPH_ROUTES: readonly Route<ServedGraph>[] = [
  *   auth: { token: crypto.randomUUID() },
  *   graphs: { numbers: { graph, calls: { double: { entry: double, exit: double } } } },
  * });
- * export default new Hono().route("/flow", flow);
+ * export const host = new Hono().route("/flow", flow);
  * ```
  */
 export function createApp<Graphs extends AppOptions["graphs"]>(

@@ -1,6 +1,6 @@
 /**
  * Runs graphs behind HTTP, as a Hono app with back-pressure, metrics, OpenAPI and a live page. It needs `hono` and
- * `zod`.
+ * `zod`. Give `app.fetch` to your runtime's server.
  *
  * @example
  * ```ts
@@ -11,10 +11,11 @@
  * const graph = new Graph();
  * const lengths = new FunctionNode(graph, unlimited, (word: string) => word.length);
  *
- * export default createApp({
- *   auth: "none",
+ * const app = createApp({
+ *   auth: { token: crypto.randomUUID() },
  *   graphs: { text: { graph, calls: { measure: { entry: lengths, exit: lengths, schema: z.string() } } } },
  * });
+ * console.log((await app.request("/graphs")).status); // 401
  * ```
  *
  * @module

@@ -60,13 +60,10 @@ export interface AppOptions {
 /** Makes it a compile error for a schema to put out what its node does not take. */
 export type MatchingSchemas<Graphs extends AppOptions["graphs"]> = {
   readonly [G in keyof Graphs]: {
-    readonly inputs?: Taking<"node", Graphs[G]["inputs"]>;
-    readonly calls?: Taking<"entry", Graphs[G]["calls"]>;
+    readonly [Kind in "inputs" | "calls"]?: {
+      readonly [Name in keyof Graphs[G][Kind]]: Graphs[G][Kind][Name] extends { schema: Schema<infer Message> }
+        ? Record<Kind extends "inputs" ? "node" : "entry", EdgeTarget<Message>>
+        : unknown;
+    };
   };
-};
-
-type Taking<Key extends string, Endpoints> = {
-  readonly [Name in keyof Endpoints]: Endpoints[Name] extends { schema: Schema<infer Message> }
-    ? Record<Key, EdgeTarget<Message>>
-    : unknown;
 };
