@@ -48,19 +48,18 @@ export function describeBundles(project: Folder): void {
   });
 
   describe("A bundle whose threads cannot start", () => {
-    async function fails(folder: Folder, name: string, advice: RegExp): Promise<void> {
+    async function fails(entry: string, format: string, name: string, advice: RegExp): Promise<void> {
+      // Node quotes the line that threw. One as long as the library would fill the pipe, and cut off the message.
+      const folder = await bundle(name, ...esbuild, `--format=${format}`, "--line-limit=200", entry);
       const { code, stdout, stderr } = await folder.run(binary("node"), name);
       assertEquals([code, stdout], [1, ""]);
-      // Node also prints the line that threw, which here is the whole library with all its messages.
-      assertMatch(stderr.match(/^NodeError: .*/m)?.[0] ?? "", advice);
+      assertMatch(stderr.match(/NodeError\]?: .*/)?.[0] ?? "", advice);
     }
 
-    it("as CommonJS is told to be an ES module", async () => {
-      await fails(await bundle("app.cjs", ...esbuild, "--format=cjs", "main.js"), "app.cjs", /bundle as an ES module/);
-    });
+    it("as CommonJS is told to be an ES module", () =>
+      fails("main.js", "cjs", "app.cjs", /import.meta.url is missing.*bundle as an ES module/));
 
-    it("without a guard is told to use isMain", async () => {
-      await fails(await bundle("app.mjs", ...bundlers.esbuild, "unguarded.js"), "app.mjs", /under `if \(isMain\)/);
-    });
+    it("without a guard is told to use isMain", () =>
+      fails("unguarded.js", "esm", "app.mjs", /inside a pool thread.*under `if \(isMain\)/));
   });
 }

@@ -1,6 +1,6 @@
 /** The package as npm installs it. */
 
-import { cpSync, writeFileSync } from "node:fs";
+import { cpSync } from "node:fs";
 import { describe, it } from "node:test";
 import { assertEquals, assertMatch } from "@std/assert";
 import { binary } from "../../../scripts/runtimes.ts";
@@ -22,15 +22,12 @@ export function describeInstalls(project: Folder): void {
   }
 
   describe("TypeScript bodies that import TypeScript", { concurrency: 2 }, () => {
-    // On Node 20, tsx hooks only the main thread by itself.
-    const api = JSON.stringify(import.meta.resolve("tsx/esm/api"));
-    writeFileSync(project.file("register.js"), `import { register } from ${api}; register();`);
     const { "Node 20": node20, ...native } = launchers;
     const typed = {
       ...native,
       // The flag leaves the work to tsx, in the pool's threads too.
       "tsx on Node 24": [binary("node"), tool("tsx"), "--no-strip-types"],
-      "tsx on Node 20, registered by hand": [...node20, "--import=./register.js"],
+      "tsx on Node 20": [...node20, tool("tsx")],
     };
     for (const [runtime, launcher] of Object.entries(typed)) {
       it(`run on ${runtime}`, () => project.prints(ON_TWO_THREADS, ...launcher, "typed/main.ts"));
