@@ -1,4 +1,4 @@
-import { strictEqual } from "node:assert";
+import { deepStrictEqual } from "node:assert";
 import { readFileSync } from "node:fs";
 import { describe, it } from "node:test";
 import { assertEquals } from "@std/assert";
@@ -9,7 +9,7 @@ const snapshot = readFileSync(SNAPSHOT, "utf8");
 describe("The public API", () => {
   it(`matches its snapshot, which \`${REFRESH}\` refreshes`, () => {
     // Node's own assertion prints only the lines that differ.
-    strictEqual(describeApi(), snapshot);
+    deepStrictEqual(describeApi().split("\n"), snapshot.split("\n"));
   });
 
   for (const entry of ["@millrace/flow", "@millrace/flow/http", "@millrace/flow/nats"]) {
