@@ -116,6 +116,12 @@ export const dieInsideLibrary = threaded(import.meta, (holding: string) => {
   die("exit");
 });
 
+/** Does for certain what an overflow does only if it falls inside a hold of the lock. */
+export const overflowUnderLock = threaded(import.meta, () => {
+  lock();
+  throw new RangeError("Maximum call stack size exceeded");
+});
+
 export const recurseAndEmit = threaded(import.meta, function recurse(n: number, ports: BodyPorts<[number]>): number {
   ports[0].tryPut(n);
   return recurse(n + 1, ports) + 1;

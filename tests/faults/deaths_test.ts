@@ -209,6 +209,11 @@ isolated(import.meta, "A thread that dies", (test) => {
   test("of a stack overflow while it emits fails its graph", async (g) => {
     new MultifunctionNode(g, serial, bodies.recurseAndEmit).tryPut(0);
     const error = await assertRejects(() => g.waitForAll(), Error);
-    assertMatch(error.message, /call stack/i);
+    assertMatch(error.message, /call stack|stack overflow/i);
+  }, { threads: 1, keepsHeap: true });
+
+  test("thrown out of its hold of the lock is said to have overflowed its stack", async (g) => {
+    new FunctionNode(g, serial, bodies.overflowUnderLock).tryPut(undefined);
+    await assertRejects(() => g.waitForAll(), Error, "stack overflow");
   }, { threads: 1, keepsHeap: true });
 });

@@ -22,7 +22,7 @@ const { values, positionals } = parseArgs({
     short: { type: "boolean", default: false },
     seed: { type: "string", default: "1" },
     threads: { type: "string", default: "4" },
-    minutes: { type: "string", default: "10" },
+    minutes: { type: "string", default: "20" },
     /** Runs the named parts in this process. */
     here: { type: "boolean", default: false },
   },

@@ -8,8 +8,8 @@ const soak = new URL("../soak/soak.ts", import.meta.url);
 describe("The short soak", () => {
   for (const runtime of runtimes) {
     it(`passes on ${runtime}`, async () => {
-      const { code, stdout, stderr } = await runScript(soak, [runtime, "--short", "--minutes=2"], {
-        timeoutMs: 600_000,
+      const { code, stdout, stderr } = await runScript(soak, [runtime, "--short", "--minutes=3"], {
+        timeoutMs: 900_000,
       });
       assertEquals([code, stdout.match(/^ok /gm)?.length], [0, 4], stdout + stderr);
     });
