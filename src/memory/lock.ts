@@ -74,6 +74,11 @@ export function locked<T>(action: () => T): T {
   }
 }
 
+/** The error, if a thread has been thrown out of its hold. */
+export function lockBreakage(): Error | undefined {
+  return Atomics.load(Lock.broken, LOCK) === 1 ? new Error("A thread's stack overflowed") : undefined;
+}
+
 function contend(): void {
   if (isHeld) {
     // Only a stack overflow can have thrown this thread out of its own hold, in the middle of a change.
@@ -85,7 +90,8 @@ function contend(): void {
     if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) === FREE) return;
   }
   for (let silent = 0; Atomics.exchange(Lock.state, LOCK, CONTENDED) !== FREE;) {
-    if (wreck && Atomics.load(Lock.broken, LOCK) === 1) throw wreck(new Error("A thread's stack overflowed"));
+    const breakage = wreck && lockBreakage();
+    if (breakage) throw wreck!(breakage);
     if (wreck && silent === PATIENCE.waits) throw wreck(new Error("A pool thread has been stuck for 10 seconds"));
     const woken = Atomics.wait(Lock.state, LOCK, CONTENDED, wreck ? PATIENCE.ms : Infinity) !== "timed-out";
     silent = woken ? 0 : silent + 1;

@@ -2,7 +2,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { fence } from "../memory/guard.ts";
-import { lock, locked, unlessWrecked } from "../memory/lock.ts";
+import { lock, lockBreakage, locked, unlessWrecked } from "../memory/lock.ts";
 import { admitPeer } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
@@ -78,7 +78,7 @@ export class Supervisor {
     if (thread === undefined || this.#stopped) return;
     thread.fate ??= cause;
     if (fence(seat + Seat.guard)) unlessWrecked(() => this.#replace(thread, thread.fate!));
-    else if (thread.hasExited) this.#wreck(thread.fate);
+    else if (thread.hasExited) this.#wreck(lockBreakage() ?? thread.fate);
     else setTimeout(() => this.#threads.get(seat) === thread && this.abandon(seat, cause));
   }
 
