@@ -16,6 +16,10 @@ const SIZES = {
   short: { messages: 100_000, kills: 12, graphs: 1000, buffers: 30_000 },
 };
 
+/** With room to spare, V8 grows its heaps rather than collect, which would pass for a leak of closed graphs. */
+const V8_FLAGS = ["--max-old-space-size=64", "--max-semi-space-size=2"];
+const SMALL_HEAP = { DENO_V8_FLAGS: V8_FLAGS.join(","), NODE_OPTIONS: V8_FLAGS.join(" ") };
+
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
@@ -57,7 +61,11 @@ if (values.here) {
   for (const runtime of selected) {
     for (const part of chosen) {
       const start = performance.now();
-      const options = { runtime, timeoutMs: minutes * 60_000, env };
+      const options = {
+        runtime,
+        timeoutMs: minutes * 60_000,
+        env: part === "graphs" ? { ...env, ...SMALL_HEAP } : env,
+      };
       const { code, stdout, stderr } = await runScript(new URL(import.meta.url), [part, ...flags], options);
       const seconds = ((performance.now() - start) / 1000).toFixed(1);
       const passed = code === 0 && stdout !== "";
