@@ -28,8 +28,8 @@ export const WORD_BYTES = 4;
 
 const resets: (() => void)[] = [];
 const binders: ((buffer: ArrayBufferLike) => void)[] = [];
-let reservation: Reservation = new ArrayBuffer(1024);
-let buffer = bufferOf(reservation);
+let reservation: Reservation;
+let buffer: ArrayBufferLike | undefined;
 
 /** How much of the heap this thread's views reach. */
 export let mappedWords = 0;
@@ -40,10 +40,13 @@ export function onAttach(reset: () => void): void {
   reset();
 }
 
-/** Calls `bind` with the buffer to make views of, now and whenever that changes. */
+/**
+ * Calls `bind` with the buffer to make views of, once there is one and whenever that changes. There is no stand-in before
+ * it, since a compiler treats a field as a constant only while it has had one value.
+ */
 export function onMap(bind: (buffer: ArrayBufferLike) => void): void {
   binders.push(bind);
-  bind(buffer);
+  if (buffer) bind(buffer);
 }
 
 /** Points every field of every struct on this thread at another heap. */

@@ -9,7 +9,7 @@ import { NONE } from "./encoded.ts";
 import { blankError, DOM_EXCEPTION } from "./error_parts.ts";
 import { DecodeError, malformed } from "./failures.ts";
 import { Constant, ERROR_CLASSES, MAX_BYTES, MAX_DEPTH, Tag } from "./format.ts";
-import { define, sparseArray } from "./properties.ts";
+import { assign, define, sparseArray } from "./properties.ts";
 import { Reader } from "./reader.ts";
 import { readShape, type Shape } from "./shapes.ts";
 import { makeView, viewOver } from "./views.ts";
@@ -130,7 +130,7 @@ class Decoder {
     this.#numbered(object);
     for (let i = 0; i < keys.length; i++) {
       const value = this.#value(this.#in.token(), depth);
-      if (assignable) object[keys[i]] = value;
+      if (assignable) assign(object, i, keys[i], value);
       else define(object, keys[i], value, true);
     }
     return object;

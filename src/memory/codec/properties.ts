@@ -46,3 +46,23 @@ function makeSparse(target: object): void {
   Reflect.set(target, LAST_INDEX, undefined);
   Reflect.deleteProperty(target, LAST_INDEX);
 }
+
+/** The runtime's own copy of `key`, which a property cache recognises by identity. */
+export function interned(key: string): string {
+  return Object.keys({ [key]: true })[0];
+}
+
+/**
+ * Sets an object's field number `index`. The cases differ in nothing but their inline caches: with one each, every case
+ * sees one key and one layout for as long as a program sends one shape, and is then several times faster.
+ */
+export function assign(object: Record<string, unknown>, index: number, key: string, value: unknown): void {
+  if (index === 0) object[key] = value;
+  else if (index === 1) object[key] = value;
+  else if (index === 2) object[key] = value;
+  else if (index === 3) object[key] = value;
+  else if (index === 4) object[key] = value;
+  else if (index === 5) object[key] = value;
+  else if (index === 6) object[key] = value;
+  else object[key] = value;
+}

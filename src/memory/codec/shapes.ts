@@ -6,7 +6,7 @@
  */
 
 import { malformed } from "./failures.ts";
-import { isAssignable } from "./properties.ts";
+import { interned, isAssignable } from "./properties.ts";
 import type { Reader } from "./reader.ts";
 import type { Writer } from "./writer.ts";
 
@@ -30,6 +30,7 @@ export class ShapeWriter {
   readonly #writer: Writer;
   /** By last key, since the first is so often `id` or `type`. */
   readonly #cache = new Map<string | undefined, WrittenShape[]>();
+  #last: WrittenShape | undefined = undefined;
   #cached = 0;
   #message = 0;
   #count = 0;
@@ -57,10 +58,11 @@ export class ShapeWriter {
   }
 
   #find(keys: readonly string[]): WrittenShape | undefined {
+    if (this.#last !== undefined && sameKeys(this.#last.keys, keys)) return this.#last;
     const candidates = this.#cache.get(keys.at(-1));
     if (candidates === undefined) return undefined;
     for (let i = 0; i < candidates.length; i++) {
-      if (sameKeys(candidates[i].keys, keys)) return candidates[i];
+      if (sameKeys(candidates[i].keys, keys)) return this.#last = candidates[i];
     }
     return undefined;
   }
@@ -105,14 +107,16 @@ export interface Shape {
 
 /** One shape a slot, by the hash of its words. A collision evicts, so no input can make a lookup slow. */
 const readShapes = new Array<Shape | undefined>(MAX_CACHED_SHAPES).fill(undefined);
+let lastRead: Shape | undefined;
 
 /** Reads a key list, led by its size. */
 export function readShape(reader: Reader): Shape {
   const size = reader.word();
   if (size > MAX_CACHED_WORDS) return parseShape(reader, size, []);
+  if (lastRead?.words.length === size && reader.skipIfAhead(lastRead.words)) return lastRead;
   const slot = reader.hashAhead(size) % MAX_CACHED_SHAPES;
   const known = readShapes[slot];
-  if (known?.words.length === size && reader.skipIfAhead(known.words)) return known;
+  if (known?.words.length === size && reader.skipIfAhead(known.words)) return lastRead = known;
   return readShapes[slot] = parseShape(reader, size, reader.wordsAhead(size));
 }
 
@@ -121,7 +125,7 @@ function parseShape(reader: Reader, size: number, words: readonly number[]): Sha
   const keys: string[] = [];
   let assignable = true;
   while (reader.remaining > end) {
-    const key = reader.string();
+    const key = interned(reader.string());
     keys.push(key);
     assignable &&= isAssignable(key);
   }
