@@ -1,9 +1,10 @@
-// Usage: npm run bench -- [deno] [bun] [node] [ROW_FILTER...] [--rounds=N] [--list]
+// Usage: npm run bench -- [deno] [bun] [node] [ROW_FILTER...] [--rounds=N] [--sources] [--list]
 import { execFileSync } from "node:child_process";
 import { availableParallelism, cpus } from "node:os";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { binary, selectRuntimes } from "../scripts/runtimes.ts";
+import { prepareLibrary } from "./harness/built.ts";
 import { calibrate } from "./harness/calibration.ts";
 import { groups, loadRows } from "./harness/catalog.ts";
 import { measure } from "./harness/measure.ts";
@@ -16,7 +17,7 @@ function exitWith(message: string): never {
 }
 
 const { values: flags, positionals } = parseArgs({
-  options: { rounds: { type: "string" }, list: { type: "boolean" } },
+  options: { rounds: { type: "string" }, sources: { type: "boolean" }, list: { type: "boolean" } },
   allowPositionals: true,
 });
 if (flags.rounds !== undefined && !/^[1-9]\d*$/.test(flags.rounds)) {
@@ -44,6 +45,7 @@ if (flags.list) {
   process.exit();
 }
 
+prepareLibrary(flags.sources === true);
 calibrate();
 console.log(`${cpus()[0]?.model}, ${availableParallelism()} cores. ${legend}`);
 for (const runtime of selected) {

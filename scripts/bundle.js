@@ -23,7 +23,8 @@ export async function bundle(folder) {
       codeSplitting: { groups: [{ name: "core", test: isCore }] },
       // V8 treats the fields of a struct as constants only if the struct is a `const`.
       topLevelVar: false,
-      minify: false,
+      // Names and lines stay, for stack traces. One character beyond ASCII would double the text that V8 scans.
+      minify: { compress: false, mangle: false, codegen: { removeWhitespace: false, asciiOnly: true } },
       minifyInternalExports: false,
       // The declarations carry the documentation.
       comments: { jsdoc: false },

@@ -3,6 +3,9 @@ import type { Row } from "./row.ts";
 import type { Sample } from "./sample.ts";
 import { SideProcess } from "./side_process.ts";
 
+/** Three isolates compile on two cores, and fresh pages are dear, so a side takes several runs to settle. */
+const WARMUPS = 5;
+
 export interface Outcome {
   readonly side: string;
   readonly samples: Sample[];
@@ -19,7 +22,7 @@ export async function measure(
 ): Promise<Outcome[]> {
   const outcomes = [row.ours, ...row.peers].map(({ name }): Outcome => ({ side: name, samples: [] }));
   const processes: SideProcess[] = [];
-  for (let round = -(row.warmups ?? 2); round < rounds; round++) {
+  for (let round = -(row.warmups ?? WARMUPS); round < rounds; round++) {
     for (let turn = 0; turn < outcomes.length; turn++) {
       // Rotate, so that no side always goes first.
       const index = (turn + Math.abs(round)) % outcomes.length;

@@ -2,7 +2,8 @@ import { type ChildProcessByStdio, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
 import { fileURLToPath } from "node:url";
-import { runCommand, type Runtime } from "../../scripts/runtimes.ts";
+import type { Runtime } from "../../scripts/runtimes.ts";
+import { sideCommand } from "./built.ts";
 import { Unavailable } from "./row.ts";
 import type { Sample } from "./sample.ts";
 
@@ -19,7 +20,7 @@ export class SideProcess {
   readonly #closed: Promise<unknown>;
 
   constructor(runtime: Runtime, group: string, row: string, side: number) {
-    const [program, ...args] = runCommand(runtime, entry, group, row, String(side));
+    const [program, ...args] = sideCommand(runtime, entry, group, row, String(side));
     this.#child = spawn(program, args, { stdio: ["pipe", "pipe", "inherit"] });
     this.#closed = new Promise((resolve) => this.#child.on("close", resolve).on("error", resolve));
     // A dead process shows as the end of its output.

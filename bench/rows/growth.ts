@@ -9,8 +9,7 @@ import { addOne } from "../workloads.ts";
 
 function tenfold(name: string, work: string, size: number, open: (size: number) => Trial): Row {
   const side = (size: number): Side => flowSide({ name: size.toLocaleString("en") }, () => open(size));
-  // Extra warm-ups, or the small side would still be compiling and flatter the ratio.
-  return { name, work, ours: side(10 * size), peers: [side(size)], targets: [{ cost: 12 }], warmups: 4 };
+  return { name, work, ours: side(10 * size), peers: [side(size)], targets: [{ cost: 12 }] };
 }
 
 /** Times the whole life of a graph that `start` builds and feeds. */

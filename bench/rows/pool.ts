@@ -13,7 +13,6 @@ export const rows: readonly Row[] = [
     ours: streamSide(numbers(200_000), threeStages(unlimited), { name: "8 threads", threads: 8 }),
     peers: [streamSide(numbers(200_000), threeStages(unlimited), { name: "2 threads" })],
     targets: [{ speed: 0.5 }],
-    warmups: 4,
   },
   {
     name: "pool-idle",

@@ -12,7 +12,7 @@ import type { Work } from "../scheduler/work.ts";
 import { openGraphs, pendingGraphs } from "./core.ts";
 import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
 import { armWatchdog, bury, recover } from "./recovery.ts";
-import { drain, steal } from "./shared/executor.ts";
+import { drain, poolBacklogMs, steal } from "./shared/executor.ts";
 import { Graph, Graphs } from "./shared/records.ts";
 import { evictClosedRunners, removeRunner } from "./shared/runners.ts";
 import { pollSignals } from "./shared/signals.ts";
@@ -20,6 +20,7 @@ import { pollSignals } from "./shared/signals.ts";
 export const graphWork: Work = {
   drain,
   steal,
+  poolBacklogMs,
   recover,
   bury,
 

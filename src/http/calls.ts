@@ -1,8 +1,10 @@
 /** `POST /graphs/:g/calls/:name`. */
 
 import type { Context } from "hono";
+import { nextTurn } from "../runtime/host.ts";
 import { bytesAnswer, jsonAnswer } from "./answers.ts";
 import { readBody } from "./body.ts";
+import { isEdge } from "./edge.ts";
 import { toJson } from "./json.ts";
 import { mediaOf } from "./media.ts";
 import { parseBody, validate } from "./message.ts";
@@ -17,6 +19,7 @@ export async function call(c: Context, served: ServedGraph): Promise<Response> {
   // Once to spare the reading, and again because a client that sends slowly must not hold a place.
   checkRoom(served);
   const message = await validate(schema, parseBody(await readBody(request, served.limits.maxBodyBytes), media));
+  if (!isEdge) await companions();
   checkRoom(served);
 
   const late = (): Problem => new Problem(504, `The call did not finish in ${timeout} ms`);
@@ -28,6 +31,13 @@ export async function call(c: Context, served: ServedGraph): Promise<Response> {
   } finally {
     served.callsInFlight--;
   }
+}
+
+let gathering: Promise<void> | undefined;
+
+/** Calls that arrive in one turn of the event loop start together, and so share one wake-up of a pool thread. */
+function companions(): Promise<void> {
+  return gathering ??= nextTurn().then(() => gathering = undefined);
 }
 
 function checkRoom({ graph, callsInFlight, limits: { maxCalls } }: ServedGraph): void {

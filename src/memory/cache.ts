@@ -11,10 +11,12 @@ import { type Address, struct, Word } from "./struct.ts";
 
 export const Cache = struct({ stockWords: "int", lists: { words: LARGE } });
 
-const REFILL_WORDS = 1024;
-const AMPLE_WORDS = 4 * REFILL_WORDS;
+/** Refills double from the least, so that a thread which stores one value and goes idle has little to return. */
+const REFILL_WORDS = { least: 8, most: 1024 };
+const AMPLE_WORDS = 4 * REFILL_WORDS.most;
 
 let own: Address = 0;
+let refillWords = REFILL_WORDS.least;
 
 export function useCache(cache: Address): void {
   own = cache;
@@ -44,6 +46,7 @@ export function stockBlock(block: Address): boolean {
 
 /** Returns a cache's blocks to the heap. Under the lock. */
 export function flushCache(cache: Address = own): void {
+  refillWords = REFILL_WORDS.least;
   if (Cache.stockWords[cache] === 0) return;
   for (let list = cache + Cache.lists; list < cache + Cache.lists + LARGE; list++) {
     for (let block = Word.at[list]; block !== 0; block = Word.at[list]) {
@@ -71,11 +74,12 @@ function takeFromHeap(words: number, share: Share): Address {
 function refill(sizeClass: number, share: Share): void {
   const words = CLASS_WORDS[sizeClass];
   let end = own + Cache.lists + sizeClass;
-  for (let stocked = words; stocked <= REFILL_WORDS; stocked += words) {
+  for (let stocked = words; stocked < refillWords; stocked += words) {
     const block = tryAllocate(words, share);
     if (block === 0) break;
     end = Word.at[end] = block;
     Cache.stockWords[own] += words;
   }
   Word.at[end] = 0;
+  refillWords = Math.min(2 * refillWords, REFILL_WORDS.most);
 }

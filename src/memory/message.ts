@@ -80,7 +80,7 @@ export function compose(type: number, detail: number, parts: readonly Address[])
 }
 
 export function composeBlock(type: number, detail: number, parts: readonly Address[]): Address {
-  parts.forEach((part, index) => Link.next[part] = parts[index + 1] ?? 0);
+  for (let index = parts.length - 1, next = 0; index >= 0; next = parts[index--]) Link.next[parts[index]] = next;
   return initBlock(allocate(Block.words), type, detail, parts[0]);
 }
 

@@ -5,17 +5,7 @@ import { Link } from "./chain.ts";
 import { decode, encode, type Encoded, type Region, regionOf } from "./codec/mod.ts";
 import { allocate, HeapFullError, Share, tryAllocate } from "./heap.ts";
 import { locked } from "./lock.ts";
-import {
-  Block,
-  BlockType,
-  Immediate,
-  initBlock,
-  isBlock,
-  Message,
-  newMessage,
-  partsOf,
-  releasePayload,
-} from "./message.ts";
+import { Block, BlockType, Immediate, initBlock, isBlock, Message, newMessage, releasePayload } from "./message.ts";
 import { keepOwnerValue, ownerValue } from "./owner_values.ts";
 import { addShare, findShare, sharedBuffer } from "./shares.ts";
 import { type Address, onMap, wide, WORD_BYTES } from "./struct.ts";
@@ -98,18 +88,24 @@ function readBlock(block: Address): unknown {
   const first = Block.parts[block];
   switch (Block.type[block]) {
     case BlockType.encoded: {
-      const shared = first === 0 ? undefined : partsOf(block).map(read) as SharedArrayBuffer[];
+      const shared = first === 0 ? undefined : readAll(first) as SharedArrayBuffer[];
       return decode(region, (block + Block.words) * WORD_BYTES, detail, shared);
     }
     case BlockType.ownerValue:
       return ownerValue(detail);
     case BlockType.tuple:
-      return partsOf(block).map(read);
+      return readAll(first);
     case BlockType.tagged:
       return { tag: detail, value: read(first) };
     default:
       return sharedBuffer(detail);
   }
+}
+
+function readAll(first: Address): unknown[] {
+  const values = [read(first)];
+  for (let part = Link.next[first]; part !== 0; part = Link.next[part]) values.push(read(part));
+  return values;
 }
 
 function failToStore(payload: number): never {

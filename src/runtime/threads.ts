@@ -41,6 +41,9 @@ export const hasThreads: boolean = typeof threads?.Worker === "function" && type
  */
 export const bootData: unknown = threads?.workerData?.[BOOT_KEY];
 
+/** Deno blocks the caller while a thread boots, so there the later ones of a large pool start a turn apart. */
+export const STARTS_AT_ONCE: number = isDeno ? 8 : Infinity;
+
 /** Starts a thread that imports `url`, and that does not keep the process alive. */
 export function startThread(
   url: string,

@@ -11,6 +11,8 @@ import { SLICE_MS, work } from "./work.ts";
 
 /** How long the owner looks for a call's answer between turns of its event loop, while answers come that fast. */
 const WATCH_MS = 0.1;
+/** How long it lets results gather, while the pool has plenty to do. */
+const GATHER = { shareOfBacklog: 0.25, leastMs: 0.5, mostMs: 5 };
 /** The least that a turn counts for. Edge hosts stop their clocks while code runs. */
 const LEAST_TURN_MS = 0.01;
 
@@ -21,6 +23,7 @@ export class OwnerLoop {
   #stopped = false;
   #turnIsDue = false;
   #watching = false;
+  #gathering = false;
   #parked = false;
   /** Time spent in turns since the event loop last ran. */
   #workedMs = 0;
@@ -84,13 +87,26 @@ export class OwnerLoop {
     const watches = this.#answersAreQuick && work.expectsAnswer();
     lock();
     const busy = hasWork();
+    const gatherMs = busy ? 0 : Math.min(GATHER.mostMs, work.poolBacklogMs() * GATHER.shareOfBacklog);
+    const gathers = gatherMs >= GATHER.leastMs;
     if (!busy) startWatching();
-    if (!busy && !watches) fallAsleep();
+    if (!busy && !watches && !gathers) fallAsleep();
     unlock();
     if (busy) this.#resume();
     else if (!Pool.started[POOL]) return;
+    else if (gathers) this.#gather(gatherMs);
     else if (!watches) this.#park();
     else if (!this.#watching) this.#watch();
+  }
+
+  /** Waking the owner for each result would cost a busy pool more than many bodies do. */
+  #gather(ms: number): void {
+    if (this.#gathering) return;
+    this.#gathering = true;
+    setTimeout(() => {
+      this.#gathering = false;
+      if (!this.#watching) this.#watch();
+    }, ms);
   }
 
   readonly #watch = (): void => {

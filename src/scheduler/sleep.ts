@@ -72,11 +72,12 @@ export function unpark(): void {
 
 /** Under the lock. */
 export function wake(seat: Address): void {
+  // The owner may have been woken without a notification, and not have looked yet.
+  if (isMain && seat === here) resumeOwner();
   if (Seat.bell[seat] === AWAKE) return;
   if (seat !== ownerSeat()) unlink(IDLE, seat);
   const was = Atomics.exchange(Seat.bell, seat, AWAKE);
-  if (isMain && seat === here) resumeOwner();
-  else if (was === ASLEEP) toRing.push(seat);
+  if (was === ASLEEP && !(isMain && seat === here)) toRing.push(seat);
 }
 
 /** Wakes a thread to see to its chores. Under the lock. */

@@ -8,7 +8,7 @@ import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
 import { afterTurn, backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
 import type { Reservation } from "../runtime/reservation.ts";
-import { startThread, stopThread, type Worker } from "../runtime/threads.ts";
+import { STARTS_AT_ONCE, startThread, stopThread, type Worker } from "../runtime/threads.ts";
 import { updateKeepAlive } from "./owner_loop.ts";
 import { dismiss, receiveReply } from "./requests.ts";
 import { addSeat, type Boot, ownerSeat, Pool, Seat } from "./seat.ts";
@@ -66,7 +66,8 @@ export class Supervisor {
     Pool.started[POOL] = 1;
     nudge(ownerSeat());
     unlockAndRing();
-    for (let index = 1; index <= count; index++) if (!this.#spawn(index)) return;
+    this.#spawnFrom(1, count);
+    if (this.#threads.size === 0) return;
     const ms = this.threads[0].worker.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
     // A turn later, so that an owner that was blocked has first read its events.
     backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
@@ -93,6 +94,14 @@ export class Supervisor {
       stopThread(worker);
     }
     if (threads.length > 0) await settlesWithin(Promise.all(threads.map(({ exit }) => exit)), EXIT_MS);
+  }
+
+  #spawnFrom(first: number, count: number): void {
+    for (let index = first; index <= count && !this.#stopped && !this.failure && this.#spawn(index); index++) {
+      if (index >= STARTS_AT_ONCE) {
+        return backgroundTimeout(() => unlessWrecked(() => this.#spawnFrom(index + 1, count)), 0);
+      }
+    }
   }
 
   #spawn(index: number): boolean {

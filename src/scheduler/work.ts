@@ -17,6 +17,8 @@ export interface Work {
   isPending(): boolean;
   /** Whether a caller awaits an answer from the pool, so that waking fast is worth some spinning. */
   expectsAnswer(): boolean;
+  /** About how long the pool can go on without the owner. Under the lock. */
+  poolBacklogMs(): number;
   /** Vacates a fenced thread's seat, and takes back its messages, slots and reservations. */
   recover(seat: Address, cause: Error): void;
   /** Frees what a thread could have touched for as long as it ran. */

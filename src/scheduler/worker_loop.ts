@@ -1,6 +1,5 @@
 /** The life of a pool thread. */
 
-import { flushCache } from "../memory/cache.ts";
 import { lock, unlock } from "../memory/lock.ts";
 import { joinPeers } from "../memory/shares.ts";
 import { attach } from "../memory/struct.ts";
@@ -75,7 +74,6 @@ function restBriefly(): boolean {
   if (!isAwake() && work.steal()) wake(here);
   const asleep = fallAsleep();
   const mayBlock = !hasFlights(here);
-  if (asleep) flushCache();
   unlockAndRing();
   return !asleep || (mayBlock && nap(NAP_MS));
 }

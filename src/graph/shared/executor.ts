@@ -1,14 +1,17 @@
 /** How any thread takes work: commit the last job and claim the next in one section, then run it outside. */
 
-import { members } from "../../memory/chain.ts";
-import type { Address } from "../../memory/struct.ts";
+import { POOL } from "../../memory/areas.ts";
+import { flushCache } from "../../memory/cache.ts";
+import { Chain, members } from "../../memory/chain.ts";
+import { type Address, wide } from "../../memory/struct.ts";
 import { ANY_THREAD, nextTask, runsHere, Task } from "../../scheduler/lanes.ts";
-import { here, isMain, Seat, seats } from "../../scheduler/seat.ts";
+import { here, isMain, Pool, Seat, seats } from "../../scheduler/seat.ts";
 import type { Pause } from "../../scheduler/work.ts";
 import { publishActivity, setStatus, takeReadied, touch } from "./activity.ts";
 import { Job, jobProtocolOf, trim } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
 import { Graph, Node, queued, Status } from "./records.ts";
+import { roomAfter } from "./room.ts";
 import { lastTick, tick } from "./runners.ts";
 import { enter, hasInline, leave, run, settle } from "./section.ts";
 
@@ -33,6 +36,8 @@ export function drain(deadline: number): Pause {
     const node = pause !== undefined || inlines ? 0 : chooseNode();
     if (node !== 0 && bypasses === 0 && !isMain && isOutrunningOwner(node)) pause = "early";
     job = node === 0 || pause !== undefined ? 0 : claim(node);
+    // An idle thread's stock would pin pages that a large message needs.
+    if (node === 0 && !inlines) flushCache();
     leave();
 
     if (job !== 0) pause = run(job);
@@ -73,6 +78,14 @@ function claim(node: Address): Address {
   setStatus(node, Status.idle);
   touch(node);
   return protocolOf(node).jobs?.claim(node) ?? 0;
+}
+
+/** Judged by the first node in line alone. Under the lock. */
+export function poolBacklogMs(): number {
+  const node = Chain.head[POOL + Pool.lane];
+  if (node === 0 || Pool.ownerRunsPool[POOL] === 1 || Node.completed[wide(node)] === 0) return 0;
+  const eachMs = Node.busyMs[wide(node)] / Node.completed[wide(node)];
+  return Math.min(queued(node), roomAfter(node)) * eachMs / Pool.size[POOL];
 }
 
 /** Trims a batch whose rest could be running elsewhere. Under the lock. */

@@ -10,6 +10,7 @@ import { lock } from "../../memory/lock.ts";
 import { takeStaleShares } from "../../memory/shares.ts";
 import { type Address, onAttach } from "../../memory/struct.ts";
 import { store } from "../../memory/values.ts";
+import { flushCache } from "../../memory/cache.ts";
 import { Chain } from "../../memory/chain.ts";
 import { nudgeAll, unlockAndRing } from "../../scheduler/sleep.ts";
 import { SLICE_MS } from "../../scheduler/work.ts";
@@ -108,6 +109,7 @@ export function run(job: Address): Promise<unknown> | void {
 export function finish(job: Address): void {
   enter();
   jobProtocolOf(job).commit(job);
+  flushCache();
   leave();
 }
 

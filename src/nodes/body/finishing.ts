@@ -30,7 +30,7 @@ import { Body } from "./record.ts";
 import type { Rules } from "./starting.ts";
 
 /** A batch should take about this long: far more than its section, and far less than anyone notices. */
-export const BATCH_MS = 0.05;
+export const BATCH_MS = 0.25;
 /** Bodies that must have been timed before any are batched. */
 const WARM_UP = 64;
 const MAX_IMPORT_DEATHS = 3;

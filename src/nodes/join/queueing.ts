@@ -45,8 +45,10 @@ export const queueingJoinProtocol: Protocol = {
 /** Makes a tuple of `parts`, all but one of which were parked, and keeps it for the successors. */
 export function holdTuple(node: Address, parts: Address[], call: Address): void {
   const tuple = joinCall(compose(BlockType.tuple, 0, parts), call);
-  park(call, 1 - parts.length);
-  parts.forEach(leaveCall);
+  if (call !== 0) {
+    park(call, 1 - parts.length);
+    parts.forEach(leaveCall);
+  }
   Node.aside[node] -= parts.length;
   hold(node, tuple);
 }
@@ -60,10 +62,11 @@ export function cancelUnmatched(node: Address, messages: Address[], call: Addres
 }
 
 function match(node: Address, rack: Address, call: Address): void {
-  const parts: Address[] = [];
-  for (let port = 0; port < Node.inletCount[node]; port++) {
-    parts.push(pop(queueAt(rack, port)));
-    if (Queue.size[queueAt(rack, port)] === 0) Rack.filled[rack]--;
+  const parts = new Array<Address>(Node.inletCount[node]);
+  for (let port = 0; port < parts.length; port++) {
+    const queue = queueAt(rack, port);
+    parts[port] = pop(queue);
+    if (Queue.size[queue] === 0) Rack.filled[rack]--;
   }
   if (call !== 0 && Rack.filled[rack] === 0) removeRack(rack, call);
   holdTuple(node, parts, call);
