@@ -5,7 +5,7 @@ import { textOf } from "../runtime/describe.ts";
 import { RemoteError } from "./errors.ts";
 import { WaryReader } from "./wary_reader.ts";
 
-export const VERSION = 1;
+const VERSION = 1;
 
 export const Kind = { REQUEST: 1, RESULT: 2, THROWN: 3, REFUSAL: 4 } as const;
 export type Kind = typeof Kind[keyof typeof Kind];

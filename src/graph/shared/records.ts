@@ -146,10 +146,6 @@ export function indexOfInlet(inlet: Address): number {
   return (inlet - Node.inlets[Inlet.node[inlet]]) / Inlet.words;
 }
 
-export function indexOfOutlet(outlet: Address): number {
-  return (outlet - Node.outlets[Outlet.node[outlet]]) / Outlet.words;
-}
-
 export function inletsOf(node: Address): Address[] {
   return Array.from({ length: Node.inletCount[node] }, (_, index) => inletAt(node, index));
 }

@@ -11,7 +11,7 @@ export const Trace = struct({ spans: Queue, missed: "float" });
 /** Times are in milliseconds since the epoch, the only clock that threads share. */
 export const Span = struct({ next: "int", node: "int", thread: "int", start: "float", end: "float" });
 
-export const MAX_SPANS = 1_000_000;
+const MAX_SPANS = 1_000_000;
 
 export function recordSpan(trace: Address, job: Address): void {
   const span = Queue.size[trace + Trace.spans] < MAX_SPANS ? tryAllocate(Span.words, Share.input) : 0;
