@@ -14,10 +14,19 @@ import type { Vertex } from "./vertex.ts";
 
 /** The error that a notice of failure stands for. */
 export function errorOf(core: GraphCore, notice: Address): NodeError {
-  const thrown = read(Notice.error[notice]);
+  const thrown = readOrExplain(Notice.error[notice]);
   const cause = Notice.kind[notice] === NoticeKind.fault ? new Error(thrown as string) : thrown;
-  const input = Notice.message[notice] === 0 ? undefined : read(Notice.message[notice]);
+  const input = Notice.message[notice] === 0 ? undefined : readOrExplain(Notice.message[notice]);
   return new NodeError(core.vertexAt(Notice.node[notice]).name, cause, input);
+}
+
+/** A message may have failed because it cannot be read, as when memory is short. That must not stop the mail. */
+function readOrExplain(message: Address): unknown {
+  try {
+    return read(message);
+  } catch (unreadable) {
+    return unreadable;
+  }
 }
 
 export function answerCall(core: GraphCore, { caller, results, failed, notice }: Ending): void {

@@ -5,7 +5,18 @@ import { Link } from "./chain.ts";
 import { decode, encode, type Encoded, type Region, regionOf } from "./codec/mod.ts";
 import { allocate, HeapFullError, Share, tryAllocate } from "./heap.ts";
 import { locked } from "./lock.ts";
-import { Block, BlockType, Immediate, initBlock, isBlock, Message, newMessage, releasePayload } from "./message.ts";
+import {
+  Block,
+  BlockType,
+  hasType,
+  Immediate,
+  initBlock,
+  isBlock,
+  Message,
+  newMessage,
+  partsOf,
+  releasePayload,
+} from "./message.ts";
 import { keepOwnerValue, ownerValue } from "./owner_values.ts";
 import { addShare, findShare, sharedBuffer } from "./shares.ts";
 import { type Address, onMap, wide, WORD_BYTES } from "./struct.ts";
@@ -85,27 +96,41 @@ export function read(message: Address): unknown {
 
 function readBlock(block: Address): unknown {
   const detail = Block.detail[block];
-  const first = Block.parts[block];
   switch (Block.type[block]) {
     case BlockType.encoded: {
-      const shared = first === 0 ? undefined : readAll(first) as SharedArrayBuffer[];
+      const shared = Block.parts[block] === 0 ? undefined : partsOf(block).map(read) as SharedArrayBuffer[];
       return decode(region, (block + Block.words) * WORD_BYTES, detail, shared);
     }
     case BlockType.ownerValue:
       return ownerValue(detail);
     case BlockType.tuple:
-      return readAll(first);
     case BlockType.tagged:
-      return { tag: detail, value: read(first) };
+      return readComposite(block);
     default:
       return sharedBuffer(detail);
   }
 }
 
-function readAll(first: Address): unknown[] {
-  const values = [read(first)];
-  for (let part = Link.next[first]; part !== 0; part = Link.next[part]) values.push(read(part));
-  return values;
+type Composite = unknown[] | { tag: number; value: unknown };
+
+/** Iterative, because joins and indexers nest their messages without limit. */
+function readComposite(block: Address): Composite {
+  const root = emptyComposite(block);
+  let unfilled: [Address, Composite][] | undefined;
+  for (let composite = root;; [block, composite] = unfilled.pop()!) {
+    for (let part = Block.parts[block]; part !== 0; part = Link.next[part]) {
+      const isNested = hasType(part, BlockType.tuple) || hasType(part, BlockType.tagged);
+      const value = isNested ? emptyComposite(Message.payload[part]) : read(part);
+      if (isNested) (unfilled ??= []).push([Message.payload[part], value as Composite]);
+      if (Array.isArray(composite)) composite.push(value);
+      else composite.value = value;
+    }
+    if (!unfilled?.length) return root;
+  }
+}
+
+function emptyComposite(block: Address): Composite {
+  return Block.type[block] === BlockType.tuple ? [] : { tag: Block.detail[block], value: undefined };
 }
 
 function failToStore(payload: number): never {
