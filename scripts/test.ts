@@ -1,5 +1,6 @@
 // Usage: npm test -- [deno] [bun] [node] [FILE_FILTER...] [--name=PATTERN]
 // `deno task test` starts this through `env`: its shell would read the binary in node_modules/.bin as JavaScript.
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { parseArgs } from "node:util";
@@ -16,10 +17,10 @@ function step(runtime: Runtime): Step {
   const byName = name === undefined ? [] : [runtime === "deno" ? `--filter=/${name}/` : `--test-name-pattern=${name}`];
   const runner = {
     // `npm run check` checks the types, once for all runtimes.
-    deno: ["test", "--no-check", ...denoFlags],
+    deno: ["test", "--no-check", "--parallel", ...denoFlags],
     // Like the other two, give each file its own module instances.
-    bun: ["test", "--isolate"],
-    node: ["--test", "--test-reporter=spec"],
+    bun: ["test", "--isolate", "--parallel"],
+    node: ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism()}`],
   }[runtime];
   // Through the environment, the condition also reaches the processes that tests start.
   const options = `${process.env.NODE_OPTIONS ?? ""} ${sourceCondition}`;
