@@ -26,7 +26,7 @@ import {
   unlimited,
 } from "@millrace/flow";
 
-const BLOCK_BYTES = 512 * 1024;
+const BLOCK_BYTES = 1024 * 1024;
 
 const compressBlock = threaded(
   import.meta,

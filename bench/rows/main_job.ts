@@ -54,9 +54,9 @@ export const rows: readonly Row[] = [
   },
   {
     name: "pgzip-threads",
-    work: "The main job on 30 MB, with threads and without",
-    ours: ours(30, { name: "2 threads" }),
-    peers: [ours(30, { name: "0 threads", threads: 0 })],
+    work: "The main job on 100 MB, with threads and without",
+    ours: ours(100, { name: "2 threads" }),
+    peers: [ours(100, { name: "0 threads", threads: 0 })],
     targets: [{ speed: 1.7 }],
     warmups: 1,
     rounds: 3,

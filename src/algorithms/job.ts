@@ -36,18 +36,19 @@ export function checkCall(name: string, bodies: Record<string, unknown>, options
   }
 }
 
-/** Builds a graph, waits for it and closes it. */
+/** Builds a graph, waits for it and closes it. `build` may return what to do between the last two. */
 export async function runGraph(
   name: string,
   signal: AbortSignal | undefined,
-  build: (g: Graph) => void,
+  build: (g: Graph) => (() => void) | void,
 ): Promise<void> {
   signal?.throwIfAborted();
   const graph = new Graph({ name, signal });
   try {
-    build(graph);
+    const collect = build(graph);
     await graph.waitForAll();
     throwIfCancelled(graph, signal);
+    collect?.();
   } catch (error) {
     throw causeOf(error);
   } finally {

@@ -5,11 +5,11 @@ import { checkCopyable } from "../graph/errors.ts";
 import { Graph as GraphRecord } from "../graph/shared/records.ts";
 import { copy } from "../memory/codec/mod.ts";
 import type { Attempt } from "../nodes/body/context.ts";
-import { serial, unlimited } from "../nodes/body/options.ts";
+import { unlimited } from "../nodes/body/options.ts";
 import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
 import type { AnyBody } from "../nodes/body/record.ts";
 import { isThenable } from "../nodes/body/runner.ts";
-import { FunctionNode } from "../nodes/function.ts";
+import { QueueNode } from "../nodes/buffer.ts";
 import { checkInteger } from "../runtime/describe.ts";
 import { maxConcurrency } from "../scheduler/engine.ts";
 import { threadedRef } from "../scheduler/registry.ts";
@@ -17,7 +17,7 @@ import { isMain } from "../scheduler/seat.ts";
 import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./job.ts";
 
 /** Enough for threads that draw slow chunks to be evened out. A reduction has fewer, as each costs a join. */
-const CHUNKS_PER_THREAD = { parallelFor: 64, parallelReduce: 16 };
+const CHUNKS_PER_THREAD = { parallelFor: 64, parallelReduce: 32 };
 const MAX_CHUNKS = 65_536;
 
 /** Options of {@linkcode parallelReduce}. */
@@ -132,8 +132,15 @@ export async function parallelReduce<T, Data = undefined>(
   const partials: T[] = [];
   await runGraph("parallelReduce", signal, (g) => {
     const pieces = new StepNode<number, [number, T]>(g, reduceProtocol, unlimited, body, { data: range });
-    makeEdge(pieces, new FunctionNode(g, serial, ([chunk, partial]: [number, T]) => void (partials[chunk] = partial)));
+    // A queue rather than a closure, so that the owner sleeps until the end and leaves the cores to the pool.
+    const results = new QueueNode<[number, T]>(g);
+    makeEdge(pieces, results);
     feed(pieces, range);
+    return () => {
+      for (let item = results.tryGet(); item !== undefined; item = results.tryGet()) {
+        partials[item.value[0]] = item.value[1];
+      }
+    };
   });
   let [total] = partials;
   for (const partial of partials.slice(1)) total = await join(total, partial);

@@ -37,7 +37,7 @@ export function makeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): vo
     copies.make();
     section(() => {
       const edge = allocate(Edge.words, Share.input);
-      copies.substitute(exposed());
+      copies.substitute(exposed);
       connect(edge, sender.outlet, receiver.inlet);
     });
   } catch (error) {

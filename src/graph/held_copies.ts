@@ -33,8 +33,8 @@ export class HeldCopies {
   }
 
   /** Under the lock. */
-  substitute(messages: Address[]): void {
-    for (const message of referencesIn(messages)) {
+  substitute(messages: () => Address[]): void {
+    for (const message of this.#copies.size === 0 ? [] : referencesIn(messages())) {
       const original = Message.payload[message];
       const copy = this.#copies.get(original);
       if (copy === undefined) continue;
@@ -50,7 +50,7 @@ export class HeldCopies {
 
 /** The messages, and the parts of tuples among them, whose value is a reference. */
 function referencesIn(messages: Address[]): Address[] {
-  const all = new Set(messages);
+  const all = new Set(messages.filter((message) => isBlock(Message.payload[message])));
   const found: Address[] = [];
   for (const message of all) {
     const payload = Message.payload[message];

@@ -28,7 +28,15 @@ export class WreckError extends Error {}
 let isHeld = false;
 let wreck: ((cause: Error) => WreckError) | undefined;
 
-onAttach(() => isHeld = false);
+/** True while no other thread has the heap, so that plain loads and stores will do for atomic ones. */
+export let isAlone = false;
+
+onAttach(() => isHeld = isAlone = false);
+
+/** For the owner, outside the lock: before there is a pool, and again before its first thread starts. */
+export function setAlone(alone: boolean): void {
+  isAlone = alone;
+}
 
 /** Sets what the owner does when the lock will never be free. A pool thread just waits, to be stopped. */
 export function onLostLock(handler: (cause: Error) => WreckError): void {
@@ -46,7 +54,8 @@ export function unlessWrecked(action: () => unknown): void {
 
 export function lock(): void {
   enterLibrary();
-  if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
+  if (isAlone && !isHeld) Lock.state[LOCK] = HELD;
+  else if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
   isHeld = true;
   if (Lock.mappedWords[LOCK] > mappedWords) map(0);
 }
@@ -60,7 +69,8 @@ export function mapUpTo(words: number): void {
 
 export function unlock(): void {
   isHeld = false;
-  if (Atomics.exchange(Lock.state, LOCK, FREE) === CONTENDED) Atomics.notify(Lock.state, LOCK, 1);
+  if (isAlone) Lock.state[LOCK] = FREE;
+  else if (Atomics.exchange(Lock.state, LOCK, FREE) === CONTENDED) Atomics.notify(Lock.state, LOCK, 1);
   leaveLibrary();
 }
 

@@ -2,7 +2,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { formatHeap } from "../memory/heap.ts";
-import { onLostLock, WreckError } from "../memory/lock.ts";
+import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { checkInteger, checkOptions } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, hostProcess, keepAlive } from "../runtime/host.ts";
@@ -77,6 +77,7 @@ export function startEngine(): Engine {
   const { threads, memory } = settings;
   const heap = reserve(memory, threads > 0);
   attach(heap);
+  setAlone(true);
   formatHeap(memory);
   Pool.size[POOL] = threads;
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
@@ -91,6 +92,7 @@ export function startThreads(): void {
   const running = startEngine();
   if (running.threadsRequested || settings.threads === 0) return;
   running.threadsRequested = true;
+  setAlone(false);
   running.supervisor.start(settings.threads);
 }
 

@@ -10,7 +10,7 @@ import { assert, assertEquals, assertLess, assertMatch } from "@std/assert";
 import { TIMEOUT_MS } from "../support/harness.ts";
 import { type RunResult, runScript } from "../support/run.ts";
 
-const BLOCK_BYTES = 512 * 1024;
+const BLOCK_BYTES = 1024 * 1024;
 
 function pgzip(...args: string[]): Promise<RunResult> {
   return runScript(new URL("../../examples/pgzip.ts", import.meta.url), args);
@@ -52,7 +52,7 @@ function failure(message: string): RunResult {
 
 describe("examples/pgzip.ts", () => {
   test("writes what decompresses to the input, and reports throughput and a table", async (path) => {
-    const bytes = unevenBytes(20 * BLOCK_BYTES + 17);
+    const bytes = unevenBytes(12 * BLOCK_BYTES + 17);
     writeFileSync(path("in"), bytes);
     writeFileSync(path("out.gz"), "An older file");
     const { code, stdout, stderr } = await pgzip(path("in"), path("out.gz"));
@@ -60,7 +60,7 @@ describe("examples/pgzip.ts", () => {
     assert(decompress(path("out.gz")).equals(bytes));
     assertLess(readFileSync(path("out.gz")).length, bytes.length / 2);
     assertMatch(stdout, /MB\/s on \d+ threads/);
-    assertMatch(stdout, /^compress +function +21 +21 +0 /m);
+    assertMatch(stdout, /^compress +function +13 +13 +0 /m);
     assertEquals(readdirSync(path(".")).sort(), ["in", "out.gz"]);
   });
 

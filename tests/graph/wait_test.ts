@@ -48,7 +48,10 @@ suite("Graph.waitForAll", (test) => {
       test(`rejects with a NodeError when a ${side} body ${how}`, async (g) => {
         const node = new FunctionNode(g, serial, on<[number], unknown>(body), { name: "check" });
         const results = queueAfter(g, node);
-        putAll(node, [1, -2, -3, 4]);
+        // All at once, since the pool could fail the graph between two puts.
+        const inputs = new QueueNode<number>(g);
+        putAll(inputs, [1, -2, -3, 4]);
+        makeEdge(inputs, node);
         const error = await assertRejects(() => g.waitForAll(), NodeError, "Negative: -2");
         const cause = error.cause as RangeError & { code: string };
         assertInstanceOf(cause, RangeError);

@@ -9,6 +9,7 @@
 import { POOL } from "../../memory/areas.ts";
 import { append, Link, members, unlink } from "../../memory/chain.ts";
 import { allocate, free } from "../../memory/heap.ts";
+import { isAlone } from "../../memory/lock.ts";
 import { moveFirst, Queue, returnLast } from "../../memory/queue.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
 import { here, isMain, ownerSeat, Pool, Seat, seats } from "../../scheduler/seat.ts";
@@ -106,6 +107,11 @@ export function watch(job: Address): void {
   if (Pool.watched[POOL] === 1) return;
   Pool.watched[POOL] = 1;
   nudge(ownerSeat());
+}
+
+/** Whether the job's thread may start one more message. Not under the lock. */
+export function startNext(job: Address): boolean {
+  return (isAlone ? Job.unstarted[job]-- : Atomics.sub(Job.unstarted, job, 1)) > 0;
 }
 
 /** Returns the messages that the job has not started to where they came from. False if there were none. */

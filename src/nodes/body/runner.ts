@@ -2,7 +2,7 @@
 
 import { timeoutError } from "../../graph/errors.ts";
 import { TIMEOUT_GRACE_MS } from "../../graph/recovery.ts";
-import { Job, jobProtocolOf, Stage } from "../../graph/shared/jobs.ts";
+import { Job, jobProtocolOf, Stage, startNext } from "../../graph/shared/jobs.ts";
 import { Call, Node, Outlet, outletsOf } from "../../graph/shared/records.ts";
 import { lastTick, type Runner, tick } from "../../graph/shared/runners.ts";
 import { finish, runInline, section } from "../../graph/shared/section.ts";
@@ -115,7 +115,7 @@ export class BodyRunner implements Runner, Site {
     let attempt: Attempt | undefined;
     let message = Queue.head[job + Job.messages];
     try {
-      for (let count = 1; message !== 0 && Atomics.sub(Job.unstarted, job, 1) > 0; count++) {
+      for (let count = 1; message !== 0 && startNext(job); count++) {
         const call = Message.call[message];
         if (attempt === undefined || call !== 0 || !attempt.isBlank) {
           attempt?.end();
