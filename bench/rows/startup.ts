@@ -1,23 +1,15 @@
 /** The first result in a fresh process. Both sides load JavaScript, as they would from npm. */
 import { strictEqual } from "node:assert";
 import { execFileSync } from "node:child_process";
-import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
-import { bundle } from "../../scripts/bundle.js";
 import { root } from "../../scripts/paths.js";
 import { currentRuntime, runCommand } from "../../scripts/runtimes.ts";
 import { type Reading, type Row, threads, type Trial } from "../harness/row.ts";
-import { scratchFolder } from "../harness/scratch.ts";
 
-/** Bundles the library as `npm pack` does, and returns its URL. */
-async function build(): Promise<string> {
-  const folder = scratchFolder();
-  await bundle(folder);
-  writeFileSync(join(folder, "package.json"), JSON.stringify({ type: "module" }));
-  return pathToFileURL(join(folder, "mod.js")).href;
-}
+/** The harness has built it before any row runs. */
+const library = pathToFileURL(join(root, "dist/mod.js")).href;
 
 function freshProcess(script: string, env: Record<string, string> = {}): Trial {
   const message = 41;
@@ -40,7 +32,7 @@ export const rows: readonly Row[] = [{
   ours: {
     name: "millrace",
     operations: 1,
-    open: async () => freshProcess("flow.js", { BENCH_BUILT_LIBRARY: await build() }),
+    open: () => freshProcess("flow.js", { BENCH_BUILT_LIBRARY: library }),
   },
   peers: [{ name: "piscina", operations: 1, open: () => freshProcess("piscina.js") }],
   targets: [{ speed: 1 }],
