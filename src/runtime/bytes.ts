@@ -42,6 +42,9 @@ const MIN_FILL_BYTES = 4096;
 /** How many code units are passed to one call of `String.fromCharCode`. They all go on the stack. */
 const UNITS_PER_CALL = 1024;
 
+/** An argument list for each length of text that V8 builds faster by itself than by a call into the runtime. */
+const shortTexts = Array.from({ length: "Bun" in globalThis ? 0 : 17 }, (_, length) => Array.from({ length }, () => 0));
+
 const textEncoder = new TextEncoder();
 
 /** The prototype of the host's `Buffer`, if it has one. */
@@ -104,6 +107,11 @@ export function writeBytes(region: Region, start: number, source: Uint8Array): v
 
 /** Reads the bytes from `start` to `end` as one code unit each. */
 export function readLatin1(region: Region, start: number, end: number): string {
+  if (end - start < shortTexts.length) {
+    const units = shortTexts[end - start];
+    for (let i = 0; i < units.length; i++) units[i] = region.bytes[start + i];
+    return String.fromCharCode.apply(undefined, units);
+  }
   return region.native ? region.native.latin1Slice(start, end) : fromCodeUnits(region.bytes.subarray(start, end));
 }
 

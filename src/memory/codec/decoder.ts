@@ -9,6 +9,7 @@ import { NONE } from "./encoded.ts";
 import { blankError, DOM_EXCEPTION } from "./error_parts.ts";
 import { DecodeError, malformed } from "./failures.ts";
 import { Constant, ERROR_CLASSES, MAX_BYTES, MAX_DEPTH, Tag } from "./format.ts";
+import { Numbered } from "./numbered.ts";
 import { assign, define, sparseArray } from "./properties.ts";
 import { Reader } from "./reader.ts";
 import { readShape, type Shape } from "./shapes.ts";
@@ -49,8 +50,9 @@ export function decodeFrom(reader: Reader, shared: readonly SharedArrayBuffer[] 
 class Decoder {
   readonly #in: Reader;
   readonly #shared: readonly SharedArrayBuffer[];
-  #objects: object[] | undefined = undefined;
-  #shapes: Shape[] | undefined = undefined;
+  /** An object is numbered before its contents are read, so that they can refer to it. */
+  readonly #objects = new Numbered<object>();
+  readonly #shapes = new Numbered<Shape>();
   /** Every element takes a word, so honest arrays never promise more of them in all than the message has words. */
   #unpromised: number;
 
@@ -98,36 +100,25 @@ class Decoder {
       case Tag.ERROR:
         return this.#error(operand, deeper(depth));
       default:
-        return this.#numbered(this.#leaf(tag, operand));
+        return this.#objects.add(this.#leaf(tag, operand));
     }
   }
 
-  /** Gives an object the next number, before its contents can refer to it. */
-  #numbered<T extends object>(object: T): T {
-    if (this.#objects === undefined) this.#objects = [object];
-    else this.#objects.push(object);
-    return object;
-  }
-
   #reference(number: number): object {
-    const object = this.#objects?.at(number);
+    const object = this.#objects.at(number);
     if (object === undefined) throw malformed(`it refers to object ${number} before defining it`);
     return object;
   }
 
   #shape(number: number): Shape {
     const shapes = this.#shapes;
-    if (shapes !== undefined && number < shapes.length) return shapes[number];
-    if (number !== (shapes?.length ?? 0)) throw malformed(`it refers to shape ${number} before defining it`);
-    const shape = readShape(this.#in);
-    if (shapes === undefined) this.#shapes = [shape];
-    else shapes.push(shape);
-    return shape;
+    if (number > shapes.size) throw malformed(`it refers to shape ${number} before defining it`);
+    return number < shapes.size ? shapes.at(number)! : shapes.add(readShape(this.#in));
   }
 
   #object(object: Record<string, unknown>, shapeNumber: number, depth: number): object {
     const { keys, assignable } = this.#shape(shapeNumber);
-    this.#numbered(object);
+    this.#objects.add(object);
     for (let i = 0; i < keys.length; i++) {
       const value = this.#value(this.#in.token(), depth);
       if (assignable) assign(object, i, keys[i], value);
@@ -139,13 +130,13 @@ class Decoder {
   #array(length: number, depth: number): unknown[] {
     if (length > this.#unpromised) throw malformed("its arrays have more elements than it has room for");
     this.#unpromised -= length;
-    const array = this.#numbered(new Array<unknown>(length));
+    const array = this.#objects.add(new Array<unknown>(length));
     for (let i = 0; i < length; i++) array[i] = this.#value(this.#in.token(), depth);
     return array;
   }
 
   #sparseArray(length: number, depth: number): unknown[] {
-    const array = this.#numbered(sparseArray(length));
+    const array = this.#objects.add(sparseArray(length));
     let i = 0;
     while (i < length) {
       const token = this.#in.token();
@@ -157,7 +148,7 @@ class Decoder {
   }
 
   #map(size: number, depth: number): Map<unknown, unknown> {
-    const map = this.#numbered(new Map<unknown, unknown>());
+    const map = this.#objects.add(new Map<unknown, unknown>());
     for (let i = 0; i < size; i++) {
       const key = this.#value(this.#in.token(), depth);
       map.set(key, this.#value(this.#in.token(), depth));
@@ -166,7 +157,7 @@ class Decoder {
   }
 
   #set(size: number, depth: number): Set<unknown> {
-    const set = this.#numbered(new Set<unknown>());
+    const set = this.#objects.add(new Set<unknown>());
     for (let i = 0; i < size; i++) set.add(this.#value(this.#in.token(), depth));
     return set;
   }
@@ -175,7 +166,7 @@ class Decoder {
     if (kind >= ERROR_CLASSES.length) throw malformed(`it has an error of unknown kind ${kind}`);
     const name = kind === DOM_EXCEPTION ? this.#in.string() : "";
     const message = kind === DOM_EXCEPTION ? this.#in.string() : "";
-    const error = this.#numbered(blankError(kind, name, message));
+    const error = this.#objects.add(blankError(kind, name, message));
     for (let left = this.#in.word(); left > 0; left--) {
       const key = this.#in.string();
       const enumerable = flag(this.#in.word());

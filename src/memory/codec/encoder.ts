@@ -89,7 +89,9 @@ class Encoder {
   }
 
   #number(value: number): void {
-    if (value << 8 >> 8 === value && !Object.is(value, -0)) return this.#out.word(Tag.INTEGER | value << 8);
+    // The division finds -0, for which Bun's `Object.is` would be a call.
+    const fitsToken = value << 8 >> 8 === value && (value !== 0 || 1 / value > 0);
+    if (fitsToken) return this.#out.word(Tag.INTEGER | value << 8);
     this.#out.word(Tag.FLOAT);
     this.#out.float(value);
   }

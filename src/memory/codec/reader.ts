@@ -8,9 +8,6 @@ import { readBytes, readLatin1, readUtf16, type Region } from "../../runtime/byt
 import { malformed } from "./failures.ts";
 import { LONG_RUN, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
 
-/** Up to this length, joining pieces beats a call into the runtime, and V8 still makes a flat string of them. */
-const MAX_JOINED_TEXT = 12;
-
 export class Reader {
   readonly #region: Region;
   readonly #words: Int32Array;
@@ -59,11 +56,8 @@ export class Reader {
   }
 
   latin1(length: number): string {
-    const at = this.#takeRun(length, 1);
-    if (length > MAX_JOINED_TEXT) return readLatin1(this.#region, at * 4, at * 4 + length);
-    let text = "";
-    for (let i = 0; i < length; i += 4) text += unpack(this.#words[at + (i >> 2)], length - i);
-    return text;
+    const start = this.#takeRun(length, 1) * 4;
+    return readLatin1(this.#region, start, start + length);
   }
 
   utf16(length: number): string {
@@ -124,12 +118,4 @@ export class Reader {
   #need(count: number): void {
     if (count > this.#end - this.#position) throw malformed("it ends in the middle of a value");
   }
-}
-
-/** The first `count` characters, at most four, that are packed in `word`. */
-function unpack(word: number, count: number): string {
-  const a = word & 0xff, b = word >> 8 & 0xff, c = word >> 16 & 0xff;
-  if (count >= 4) return String.fromCharCode(a, b, c, word >>> 24);
-  if (count === 3) return String.fromCharCode(a, b, c);
-  return count === 2 ? String.fromCharCode(a, b) : String.fromCharCode(a);
 }
