@@ -21,6 +21,8 @@ const OWNER = 0;
 interface Entry {
   readonly id: number;
   readonly block: Address;
+  /** What may become garbage when it is forgotten. 0 for a buffer that is sent again, and so has been counted. */
+  readonly newBytes: number;
   /** Cleared when it is forgotten: a table's old storage can keep the entry alive until a full collection. */
   buffer?: SharedArrayBuffer;
 }
@@ -54,14 +56,14 @@ export function addShare(buffer: SharedArrayBuffer, block: Address): number {
   catchUpOnShares();
   do Shares.lastId[SHARES]++; while (byId.has(Shares.lastId[SHARES]));
   const id = Shares.lastId[SHARES];
-  announce({ add: { id, block, buffer } });
+  announce({ add: { id, block, buffer, newBytes: byBuffer.has(buffer) ? 0 : buffer.byteLength } });
   return id;
 }
 
 /** Under the lock. */
 export function forgetShare(id: number): void {
   catchUpOnShares();
-  const weight = Math.max(STALE_KIB.atLeast, byId.get(id)!.buffer!.byteLength / 1024);
+  const weight = Math.max(STALE_KIB.atLeast, byId.get(id)!.newBytes / 1024);
   Shares.staleKiB[SHARES] = Math.min(STALE_KIB.limit, Shares.staleKiB[SHARES] + weight);
   announce({ forget: id });
 }
@@ -82,7 +84,7 @@ export function sharedBuffer(id: number): SharedArrayBuffer {
 /** Lets go of forgotten buffers. Not under the lock, as it may collect garbage. */
 export function tidyShares(): void {
   catchUpOnShares();
-  if (forgottenBytes < COLLECT_BYTES) return;
+  if (forgottenBytes < COLLECT_BYTES || peers.size === 0) return;
   forgottenBytes = 0;
   collectSharedGarbage();
 }
@@ -142,7 +144,7 @@ function apply(news: News): void {
     const entry = byId.get(news.forget);
     if (entry === undefined) return void endedEarly.add(news.forget);
     byId.delete(news.forget);
-    forgottenBytes += entry.buffer!.byteLength;
+    forgottenBytes += entry.newBytes;
     entry.buffer = undefined;
   } else if ("joined" in news) {
     peers.set(news.joined, news.port);

@@ -39,6 +39,9 @@ export function builtin<T>(name: string): T | undefined {
   return hostProcess?.getBuiltinModule?.(`node:${name}`) as T | undefined;
 }
 
+/** Twice the growth of outside memory at which V8 starts a full collection. */
+const BALLAST_BYTES = 128 * 2 ** 20;
+
 const timers = builtin<Timers>("timers");
 const clock = performance;
 
@@ -96,9 +99,17 @@ export function keepAlive(wanted: boolean): void {
   else anchor?.unref();
 }
 
-/** Bun does not count a received shared buffer towards its next collection, so dead ones would pile up without end. */
+/**
+ * No runtime counts a received shared buffer towards its next collection, so dead ones would pile up. V8 cannot be told
+ * to collect, but does so on being charged for a large plain buffer, whose pages are never touched.
+ */
 export function collectSharedGarbage(): void {
-  host.Bun?.gc(true);
+  if (host.Bun) return host.Bun.gc(true);
+  try {
+    new ArrayBuffer(BALLAST_BYTES);
+  } catch {
+    // V8 has collected before giving up.
+  }
 }
 
 /** Tells the user of something that has no caller to be thrown to. */

@@ -11,9 +11,8 @@ import { measure, stamp } from "./bodies.ts";
 const MIB = 2 ** 20;
 const SAMPLES = 20;
 
-/** Each graph and each buffer weighs this much, so that keeping them would stand out from a collector's slack. */
+/** Each graph weighs this much, so that keeping them would stand out from a collector's slack. */
 const GRAPH_BYTES = 2 ** 18;
-const BUFFER_BYTES = 2 ** 14;
 
 export function runGraphs(count: number): Promise<string> {
   const data = new Array(GRAPH_BYTES / 8).fill(0.5);
@@ -30,15 +29,15 @@ export function runGraphs(count: number): Promise<string> {
   });
 }
 
-export async function runBuffers(count: number): Promise<string> {
+export async function runBuffers(count: number, bytes: number): Promise<string> {
   const g = new Graph();
   let [made, stamped] = [0, 0];
   const node = new FunctionNode(g, unlimited, stamp, { capacity: 64, ordered: true });
   const check = (shared: Int32Array): void => assertEquals(shared.at(-1), ++stamped);
   makeEdge(node, new FunctionNode(g, serial, check, { capacity: 64 }));
-  const report = await assertLevelsOff(count, BUFFER_BYTES, async (buffers) => {
+  const report = await assertLevelsOff(count, bytes, async (buffers) => {
     for (let left = buffers; left > 0; left--) {
-      await node.put(new Int32Array(new SharedArrayBuffer(BUFFER_BYTES)).fill(made++));
+      await node.put(new Int32Array(new SharedArrayBuffer(bytes)).fill(made++));
     }
     await g.waitForAll();
     assertEquals(stamped, made);

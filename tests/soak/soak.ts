@@ -1,4 +1,4 @@
-// Usage: npm run soak -- [deno] [bun] [node] [retries] [failures] [graphs] [buffers]
+// Usage: npm run soak -- [deno] [bun] [node] [retries] [failures] [graphs] [buffers] [megabytes]
 //                        [--short] [--seed=N] [--threads=N] [--minutes=N]
 // Runs each part on each runtime, in a process of its own that is stopped after --minutes.
 import { join } from "node:path";
@@ -12,8 +12,8 @@ import { runWithDeaths } from "./deaths.ts";
 import { runBuffers, runGraphs } from "./memory.ts";
 
 const SIZES = {
-  full: { messages: 10_000_000, kills: 200, graphs: 2000, buffers: 100_000 },
-  short: { messages: 100_000, kills: 12, graphs: 1000, buffers: 30_000 },
+  full: { messages: 10_000_000, kills: 200, graphs: 2000, buffers: 100_000, megabytes: 4000 },
+  short: { messages: 100_000, kills: 12, graphs: 1000, buffers: 30_000, megabytes: 1500 },
 };
 
 /** With room to spare, V8 grows its heaps rather than collect, which would pass for a leak of closed graphs. */
@@ -35,13 +35,15 @@ const [seed, threads, minutes] = (["seed", "threads", "minutes"] as const).map((
   if (!/^[1-9]\d*$/.test(values[name])) refuse(`--${name} must be a whole number above 0: received ${values[name]}`);
   return Number(values[name]);
 });
-const { messages, kills, graphs, buffers } = SIZES[values.short ? "short" : "full"];
+const { messages, kills, graphs, buffers, megabytes } = SIZES[values.short ? "short" : "full"];
 
 const parts: Record<string, () => Promise<string>> = {
   retries: () => runWithDeaths({ seed, messages, kills, retries: 1 }),
   failures: () => runWithDeaths({ seed, messages, kills, retries: 0 }),
   graphs: async () => `${graphs} graphs, ${await runGraphs(graphs)}`,
-  buffers: async () => `${buffers} buffers, ${await runBuffers(buffers)}`,
+  buffers: async () => `${buffers} buffers of 16 KiB, ${await runBuffers(buffers, 2 ** 14)}`,
+  // Too few messages to fill a collector's nursery, so only their bytes can prompt it.
+  megabytes: async () => `${megabytes} buffers of 1 MiB, ${await runBuffers(megabytes, 2 ** 20)}`,
 };
 
 const { selected, rest } = selectRuntimes(positionals);

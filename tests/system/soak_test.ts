@@ -11,7 +11,7 @@ describe("The short soak", () => {
       const { code, stdout, stderr } = await runScript(soak, [runtime, "--short", "--minutes=3"], {
         timeoutMs: 900_000,
       });
-      assertEquals([code, stdout.match(/^ok /gm)?.length], [0, 4], stdout + stderr);
+      assertEquals([code, stdout.match(/^ok /gm)?.length], [0, 5], stdout + stderr);
     });
   }
 
