@@ -1,9 +1,10 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { parallelForEach } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { gate, open, reaches, valueOf } from "../support/gates.ts";
-import { eventually, range } from "../support/graphs.ts";
+import { range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
+import { eventually } from "../support/waits.ts";
 import * as bodies from "./bodies.ts";
 import { newVisits } from "./bodies.ts";
 import { endless } from "./sources.ts";

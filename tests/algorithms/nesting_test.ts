@@ -1,9 +1,9 @@
 import { assertEquals } from "@std/assert";
 import { FunctionNode, parallelFor, unlimited } from "@millrace/flow";
 import { runOnce } from "../local/every_thread.ts";
-import { onBothSides } from "../local/sides.ts";
 import { collect, range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
 import { failAll, markRow, newVisits, runAll } from "./bodies.ts";
 
 suite("Algorithms inside a body", (test) => {

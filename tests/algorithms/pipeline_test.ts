@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { parallelPipeline } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { runScript } from "../support/run.ts";
+import { onBothSides } from "../support/sides.ts";
 import * as bodies from "./bodies.ts";
 import { endless } from "./sources.ts";
 

@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
 import { parallelFor, parallelReduce } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
 import * as bodies from "./bodies.ts";
 import { newVisits } from "./bodies.ts";
 

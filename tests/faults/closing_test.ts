@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { AsyncNode, FunctionNode, Graph, makeEdge, QueueNode, serial, shutdown, unlimited } from "@millrace/flow";
-import { Chain } from "../../src/memory/chain.ts";
 import { POOL } from "../../src/memory/areas.ts";
+import { Chain } from "../../src/memory/chain.ts";
 import { engine } from "../../src/scheduler/engine.ts";
 import { Pool } from "../../src/scheduler/seat.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";

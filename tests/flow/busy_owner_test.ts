@@ -17,10 +17,9 @@ import {
   SplitNode,
 } from "@millrace/flow";
 import { counter, valueOf } from "../support/gates.ts";
-import { range } from "../support/graphs.ts";
+import { chain, queueInto, range } from "../support/graphs.ts";
 import { suite, TIMEOUT_MS } from "../support/harness.ts";
 import { counted, withText } from "./bodies.ts";
-import { chain, queueInto } from "./support.ts";
 
 /** More than one hold of the lock forwards. */
 const COUNT = 5000;

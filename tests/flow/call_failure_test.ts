@@ -22,11 +22,12 @@ import {
   unlimited,
   WriteOnceNode,
 } from "@millrace/flow";
+import { assertAborts, nodeErrorOf } from "../support/checks.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
 import * as bodies from "./bodies.ts";
-import { assertAborts, chain, nodeErrorOf, queueAfter, queueInto } from "./support.ts";
 
 const { counted, expand, failIfOdd, failLater, gated, gatedIfNegative, same, spinUntilAborted, untilAborted } = bodies;
 

@@ -25,10 +25,10 @@ import {
   WriteOnceNode,
 } from "@millrace/flow";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 import * as bodies from "./bodies.ts";
-import { chain, isPending, queueAfter, queueInto } from "./support.ts";
 
 const { answerLater, byParity, countDown, counted, expand, gated, gatedIfNegative, increment, negate, same } = bodies;
 

@@ -23,11 +23,12 @@ import {
   SplitNode,
   unlimited,
 } from "@millrace/flow";
+import { nodeErrorOf } from "../support/checks.ts";
 import { gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually, isPending } from "../support/waits.ts";
 import { branch, countDown, expand, gated, gatedIfNegative, same } from "./bodies.ts";
-import { chain, isPending, nodeErrorOf, queueAfter, queueInto } from "./support.ts";
 
 /** An active source of the numbers below `count`, which counts how many have been read. */
 function numbers(g: Graph, count: number, valueAt = (n: number) => n): InputNode<number> & { read: number } {

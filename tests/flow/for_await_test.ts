@@ -10,11 +10,12 @@ import {
   serial,
   unlimited,
 } from "@millrace/flow";
+import { nodeErrorOf } from "../support/checks.ts";
 import { gate, open } from "../support/gates.ts";
-import { range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 import { failIfOdd, gated, same } from "./bodies.ts";
-import { chain, isPending, nodeErrorOf, queueAfter } from "./support.ts";
 
 suite("for await", (test) => {
   test("ends at once on an empty buffer of an idle graph", async (g) => {

@@ -20,10 +20,10 @@ import {
   SplitNode,
   unlimited,
 } from "@millrace/flow";
-import { collect, eventually, range, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, collect, queueAfter, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
 import { countDown, expand, same } from "./bodies.ts";
-import { chain, queueAfter } from "./support.ts";
 
 const LENGTH = 12_000;
 const LIGHT = { policy: "lightweight" } as const;

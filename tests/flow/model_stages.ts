@@ -27,10 +27,9 @@ import {
   WriteOnceNode,
 } from "@millrace/flow";
 import { gate, valueOf } from "../support/gates.ts";
-import { statsOf } from "../support/graphs.ts";
+import { chain, queueAfter, statsOf } from "../support/graphs.ts";
 import { entering, leaving } from "./bodies.ts";
 import * as bodies from "./model_bodies.ts";
-import { chain, queueAfter } from "./support.ts";
 
 const { isFaulty, mix, offspringOf } = bodies;
 

@@ -7,10 +7,10 @@
 import process from "node:process";
 import { assertEquals, assertLessOrEqual } from "@std/assert";
 import { BroadcastNode, Graph, InputNode, JoinNode, makeEdge } from "@millrace/flow";
-import { eventually, range, sorted, takeAll } from "../support/graphs.ts";
+import { queueAfter, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite, withTimeout } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
 import { type Dice, type Losses, STAGES, STATEFUL_STAGES, type Stream, type Workshop } from "./model_stages.ts";
-import { queueAfter } from "./support.ts";
 
 const GRAPHS = Number(process.env.MILLRACE_TEST_GRAPHS ?? 20);
 const FIRST_SEED = Number(process.env.MILLRACE_TEST_SEED ?? 1);

@@ -18,10 +18,10 @@ import {
   SplitNode,
   unlimited,
 } from "@millrace/flow";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { nodeErrorOf } from "../support/checks.ts";
+import { chain, collect, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { failIfOdd } from "./bodies.ts";
-import { chain, nodeErrorOf, queueInto } from "./support.ts";
 
 function forgivingGraph(): { g: Graph; errors: NodeError[] } {
   const errors: NodeError[] = [];

@@ -13,10 +13,10 @@ import {
   toTable,
   unlimited,
 } from "@millrace/flow";
-import { collect, range, takeAll } from "../support/graphs.ts";
+import { assertStats } from "../support/checks.ts";
+import { collect, putAll, queueAfter, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { addUp, echo, makeBytes, same, SIDES, uncopyableIfNegative } from "./bodies.ts";
-import { assertStats, putAll, queueAfter } from "./helpers.ts";
 
 const MEBIBYTE = 2 ** 20;
 const HEAP_IS_FULL = /heap .* is full.*capacity.*configure\(\{ memory \}\)/;

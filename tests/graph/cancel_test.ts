@@ -9,11 +9,12 @@ import {
   serial,
   unlimited,
 } from "@millrace/flow";
+import { assertStats } from "../support/checks.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 import { addUp, awaitAbort, cancelIfNegative, counted, double, gated, same, SIDES, spinUntilAbort } from "./bodies.ts";
-import { assertStats, isPending, putAll, queueAfter } from "./helpers.ts";
 
 suite("Graph.cancel and Graph.reset", (test) => {
   for (const { side, on } of SIDES) {

@@ -1,11 +1,12 @@
 import { assert, assertEquals, assertFalse, assertRejects, assertThrows } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
 import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+import { assertStats, warningsOf } from "../support/checks.ts";
 import { counter, gate, open, reaches } from "../support/gates.ts";
-import { collect, range, sorted } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 import { awaitAbort, double, echo, gated, SIDES } from "./bodies.ts";
-import { assertStats, isPending, putAll, queueAfter, warningsOf } from "./helpers.ts";
 
 suite("Graph.close", (test) => {
   for (const { side, on } of SIDES) {

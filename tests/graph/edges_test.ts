@@ -1,11 +1,11 @@
 import { assert, assertEquals, assertFalse, assertThrows } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, QueueNode, removeEdge, serial, unlimited } from "@millrace/flow";
 import { nextTurn } from "../../src/runtime/host.ts";
+import { assertStats } from "../support/checks.ts";
 import { gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { double, doubleLater, gated, same, SIDES } from "./bodies.ts";
-import { assertStats, putAll, queueAfter } from "./helpers.ts";
 
 suite("Edges", (test) => {
   test("makeEdge drains a buffer with no further put, and replays nothing from a function node", async (g) => {

@@ -13,10 +13,9 @@ import {
   unlimited,
 } from "@millrace/flow";
 import { bump, type Counter, counter, gate, open, pass, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { bumpShared, echo, makeShared } from "./bodies.ts";
-import { putAll, queueAfter } from "./helpers.ts";
 
 interface Item {
   readonly n: number;

@@ -1,10 +1,11 @@
 import { assert, assertEquals, assertGreater, assertMatch, assertRejects, assertStringIncludes } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, NodeError, QueueNode, serial, toTable, unlimited } from "@millrace/flow";
+import { assertStats, warningsOf } from "../support/checks.ts";
 import { gate, open, reaches } from "../support/gates.ts";
-import { eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
 import { double, failIfNegative, gated, same, SIDES } from "./bodies.ts";
-import { assertStats, putAll, queueAfter, warningsOf } from "./helpers.ts";
 
 /** Sends three messages from a node that keeps nothing to one that takes only the first. */
 async function overflow(g: Graph, body: (n: number) => number): Promise<FunctionNode<number, number>> {

@@ -10,10 +10,10 @@ import {
 } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, NodeError, QueueNode, serial, unlimited } from "@millrace/flow";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 import { counted, double, failIfNegative, gated, rejectIfNegative, SIDES } from "./bodies.ts";
-import { isPending, putAll, queueAfter } from "./helpers.ts";
 
 suite("Graph.waitForAll", (test) => {
   test("resolves on a graph with no nodes", async (g) => {

@@ -3,8 +3,9 @@ import { FunctionNode, type Graph, makeEdge, QueueNode, type Receiver, unlimited
 import { type AppOptions, createApp } from "@millrace/flow/http";
 import { z } from "zod";
 import { gate, open, reaches } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
 import { held, measure } from "./bodies.ts";
 import { assertProblem, NDJSON, outcome, serving, withoutThreads } from "./client.ts";
 

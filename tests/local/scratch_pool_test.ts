@@ -3,8 +3,8 @@ import { FunctionNode, scratchPool, unlimited } from "@millrace/flow";
 import { gate, open, reaches } from "../support/gates.ts";
 import { collect, range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
 import { holdScratch } from "./bodies.ts";
-import { onBothSides } from "./sides.ts";
 
 suite("scratchPool", (test) => {
   onBothSides(test, (test, side) => {

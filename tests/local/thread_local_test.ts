@@ -3,10 +3,10 @@ import { FunctionNode, Graph, NodeError, shutdown, threadLocal, unlimited } from
 import { counter, valueOf } from "../support/gates.ts";
 import { range, sorted } from "../support/graphs.ts";
 import { suite, type Test } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
 import * as bodies from "./bodies.ts";
 import { anything, circular, fragile, identity, lease, single, total } from "./bodies.ts";
 import { crewSize, runOnce } from "./every_thread.ts";
-import { onBothSides } from "./sides.ts";
 
 const sumOf = async (): Promise<number> => (await total.combine((a, b) => ({ sum: a.sum + b.sum }))).sum;
 

@@ -8,9 +8,8 @@ import { freeMessage } from "../../src/memory/message.ts";
 import { items } from "../../src/memory/queue.ts";
 import { type Address, Word } from "../../src/memory/struct.ts";
 import { echo } from "../graph/bodies.ts";
-import { putAll } from "../graph/helpers.ts";
 import { gate, open, reaches } from "../support/gates.ts";
-import { collect, range, sorted } from "../support/graphs.ts";
+import { collect, putAll, range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { countUnderLock, type Hammer, ROUNDS, swapBlocks, swapReferences, swapShares } from "./stress_bodies.ts";
 

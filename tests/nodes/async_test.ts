@@ -1,10 +1,11 @@
 import { tmpdir } from "node:os";
 import { assert, assertEquals, assertFalse, assertNotStrictEquals, assertRejects, assertThrows } from "@std/assert";
 import { AsyncNode, makeEdge, NodeError, QueueNode, serial, unlimited, WriteOnceNode } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
+import { eventually } from "../support/waits.ts";
 import * as bodies from "./async_bodies.ts";
 
 suite("AsyncNode", (test) => {

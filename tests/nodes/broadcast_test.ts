@@ -1,8 +1,7 @@
 import { assert, assertEquals, assertFalse, assertNotStrictEquals, assertStrictEquals } from "@std/assert";
 import { BroadcastNode, FunctionNode, makeEdge, removeEdge, serial, WriteOnceNode } from "@millrace/flow";
 import { same } from "../flow/bodies.ts";
-import { queueAfter } from "../flow/support.ts";
-import { collect, range, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, queueAfter, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 suite("BroadcastNode", (test) => {

@@ -16,10 +16,11 @@ import {
   unlimited,
 } from "@millrace/flow";
 import { failIfNegative, gated, same } from "../graph/bodies.ts";
-import { assertStats, isPending, putAll } from "../graph/helpers.ts";
+import { assertStats } from "../support/checks.ts";
 import { gate, open, reaches } from "../support/gates.ts";
-import { collect, range, sorted, takeAll } from "../support/graphs.ts";
+import { collect, putAll, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 
 type Buffering = BufferingNode<number> & { clone(): Buffering };
 

@@ -12,8 +12,7 @@ import {
   serial,
 } from "@millrace/flow";
 import { increment } from "../flow/bodies.ts";
-import { queueAfter, queueInto } from "../flow/support.ts";
-import { collect, range, takeAll } from "../support/graphs.ts";
+import { collect, queueAfter, queueInto, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 class Adder extends CompositeNode<[number, number], [number]> {

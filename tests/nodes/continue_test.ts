@@ -10,10 +10,10 @@ import {
   type Receiver,
   removeEdge,
 } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { type Counter, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
 import * as bodies from "./continue_bodies.ts";
 
 /** Sends signals one at a time, and returns the number of firings after each. */

@@ -23,10 +23,11 @@ import {
   sign,
   type Trap,
 } from "../graph/bodies.ts";
-import { assertStats, isPending, putAll, queueAfter, spinUntil } from "../graph/helpers.ts";
+import { assertStats } from "../support/checks.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually, isPending, spinUntil } from "../support/waits.ts";
 import { markedAt, warmUp } from "./function_warm_up.ts";
 
 /** Hands the node all its messages in one step, so that its first claim can be a batch. */

@@ -1,10 +1,11 @@
 import { assert, assertEquals, assertFalse, assertGreater, assertLessOrEqual, assertRejects } from "@std/assert";
 import { FunctionNode, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
 import { counted, doubleLater, gated, gatedIfNegative, same, SIDES } from "../graph/bodies.ts";
-import { assertStats, isPending, putAll, queueAfter } from "../graph/helpers.ts";
+import { assertStats } from "../support/checks.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually, isPending } from "../support/waits.ts";
 
 suite("FunctionNode's order and capacity", (test) => {
   for (const { side, on } of SIDES) {

@@ -12,10 +12,11 @@ import {
   serial,
 } from "@millrace/flow";
 import { blockIfNegative, cancelIfNegative, failIfNegative, gatedIfNegative, same, SIDES } from "../graph/bodies.ts";
-import { assertStats, isPending, putAll, queueAfter, spinUntil } from "../graph/helpers.ts";
+import { assertStats } from "../support/checks.ts";
 import { counter, gate, open, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually, isPending, spinUntil } from "../support/waits.ts";
 import { markedAt, warmUp } from "./function_warm_up.ts";
 
 /** What follows the mark of `markedAt(3)`. */

@@ -13,9 +13,9 @@ import {
   SIDES,
   sign,
 } from "../graph/bodies.ts";
-import { assertStats, putAll, queueAfter } from "../graph/helpers.ts";
+import { assertStats } from "../support/checks.ts";
 import { gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 const QUEUEING: Policy[] = ["queueing", "lightweight", "queueingLightweight"];

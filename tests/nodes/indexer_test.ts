@@ -1,8 +1,7 @@
 import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
 import { FunctionNode, IndexerNode, makeEdge, serial, type Tagged, WriteOnceNode } from "@millrace/flow";
 import { same } from "../flow/bodies.ts";
-import { queueAfter, queueInto } from "../flow/support.ts";
-import { collect, range, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 suite("IndexerNode", (test) => {

@@ -2,10 +2,11 @@ import { Readable } from "node:stream";
 import { assert, assertEquals, assertLessOrEqual, assertRejects, assertThrows } from "@std/assert";
 import { FunctionNode, InputNode, makeEdge, NodeError, QueueNode, serial, type Source } from "@millrace/flow";
 import { echo, gated, same, SIDES } from "../graph/bodies.ts";
-import { assertStats, isPending, queueAfter } from "../graph/helpers.ts";
+import { assertStats } from "../support/checks.ts";
 import { gate, open, reaches } from "../support/gates.ts";
-import { collect, eventually, range, takeAll } from "../support/graphs.ts";
+import { collect, queueAfter, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually, isPending } from "../support/waits.ts";
 
 /** Counts from 0 to `count`, and records how it is used. */
 class Numbers implements Iterable<number> {

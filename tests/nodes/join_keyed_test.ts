@@ -11,8 +11,8 @@ import {
   unlimited,
 } from "@millrace/flow";
 import { negate, same } from "../flow/bodies.ts";
-import { nodeErrorOf, queueInto } from "../flow/support.ts";
-import { collect, range, statsOf, takeAll } from "../support/graphs.ts";
+import { nodeErrorOf } from "../support/checks.ts";
+import { collect, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 function byInitial(g: Graph): JoinNode<[string, string]> {

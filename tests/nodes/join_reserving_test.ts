@@ -18,9 +18,8 @@ import {
   unlimited,
 } from "@millrace/flow";
 import { entering, leaving } from "../flow/bodies.ts";
-import { chain, queueAfter, queueInto } from "../flow/support.ts";
 import { gate, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 type Pair = [number, number];

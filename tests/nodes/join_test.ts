@@ -1,8 +1,7 @@
 import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
 import { FunctionNode, type Graph, JoinNode, makeEdge, serial, unlimited, WriteOnceNode } from "@millrace/flow";
 import { same } from "../flow/bodies.ts";
-import { queueAfter, queueInto } from "../flow/support.ts";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 const MAKERS: Record<string, (g: Graph, inputs: number) => JoinNode<number[]>> = {

@@ -15,10 +15,11 @@ import {
   WriteOnceNode,
 } from "@millrace/flow";
 import { counted, entering, gated, leaving, same } from "../flow/bodies.ts";
-import { chain, isPending, nodeErrorOf, queueAfter, queueInto } from "../flow/support.ts";
+import { nodeErrorOf } from "../support/checks.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { isPending } from "../support/waits.ts";
 
 function limiterWithQueue(g: Graph, threshold: number): [LimiterNode<number>, QueueNode<number>] {
   const limiter = new LimiterNode<number>(g, threshold);

@@ -10,10 +10,11 @@ import {
   unlimited,
   WriteOnceNode,
 } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { counter, gate, open, pass, reaches, valueOf } from "../support/gates.ts";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
+import { eventually } from "../support/waits.ts";
 import * as bodies from "./multifunction_bodies.ts";
 
 suite("MultifunctionNode", (test, threads) => {

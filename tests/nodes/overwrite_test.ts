@@ -13,8 +13,9 @@ import {
   unlimited,
   WriteOnceNode,
 } from "@millrace/flow";
-import { collect, eventually, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
 import { compete, echo } from "./overwrite_bodies.ts";
 
 suite("Nodes that hold one value", (test) => {

@@ -2,9 +2,8 @@ import { assertEquals, assertRejects } from "@std/assert";
 import { FunctionNode, makeEdge, NodeError, PriorityQueueNode, serial, unlimited } from "@millrace/flow";
 import fc from "fast-check";
 import { gated, same, SIDES } from "../graph/bodies.ts";
-import { putAll } from "../graph/helpers.ts";
 import { gate, open, reaches } from "../support/gates.ts";
-import { collect, range, sorted, takeAll } from "../support/graphs.ts";
+import { collect, putAll, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 /** 0 to 100, shuffled. */

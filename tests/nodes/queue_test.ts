@@ -1,8 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { FunctionNode, makeEdge, QueueNode, serial } from "@millrace/flow";
 import { same } from "../graph/bodies.ts";
-import { putAll } from "../graph/helpers.ts";
-import { collect, range, takeAll } from "../support/graphs.ts";
+import { collect, putAll, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 suite("QueueNode", (test) => {

@@ -10,8 +10,8 @@ import {
   unlimited,
 } from "@millrace/flow";
 import { same } from "../graph/bodies.ts";
-import { assertStats, putAll, warningsOf } from "../graph/helpers.ts";
-import { collect, range, takeAll } from "../support/graphs.ts";
+import { assertStats, warningsOf } from "../support/checks.ts";
+import { collect, putAll, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 type Entry = [number: number, text: string];

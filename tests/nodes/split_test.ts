@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
 import { FunctionNode, JoinNode, makeEdge, QueueNode, serial, SplitNode, WriteOnceNode } from "@millrace/flow";
 import { same, withText } from "../flow/bodies.ts";
-import { nodeErrorOf, queueAfter, queueInto } from "../flow/support.ts";
+import { nodeErrorOf } from "../support/checks.ts";
 import { bump, counter } from "../support/gates.ts";
-import { collect, range, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 type Pair = [number, string];

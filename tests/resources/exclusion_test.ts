@@ -10,10 +10,10 @@ import {
   serial,
   unlimited,
 } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { bump, counter, type Gate, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range, sorted, statsOf } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
 import * as bodies from "./bodies.ts";
 import { limiterOf, peaksOf, usesOf } from "./limiters.ts";
 

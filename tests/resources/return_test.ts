@@ -10,10 +10,11 @@ import {
   shutdown,
   unlimited,
 } from "@millrace/flow";
-import { onBothSides } from "../local/sides.ts";
 import { blockUntil, type Gate, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { eventually, range, statsOf } from "../support/graphs.ts";
+import { range, statsOf } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
+import { eventually } from "../support/waits.ts";
 import * as bodies from "./bodies.ts";
 import { limiterOf, peaksOf, usesOf } from "./limiters.ts";
 

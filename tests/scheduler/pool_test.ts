@@ -14,9 +14,8 @@ import {
   unlimited,
 } from "@millrace/flow";
 import { double, locate, SIDES } from "../graph/bodies.ts";
-import { putAll } from "../graph/helpers.ts";
 import { gate, open, reaches } from "../support/gates.ts";
-import { collect, range, sorted } from "../support/graphs.ts";
+import { collect, putAll, range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { runScript } from "../support/run.ts";
 import { askToShutDown } from "./bodies.ts";

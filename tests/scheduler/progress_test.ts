@@ -12,10 +12,10 @@ import {
   same,
   SIDES,
 } from "../graph/bodies.ts";
-import { putAll, queueAfter, spinUntil } from "../graph/helpers.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
+import { collect, putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
+import { spinUntil } from "../support/waits.ts";
 import { awaitTimer } from "./bodies.ts";
 
 /** A thread may need the owner's event loop to start, and to import a module. */

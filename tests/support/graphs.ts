@@ -1,21 +1,50 @@
 /** Small helpers for tests that build graphs. */
 
+import { assert } from "@std/assert";
 import {
   type EdgeSource,
+  type EdgeTarget,
   FunctionNode,
   type Graph,
   makeEdge,
   type NodeSnapshot,
+  QueueNode,
+  type Receiver,
   type Sender,
   serial,
 } from "@millrace/flow";
-import { nextTurn } from "../../src/runtime/host.ts";
 
 /** Gives `source` a closure successor, and returns the array that it fills. */
 export function collect<T>(g: Graph, source: EdgeSource<T>): T[] {
   const seen: T[] = [];
   makeEdge(source, new FunctionNode(g, serial, (message: T) => void seen.push(message)));
   return seen;
+}
+
+/** Gives `source` a queue as its successor. */
+export function queueAfter<T>(g: Graph, source: EdgeSource<T>): QueueNode<T> {
+  const queue = new QueueNode<T>(g);
+  makeEdge(source, queue);
+  return queue;
+}
+
+/** A queue that holds `items` and feeds `target`. */
+export function queueInto<T>(g: Graph, target: EdgeTarget<T>, items: readonly NoInfer<T>[] = []): QueueNode<T> {
+  const queue = new QueueNode<T>(g);
+  for (const item of items) queue.tryPut(item);
+  makeEdge(queue, target);
+  return queue;
+}
+
+/** Connects each node to the next. */
+export function chain<T>(first: EdgeSource<T>, ...rest: [...(EdgeTarget<T> & EdgeSource<T>)[], EdgeTarget<T>]): void {
+  const senders = [first, ...rest] as EdgeSource<T>[];
+  rest.forEach((receiver, index) => makeEdge(senders[index], receiver));
+}
+
+/** Puts messages that must all be accepted. */
+export function putAll<T>(receiver: Receiver<T>, messages: readonly NoInfer<T>[]): void {
+  for (const message of messages) assert(receiver.tryPut(message), "A message was refused");
 }
 
 /** Gets until there is nothing more. */
@@ -35,9 +64,4 @@ export function range(count: number): number[] {
 
 export function sorted(numbers: readonly number[]): number[] {
   return [...numbers].sort((a, b) => a - b);
-}
-
-/** Resolves once `holds` does, looking after each turn of the event loop. The test's timeout bounds it. */
-export async function eventually(holds: () => boolean): Promise<void> {
-  while (!holds()) await nextTurn();
 }

@@ -3,8 +3,8 @@
 import process from "node:process";
 import { configure, FunctionNode, Graph, serial, unlimited } from "@millrace/flow";
 import { gate, reaches } from "../../support/gates.ts";
-import { range } from "../../support/graphs.ts";
 import { log, logThenBlock, logThenDie } from "../bodies.ts";
+import { range } from "../../support/graphs.ts";
 
 const [lines, ending] = [Number(process.argv[2]), process.argv[3]];
 configure({ threads: 2 });
