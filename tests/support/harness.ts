@@ -31,16 +31,40 @@ export type Test = (name: string, run: (g: Graph) => unknown, options?: TestOpti
 /** The thread count of the pool that tests are sharing. */
 let shared: number | undefined;
 
+interface Suite {
+  readonly name: string;
+  readonly define: (test: Test, threads: number) => void;
+}
+
+/** The suites that `together` is gathering. */
+let gathered: Suite[] | undefined;
+
 /** Threaded bodies belong in another module than the test file, which no pool thread should import. */
-export function suite(name: string, define: (test: Test, threads: number) => void): void {
+export function suite(name: string, define: Suite["define"]): void {
+  if (gathered) gathered.push({ name, define });
+  else register([{ name, define }]);
+}
+
+/** Imports test files, and runs all their suites on one pool for each thread count. */
+export async function together(urls: readonly string[]): Promise<void> {
+  const suites: Suite[] = gathered = [];
+  for (const url of urls) await import(url);
+  gathered = undefined;
+  register(suites);
+}
+
+function register(suites: readonly Suite[]): void {
   for (const threads of THREAD_COUNTS) {
-    describe(`${name}, ${threads} threads`, () => {
-      define((title, run, options = {}) => {
-        if (threads < (options.minThreads ?? 0) || threads > (options.maxThreads ?? Infinity)) return;
-        it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
-      }, threads);
-      after(dropPool, { timeout: TIMEOUT_MS });
-    });
+    const test: Test = (title, run, options = {}) => {
+      if (threads < (options.minThreads ?? 0) || threads > (options.maxThreads ?? Infinity)) return;
+      it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
+    };
+    for (const suite of suites) {
+      describe(`${suite.name}, ${threads} threads`, () => {
+        suite.define(test, threads);
+        if (suite === suites.at(-1)) after(dropPool, { timeout: TIMEOUT_MS });
+      });
+    }
   }
 }
 
