@@ -45,13 +45,11 @@ inline unlinkIdle(seat) {
 }
 
 inline wake(seat) {
+  if :: seat == OWNER && me == OWNER -> turnIsDue = 1 :: else fi;
   if
   :: bell[seat] != AWAKE ->
     if :: seat != OWNER -> unlinkIdle(seat) :: else fi;
-    if
-    :: seat == OWNER && me == OWNER -> turnIsDue = 1
-    :: else -> if :: bell[seat] == ASLEEP -> toRing = toRing | 1 << seat :: else fi
-    fi;
+    if :: bell[seat] == ASLEEP && !(seat == OWNER && me == OWNER) -> toRing = toRing | 1 << seat :: else fi;
     bell[seat] = AWAKE
   :: else
   fi
@@ -195,7 +193,7 @@ inline park() {
 /* The owner's event loop, which runs any callback that is due. */
 proctype owner() {
   byte me = OWNER, toRing, toPut = TASKS;
-  bit asleep, watching, parked, hasNudged;
+  bit asleep, gathering, watching, parked, hasNudged;
 
   do
   :: atomic {
@@ -209,16 +207,24 @@ proctype owner() {
   :: atomic { withOwnerLoop && !hasNudged -> hasNudged = 1; nudge(2); wakeHelper() };
     ring()
 
-  /* A turn, and then rest, which watches or not. */
+  /* A turn, and then rest, which lets results gather, watches, or sleeps. */
   :: atomic { turnIsDue -> turnIsDue = 0 };
     tidy();
     atomic {
       if
       :: isNudged -> turnIsDue = 1
-      :: else -> bell[me] = WATCHING; if :: watching = 1 :: fallAsleep() fi
+      :: else -> bell[me] = WATCHING; if :: gathering = 1 :: watching = 1 :: fallAsleep() fi
       fi
     };
     if :: atomic { asleep -> asleep = 0; park() } :: else fi
+
+  /* The timer of gather, perhaps after later turns. */
+  :: atomic {
+      gathering -> gathering = 0;
+#ifndef NO_WATCH_AFTER_GATHERING
+      watching = 1
+#endif
+    }
 
   /* watch, once it sees a wake-up or its time is up */
   :: atomic { watching -> watching = 0 };
