@@ -44,7 +44,8 @@ export { CompositeNode, type CompositeOptions } from "./src/nodes/composite.ts";
 export { type ContinueBody, ContinueNode, type ContinueOptions } from "./src/nodes/continue.ts";
 export { type FunctionBody, FunctionNode, type FunctionOptions } from "./src/nodes/function.ts";
 export { IndexerNode, type IndexerOptions, type Tagged } from "./src/nodes/indexer.ts";
-export { InputNode, type InputOptions } from "./src/nodes/input.ts";
+export { InputNode, type InputOptions } from "./src/nodes/input/node.ts";
+export type { Items, Source } from "./src/nodes/input/source.ts";
 export type { JoinKey } from "./src/nodes/join/keyed.ts";
 export { JoinNode, type JoinOptions, type KeyedJoinOptions } from "./src/nodes/join/node.ts";
 export { LimiterNode } from "./src/nodes/limiter.ts";
@@ -62,7 +63,6 @@ export {
   type ResourceLimitedOptions,
 } from "./src/nodes/resource_limited.ts";
 export { SequencerNode } from "./src/nodes/sequencer.ts";
-export type { Items, Source } from "./src/nodes/source.ts";
 export { SplitNode, type SplitOptions } from "./src/nodes/split.ts";
 export { ResourceLimiter } from "./src/resources/limiter.ts";
 

@@ -13,7 +13,7 @@ import { compositeProtocol } from "./nodes/composite.ts";
 import { continueProtocol } from "./nodes/continue.ts";
 import { functionProtocol } from "./nodes/function.ts";
 import { indexerProtocol } from "./nodes/indexer.ts";
-import { inputProtocol } from "./nodes/input.ts";
+import { inputProtocol } from "./nodes/input/protocol.ts";
 import { keyedJoinProtocol } from "./nodes/join/keyed.ts";
 import { queueingJoinProtocol } from "./nodes/join/queueing.ts";
 import { reservingJoinProtocol } from "./nodes/join/reserving.ts";

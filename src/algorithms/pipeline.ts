@@ -4,7 +4,7 @@ import type { Receiver } from "../graph/types.ts";
 import { serial } from "../nodes/body/options.ts";
 import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
 import { QueueNode } from "../nodes/buffer.ts";
-import { checkSource, eachItem, openSource, type Reader, type Source } from "../nodes/source.ts";
+import { checkSource, eachItem, openSource, type Reader, type Source } from "../nodes/input/source.ts";
 import { checkChoice, checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
 import { maxConcurrency } from "../scheduler/engine.ts";
 import { isMain } from "../scheduler/seat.ts";

@@ -9,7 +9,7 @@ import { GraphCore } from "./core.ts";
 import { type NodeError, storeError } from "./errors.ts";
 import { closeGraph, DEFAULT_GRACE_MS, resetGraph, type ResetOptions } from "./lifecycle.ts";
 import type { GraphNode } from "./node.ts";
-import { excessReleaseError, release, reserve } from "./shared/holds.ts";
+import { excessReleaseError, releaseWait, reserveWait } from "./shared/holds.ts";
 import { section } from "./shared/section.ts";
 import { type GraphSnapshot, takeSnapshot } from "./snapshot.ts";
 import type { EdgeSource, EdgeTarget } from "./types.ts";
@@ -130,12 +130,12 @@ export class Graph implements AsyncDisposable {
   /** Keeps `waitForAll` pending, and `for await` going, until the matching `releaseWait`. */
   reserveWait(): void {
     this.#core.assertOpen("reserve a wait");
-    section(() => reserve(this.#core.address, 0, 0));
+    section(() => reserveWait(this.#core.address, 0, 0));
   }
 
   /** Undoes one `reserveWait`. */
   releaseWait(): void {
-    if (this.#core.closed || section(() => release(this.#core.address, 0, 0, false))) return;
+    if (this.#core.closed || section(() => releaseWait(this.#core.address, 0, 0, false))) return;
     throw excessReleaseError(`graph "${this.name}"`);
   }
 

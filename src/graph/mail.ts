@@ -7,7 +7,7 @@ import { warn } from "../runtime/host.ts";
 import type { Ending } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import { NodeError, RefusedError } from "./errors.ts";
-import { release, reserve } from "./shared/holds.ts";
+import { releaseWait, reserveWait } from "./shared/holds.ts";
 import { Notice, NoticeKind } from "./shared/notices.ts";
 import { section } from "./shared/section.ts";
 import type { Vertex } from "./vertex.ts";
@@ -73,8 +73,8 @@ function callHandler({ graph: core, name, address: node }: Vertex<GraphCore>, ha
   try {
     const result = handle();
     if (!(result instanceof Promise)) return;
-    section(() => reserve(core.address, node, 0));
-    result.catch(fail).then(() => core.closed || section(() => release(core.address, node, 0, true)));
+    section(() => reserveWait(core.address, node, 0));
+    result.catch(fail).then(() => core.closed || section(() => releaseWait(core.address, node, 0, true)));
   } catch (error) {
     fail(error);
   }

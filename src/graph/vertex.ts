@@ -9,6 +9,7 @@ import { ownerSeat } from "../scheduler/seat.ts";
 import { type NodeError, storeError } from "./errors.ts";
 import { type Protocol, protocols } from "./shared/protocol.ts";
 import { Graph, Inlet, inletsOf, Node, Outlet, outletsOf, UNBOUNDED } from "./shared/records.ts";
+import { addRunner, type Runner } from "./shared/runners.ts";
 
 /** What a node needs of its graph. */
 export interface Home {
@@ -71,6 +72,11 @@ export class Vertex<Graph extends Home = Home> {
     } catch (error) {
       throw storeError(`create node "${name}"`, error);
     }
+  }
+
+  /** Hands the node to an object that both runs its jobs on the owner and keeps its state there. */
+  entrustTo<Keeper extends Runner & OwnerPart>(keeper: Keeper): Keeper {
+    return this.part = addRunner(this.address, keeper);
   }
 }
 

@@ -3,9 +3,10 @@
 import { type Context, Hono } from "hono";
 import { basePath } from "hono/route";
 import type { Graph } from "../../mod.ts";
+import { isEdge } from "../runtime/host.ts";
 import { call } from "./calls.ts";
 import { cancel, reset } from "./control.ts";
-import { isEdge, outlive } from "./edge.ts";
+import { outlive } from "./edge.ts";
 import { events } from "./events.ts";
 import { put } from "./inputs.ts";
 import { metrics } from "./metrics.ts";

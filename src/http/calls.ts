@@ -1,10 +1,9 @@
 /** `POST /graphs/:g/calls/:name`. */
 
 import type { Context } from "hono";
-import { nextTurn } from "../runtime/host.ts";
+import { isEdge, nextTurn } from "../runtime/host.ts";
 import { bytesAnswer, jsonAnswer } from "./answers.ts";
 import { readBody } from "./body.ts";
-import { isEdge } from "./edge.ts";
 import { toJson } from "./json.ts";
 import { mediaOf } from "./media.ts";
 import { parseBody, validate } from "./message.ts";

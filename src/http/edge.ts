@@ -1,11 +1,9 @@
-/** On an edge host, timers and I/O belong to the request that started them, and die with it. */
+/** Keeping graphs running on an edge host, where work dies with the request that started it. */
 
 import type { Context } from "hono";
 import type { Graph } from "../../mod.ts";
-import { hostProcess, nextTurn, settlesWithin } from "../runtime/host.ts";
+import { nextTurn, settlesWithin } from "../runtime/host.ts";
 import type { Service } from "./service.ts";
-
-export const isEdge: boolean = hostProcess === undefined;
 
 /**
  * Keeps a request alive, past its answer or its client's leaving, until the graphs are idle. All of them share one loop,

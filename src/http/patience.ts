@@ -1,6 +1,6 @@
 /** How long a request waits for a graph. Signals cost more than a quick call does, so they are made sparingly. */
 
-import { isEdge } from "./edge.ts";
+import { isEdge } from "../runtime/host.ts";
 import { Problem } from "./problem.ts";
 
 /** Most waits are over by then, and never make the server build the request's signal. */

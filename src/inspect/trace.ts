@@ -1,6 +1,6 @@
 import type { GraphCore } from "../graph/core.ts";
-import { coreOf, type Graph as PublicGraph } from "../graph/graph.ts";
-import { Graph } from "../graph/shared/records.ts";
+import { coreOf, type Graph } from "../graph/graph.ts";
+import { Graph as GraphRecord } from "../graph/shared/records.ts";
 import { Span, Trace } from "../graph/shared/trace.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
@@ -49,13 +49,13 @@ export interface TraceRecorder {
  * Records every run of a body, with a row for each thread. Messages are not batched meanwhile, so cheap bodies run
  * slower. While no trace is recorded, this costs nothing.
  */
-export function startTrace(graph: PublicGraph): TraceRecorder {
+export function startTrace(graph: Graph): TraceRecorder {
   const action = "start a trace";
   const core = coreOf(action, graph);
   core.assertOpen(action);
   if (core.beforeClose) throw new Error(`Cannot ${action} as graph "${core.name}" is being traced already`);
   const start = performance.timeOrigin + performance.now();
-  const trace = locked(() => Graph.trace[core.address] = allocate(Trace.words));
+  const trace = locked(() => GraphRecord.trace[core.address] = allocate(Trace.words));
   let data: TraceData | undefined;
   const stop = (): TraceData => data ??= core.closed ? { traceEvents: [], missed: 0 } : collect(core, trace, start);
   core.beforeClose = stop;
@@ -64,7 +64,7 @@ export function startTrace(graph: PublicGraph): TraceRecorder {
 
 function collect(core: GraphCore, trace: Address, start: number): TraceData {
   core.beforeClose = undefined;
-  locked(() => Graph.trace[core.address] = 0);
+  locked(() => GraphRecord.trace[core.address] = 0);
   const spans = items(trace + Trace.spans);
   const runs = spans.map((span): TraceEvent => {
     const { name, protocol } = core.vertexAt(Span.node[span]);

@@ -1,7 +1,7 @@
 /** One typed array for each thread that asks, in shared memory. Its own thread writes it, and any thread may read it. */
 
-import { Share } from "../memory/heap.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
+import { Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { onAttach } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
@@ -9,8 +9,7 @@ import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
 import { engine, startEngine } from "../scheduler/engine.ts";
 import { type CodeRef, define, type ModuleMeta } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { register, Registration, registrationsOf, unregister } from "./directory.ts";
-import { checkCount } from "./thread_local.ts";
+import { checkCount, register, Registration, registrationsOf, unregister } from "./directory.ts";
 
 /** Kept clear on both sides of a bucket: two cache lines, since processors fetch them in pairs. */
 const PADDING_BYTES = 128;

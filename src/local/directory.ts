@@ -9,6 +9,7 @@ import { allocate, free } from "../memory/heap.ts";
 import { freeMessage } from "../memory/message.ts";
 import { type Address, struct } from "../memory/struct.ts";
 import { read, storeCopy } from "../memory/values.ts";
+import { checkInteger } from "../runtime/describe.ts";
 import { type CodeRef, mismatchError } from "../scheduler/registry.ts";
 import { here, Seat, seats } from "../scheduler/seat.ts";
 
@@ -17,6 +18,11 @@ const Entry = struct({ link: Link, url: "int", index: "int", print: "int", regis
 
 /** `bucket` is a message with the thread's shared array, if it has one. */
 export const Registration = struct({ link: Link, entry: "int", thread: "int", bucket: "int" });
+
+/** The option `count`, as `register` takes it. */
+export function checkCount(action: string, count: number | undefined): number {
+  return count === undefined ? Infinity : checkInteger(action, "count", count, 1);
+}
 
 /** Registers this thread. Dead threads do not count towards `count`, or a replacement would be one too many. */
 export function register(ref: CodeRef, count: number): Address {

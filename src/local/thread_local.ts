@@ -3,14 +3,22 @@
 import { copy, type CopyError } from "../memory/codec/mod.ts";
 import { locked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
-import { checkFunction, checkInteger, textOf } from "../runtime/describe.ts";
+import { checkFunction, textOf } from "../runtime/describe.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import type { Worker } from "../runtime/threads.ts";
 import { engine, startEngine } from "../scheduler/engine.ts";
 import { type CodeRef, define, find, type ModuleMeta } from "../scheduler/registry.ts";
 import { question } from "../scheduler/requests.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { allRegistrations, describeLocal, register, registrationsOf, seatOf, unregister } from "./directory.ts";
+import {
+  allRegistrations,
+  checkCount,
+  describeLocal,
+  register,
+  registrationsOf,
+  seatOf,
+  unregister,
+} from "./directory.ts";
 
 /** How long `shutdown` waits for disposers. */
 const DISPOSAL_MS = 5000;
@@ -209,10 +217,6 @@ export async function disposeOfAllLocals(): Promise<void> {
 
 async function allOrFirstFailure(promises: Promise<void>[]): Promise<void> {
   for (const outcome of await Promise.allSettled(promises)) if (outcome.status === "rejected") throw outcome.reason;
-}
-
-export function checkCount(action: string, count: number | undefined): number {
-  return count === undefined ? Infinity : checkInteger(action, "count", count, 1);
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { Graph } from "../graph/graph.ts";
 import { PipeNode, vertexOf } from "../graph/node.ts";
-import { excessReleaseError, release, reserve } from "../graph/shared/holds.ts";
+import { excessReleaseError, releaseWait, reserveWait } from "../graph/shared/holds.ts";
 import { Job } from "../graph/shared/jobs.ts";
 import { outletsOf } from "../graph/shared/records.ts";
 import { section } from "../graph/shared/section.ts";
@@ -40,8 +40,8 @@ function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown> {
   const change = (by: 1 | -1): boolean =>
     origin.closed || section(() => {
       if (!emitter.isOpen()) return true;
-      if (by === 1) reserve(origin.graph, origin.node, emitter.liveCall());
-      else if (!release(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call))) return false;
+      if (by === 1) reserveWait(origin.graph, origin.node, emitter.liveCall());
+      else if (!releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call))) return false;
       if (attempt?.isOver === false) Job.reservations[attempt.job] += by;
       attempt?.noteReservation(by);
       return true;

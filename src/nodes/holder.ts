@@ -7,9 +7,9 @@ import { hasEdges, Node, outletAt, Status } from "../graph/shared/records.ts";
 import { roomAfter } from "../graph/shared/room.ts";
 import { broadcast, notePeak, pushToOne } from "../graph/shared/routing.ts";
 import { mayMove } from "../graph/shared/section.ts";
+import { POOL } from "../memory/areas.ts";
 import { pop, push, pushFront, Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { POOL } from "../memory/areas.ts";
 import { ANY_THREAD, Task } from "../scheduler/lanes.ts";
 import { ownerSeat, Pool } from "../scheduler/seat.ts";
 

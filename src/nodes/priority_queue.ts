@@ -1,6 +1,5 @@
 /** The owner keeps the heap, and shows other threads its greatest message, as the only one in the outbox. */
 
-import type { GraphCore } from "../graph/core.ts";
 import type { Graph } from "../graph/graph.ts";
 import { vertexOf } from "../graph/node.ts";
 import { touch } from "../graph/shared/activity.ts";
@@ -8,9 +7,9 @@ import { cancelMessage, isDoomed } from "../graph/shared/lineage.ts";
 import { failMessage } from "../graph/shared/notices.ts";
 import type { Protocol } from "../graph/shared/protocol.ts";
 import { Inlet, Node, Status } from "../graph/shared/records.ts";
-import { addRunner, type Runner, tick } from "../graph/shared/runners.ts";
+import { type Runner, tick } from "../graph/shared/runners.ts";
 import { section } from "../graph/shared/section.ts";
-import type { OwnerPart, Vertex } from "../graph/vertex.ts";
+import type { OwnerPart } from "../graph/vertex.ts";
 import { pop, push, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { read, storeReference } from "../memory/values.ts";
@@ -62,10 +61,9 @@ class Ranking implements Runner, OwnerPart {
   #shown: Entry | undefined;
   #isComparing = false;
 
-  constructor(vertex: Vertex<GraphCore>, compare: (a: unknown, b: unknown) => number) {
-    this.#node = vertex.address;
+  constructor(node: Address, compare: (a: unknown, b: unknown) => number) {
+    this.#node = node;
     this.#heap = new BinaryHeap((a, b) => compare(a.value, b.value) > 0);
-    vertex.part = addRunner(this.#node, this);
   }
 
   run(): void {
@@ -158,7 +156,8 @@ export class PriorityQueueNode<T> extends BufferingNode<T> {
     const { compare = (a, b) => a > b ? 1 : 0 } = options;
     checkFunction(draft.action, "compare", compare);
     super(addBuffer(draft, options));
-    new Ranking(vertexOf(this), compare as (a: unknown, b: unknown) => number);
+    const vertex = vertexOf(this);
+    vertex.entrustTo(new Ranking(vertex.address, compare as (a: unknown, b: unknown) => number));
     const kept = { ...options };
     this.#clone = () => new PriorityQueueNode(graph, kept);
   }

@@ -74,7 +74,8 @@ export class SequencerNode<T> extends BufferingNode<T> {
     checkFunction(draft.action, "its sequence function", sequenceOf);
     // It has no capacity of its own: being full could keep out the very message that it waits for.
     super(addBuffer(draft, {}));
-    new Sequence(vertexOf(this), sequenceOf as (message: unknown) => number);
+    const vertex = vertexOf(this);
+    vertex.entrustTo(new Sequence(vertex, sequenceOf as (message: unknown) => number));
     const kept = { ...options };
     this.#clone = () => new SequencerNode(graph, sequenceOf, kept);
   }

@@ -12,7 +12,7 @@ import { failMessage } from "../graph/shared/notices.ts";
 import type { JobProtocol } from "../graph/shared/protocol.ts";
 import { Node, Status } from "../graph/shared/records.ts";
 import { notePeak } from "../graph/shared/routing.ts";
-import { addRunner, type Runner, tick } from "../graph/shared/runners.ts";
+import { type Runner, tick } from "../graph/shared/runners.ts";
 import { section } from "../graph/shared/section.ts";
 import type { OwnerPart, Vertex } from "../graph/vertex.ts";
 import { Message } from "../memory/message.ts";
@@ -66,7 +66,6 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
   constructor(vertex: Vertex<GraphCore>) {
     this.#vertex = vertex;
     this.node = vertex.address;
-    vertex.part = addRunner(this.node, this);
   }
 
   /** Runs the user's function. Not under the lock. */

@@ -5,6 +5,8 @@
  * @module
  */
 
+import { isBun, isDeno } from "./host.ts";
+
 /** The part of Node's `Buffer` that is used here. Its per-encoding methods skip the parsing of arguments. */
 interface HostBuffer extends Uint8Array {
   latin1Slice(start: number, end: number): string;
@@ -33,7 +35,7 @@ const HostBuffer = host.Buffer ?? host.process?.getBuiltinModule?.("node:buffer"
 const hasNativeBuffer = typeof HostBuffer?.prototype.latin1Slice === "function";
 
 /** Deno 2.9 writes Latin-1 and UTF-16 in JavaScript, 10 times slower than the portable paths. */
-const writesTextNatively = hasNativeBuffer && !("Deno" in globalThis);
+const writesTextNatively = hasNativeBuffer && !isDeno;
 
 /** Node 24 runs `set` on shared memory word by word, but `fill` as one `memcpy`, which is 3 times faster. */
 const fillsFasterThanItSets = hasNativeBuffer && host.navigator?.userAgent?.startsWith("Node.js") === true;
@@ -43,7 +45,7 @@ const MIN_FILL_BYTES = 4096;
 const UNITS_PER_CALL = 1024;
 
 /** An argument list for each length of text that V8 builds faster by itself than by a call into the runtime. */
-const shortTexts = Array.from({ length: "Bun" in globalThis ? 0 : 17 }, (_, length) => Array.from({ length }, () => 0));
+const shortTexts = Array.from({ length: isBun ? 0 : 17 }, (_, length) => Array.from({ length }, () => 0));
 
 const textEncoder = new TextEncoder();
 

@@ -34,6 +34,9 @@ export const isBun: boolean = host.Bun !== undefined;
 
 export const hostProcess: HostProcess | undefined = isWorkerd ? undefined : host.process;
 
+/** A host without Node's modules, where timers and I/O belong to the request that started them, and die with it. */
+export const isEdge: boolean = hostProcess === undefined;
+
 /** One of Node's modules, where the host has it. A static `node:` import would not load at the edge. */
 export function builtin<T>(name: string): T | undefined {
   return hostProcess?.getBuiltinModule?.(`node:${name}`) as T | undefined;

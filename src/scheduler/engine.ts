@@ -5,7 +5,7 @@ import { formatHeap } from "../memory/heap.ts";
 import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { checkInteger, checkOptions } from "../runtime/describe.ts";
-import { afterTurn, availableParallelism, hostProcess, keepAlive } from "../runtime/host.ts";
+import { afterTurn, availableParallelism, isEdge, keepAlive } from "../runtime/host.ts";
 import { reserve } from "../runtime/reservation.ts";
 import { hasThreads } from "../runtime/threads.ts";
 import { OwnerLoop } from "./owner_loop.ts";
@@ -141,7 +141,7 @@ function wreck(cause: Error): WreckError {
 }
 
 function withDefaults(options: PoolOptions): Required<PoolOptions> {
-  const memory = options.memory ?? (hostProcess ? MEMORY.usual : MEMORY.atTheEdge);
+  const memory = options.memory ?? (isEdge ? MEMORY.atTheEdge : MEMORY.usual);
   return {
     threads: hasThreads ? options.threads ?? Math.min(MAX_THREADS, availableParallelism()) : 0,
     memory: memory - memory % 8,

@@ -2,7 +2,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
-import { afterTurn, hostProcess, keepAlive, now } from "../runtime/host.ts";
+import { afterTurn, isEdge, keepAlive, now } from "../runtime/host.ts";
 import { hasWork } from "./lanes.ts";
 import { hasOpenRequests } from "./requests.ts";
 import { Pool } from "./seat.ts";
@@ -58,7 +58,7 @@ export class OwnerLoop {
    * No other may: it would end, and take the bodies that it had started with it.
    */
   takeOver(): void {
-    if (!hostProcess && this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#freshTurn);
+    if (isEdge && this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#freshTurn);
   }
 
   readonly #freshTurn = (): void => {

@@ -22,7 +22,8 @@ const MAX_BYPASSES = 8;
 const STREAM = { putMs: 0.002, roundMs: 0.03, backlog: 256 };
 
 let bypasses = 0;
-const lastRound = { graph: 0, puts: 0, at: 0.5 };
+/** The graph that this thread last took a job from, its count of puts then, and the time. */
+const lastRound = { graph: 0, puts: 0, at: -Infinity };
 
 export function drain(deadline: number): Pause {
   tick();

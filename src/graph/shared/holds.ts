@@ -14,7 +14,7 @@ import { Call, Graph } from "./records.ts";
 export const Hold = struct({ link: Link, seat: "int", node: "int", call: "int", count: "int" });
 
 /** `node` and `call` may be 0. */
-export function reserve(graph: Address, node: Address, call: Address): void {
+export function reserveWait(graph: Address, node: Address, call: Address): void {
   const hold = ownHold(graph, node, call) || newHold(graph, node, call);
   Hold.count[hold]++;
   Graph.reservations[graph]++;
@@ -25,7 +25,7 @@ export function reserve(graph: Address, node: Address, call: Address): void {
  * A reservation may be released through another gateway than made it, but one call's gateway never releases another
  * call's: `isCalls` says that it had one, even if that is over. False if there is nothing to release.
  */
-export function release(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
+export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
   if (Graph.reservations[graph] === 0) return false;
   const hold = ownHold(graph, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
     (isCalls ? 0 : anyCallsHold(graph));

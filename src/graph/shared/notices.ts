@@ -86,7 +86,10 @@ export function failGraph(notice: Address): void {
   cancelGraph(graph);
 }
 
-/** Fails the unfinished calls, and stops batches after their running message. Each node's next step discards what it has not started. */
+/**
+ * Fails the unfinished calls, and stops batches after their running message. Each node's next step discards what it has
+ * not started.
+ */
 export function cancelGraph(graph: Address): void {
   if (Graph.cancelled[graph] === 1) return;
   Atomics.store(Graph.cancelled, graph, 1);

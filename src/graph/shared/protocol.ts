@@ -1,8 +1,8 @@
 /** What a kind of node does with messages. It is written once, and run by whichever thread holds the lock. */
 
 import type { Address } from "../../memory/struct.ts";
-import type { Runner } from "./runners.ts";
 import { Node, type Status } from "./records.ts";
+import type { Runner } from "./runners.ts";
 
 export interface Protocol {
   /** The kind's name in snapshots. */

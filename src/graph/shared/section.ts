@@ -3,6 +3,8 @@
  * so between sections each node's status is true. Lightweight bodies that it made ready run straight after it.
  */
 
+import { flushCache } from "../../memory/cache.ts";
+import { Chain } from "../../memory/chain.ts";
 import type { Encoded } from "../../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../../memory/guard.ts";
 import type { Share } from "../../memory/heap.ts";
@@ -10,8 +12,6 @@ import { lock } from "../../memory/lock.ts";
 import { takeStaleShares } from "../../memory/shares.ts";
 import { type Address, onAttach } from "../../memory/struct.ts";
 import { store } from "../../memory/values.ts";
-import { flushCache } from "../../memory/cache.ts";
-import { Chain } from "../../memory/chain.ts";
 import { nudgeAll, unlockAndRing } from "../../scheduler/sleep.ts";
 import { SLICE_MS } from "../../scheduler/work.ts";
 import { publishActivity, setStatus, takeTouched } from "./activity.ts";

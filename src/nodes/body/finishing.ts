@@ -17,6 +17,7 @@ import { failGraph, failMessage, newNotice, NoticeKind } from "../../graph/share
 import { Graph, isCancelled, Node, outletAt, Status } from "../../graph/shared/records.ts";
 import { emitAll } from "../../graph/shared/routing.ts";
 import { recordSpan } from "../../graph/shared/trace.ts";
+import { DELIVERY } from "../../memory/areas.ts";
 import { freeMessage, Message, releasePayload } from "../../memory/message.ts";
 import { moveFirst, pop, push, pushFront, Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
@@ -24,7 +25,6 @@ import { read, storeReference } from "../../memory/values.ts";
 import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
 import type { CodeRef } from "../../scheduler/registry.ts";
 import { here, Seat } from "../../scheduler/seat.ts";
-import { DELIVERY } from "../../memory/areas.ts";
 import { isOrdered, placeResult, skipPlace } from "./ordering.ts";
 import { Body } from "./record.ts";
 import type { Rules } from "./starting.ts";

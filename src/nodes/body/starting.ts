@@ -112,8 +112,8 @@ function start(node: Address, count: number, { gate }: Rules): Address {
 /** A batch would keep more urgent work waiting, and hide its bodies' spans from a trace. */
 function batchLimit(node: Address, wanted: number): number {
   const graph = Node.graph[node];
-  const isAlone = Task.priority[node] < Graph.topPriority[graph] || Graph.trace[graph] !== 0;
-  return isAlone ? 1 : Math.min(wanted, Body.maxBatch[node]);
+  const goesSingly = Task.priority[node] < Graph.topPriority[graph] || Graph.trace[graph] !== 0;
+  return goesSingly ? 1 : Math.min(wanted, Body.maxBatch[node]);
 }
 
 /** How many messages one more job could take now. */

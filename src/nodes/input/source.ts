@@ -1,7 +1,7 @@
 /** Reading iterables, async iterables and streams in one way. */
 
-import { invalid, textOf } from "../runtime/describe.ts";
-import { warn } from "../runtime/host.ts";
+import { invalid, textOf } from "../../runtime/describe.ts";
+import { warn } from "../../runtime/host.ts";
 
 /** Something that yields items. */
 export type Items<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;

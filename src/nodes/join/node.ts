@@ -79,6 +79,6 @@ function createJoin(
     throw invalid(draft.action, "inputs", "the number of keys", options.inputs);
   }
   const vertex = draftNode(graph, keyedJoinProtocol, options).add({ inputs, outputs: 1 });
-  new Matcher(vertex, [...keys]);
+  vertex.entrustTo(new Matcher(vertex, [...keys]));
   return vertex;
 }

@@ -38,10 +38,6 @@ export function assertFalse(expr: unknown, msg = ""): asserts expr is false | 0 
   if (expr) raise(msg || `Expected ${inspect(expr)} to be falsy`);
 }
 
-export function assertExists<T>(actual: T, msg?: string): asserts actual is NonNullable<T> {
-  if (actual === undefined || actual === null) raise(`Expected a value, received ${actual}`, msg);
-}
-
 export function assertEquals<T>(actual: T, expected: T, msg?: string): void {
   annotated(() => deepStrictEqual(actual, expected), msg);
 }
@@ -56,12 +52,6 @@ export function assertStrictEquals<T>(actual: unknown, expected: T, msg?: string
 
 export function assertNotStrictEquals<T>(actual: T, expected: T, msg?: string): void {
   annotated(() => notStrictEqual(actual, expected), msg);
-}
-
-export function assertAlmostEquals(actual: number, expected: number, tolerance?: number, msg?: string): void {
-  const allowed = tolerance ?? (Number.isFinite(expected) ? Math.abs(expected) * 1e-7 : 1e-7);
-  if (Object.is(actual, expected) || Math.abs(actual - expected) <= allowed) return;
-  raise(`Expected ${actual} to be within ${allowed} of ${expected}`, msg);
 }
 
 export function assertGreater<T>(actual: T, expected: T, msg?: string): void {
@@ -98,16 +88,6 @@ export function assertNotMatch(actual: string, expected: RegExp, msg?: string): 
 
 export function assertStringIncludes(actual: string, expected: string, msg?: string): void {
   if (!actual.includes(expected)) raise(`Expected ${inspect(actual)} to contain ${inspect(expected)}`, msg);
-}
-
-export function assertArrayIncludes<T>(
-  actual: ArrayLike<T> & object,
-  expected: ArrayLike<T> & object,
-  msg?: string,
-): void {
-  const items = Array.from(actual);
-  const missing = Array.from(expected).filter((wanted) => !items.some((item) => isDeepStrictEqual(item, wanted)));
-  if (missing.length > 0) raise(`Expected ${inspect(actual)} to include ${inspect(missing)}`, msg);
 }
 
 function isObject(value: unknown): value is Record<PropertyKey, unknown> {
