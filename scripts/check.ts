@@ -10,6 +10,8 @@ const steps: readonly Step[] = [
   { name: "lint", command: [binary("deno"), "lint"] },
   { name: "types", command: [binary("node"), tsc] },
   { name: "types on Node 20", command: [binary("node"), tsc, "-p", "tsconfig.build.json", "--noEmit"] },
+  { name: "page: types", command: [binary("node"), tsc, "-p", "src/http/page/client"] },
+  { name: "page: bundle", command: runCommand("node", join(root, "scripts/build_page.ts"), "--check") },
   { name: "manifests", command: runCommand("node", join(root, "scripts/check_manifests.ts")) },
   { name: "docs: JSDoc", command: runCommand("node", join(root, "scripts/docs/check_jsdoc.ts")) },
   { name: "docs: links", command: runCommand("node", join(root, "scripts/docs/check_links.ts")) },

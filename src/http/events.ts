@@ -1,7 +1,14 @@
 /** `GET /graphs/:g/events`. */
 
 import type { Context } from "hono";
+import type { GraphSnapshot } from "../../mod.ts";
 import type { ServedGraph } from "./service.ts";
+
+/** The data of one event. `time` is in milliseconds since the epoch. */
+export interface Sample extends GraphSnapshot {
+  readonly isCancelled: boolean;
+  readonly time: number;
+}
 
 const INTERVAL_MS = 500;
 
@@ -14,9 +21,9 @@ export function events(c: Context, { graph }: ServedGraph): Response {
     async pull(controller): Promise<void> {
       if (!isFirst) await new Promise((resolve) => timer = setTimeout(resolve, INTERVAL_MS));
       isFirst = false;
+      const sample: Sample = { ...graph.snapshot(), isCancelled: graph.isCancelled, time: Date.now() };
       // JSON escapes line breaks, so no name can end the event or start another.
-      const data = JSON.stringify({ ...graph.snapshot(), isCancelled: graph.isCancelled, time: Date.now() });
-      controller.enqueue(encoder.encode(`data: ${data}\n\n`));
+      controller.enqueue(encoder.encode(`data: ${JSON.stringify(sample)}\n\n`));
     },
     cancel: () => clearTimeout(timer),
   }, { highWaterMark: 0 });

@@ -2,6 +2,7 @@
 
 import { type EdgeLabel, Graph as Diagram, layout, type NodeLabel, type Point } from "@dagrejs/dagre";
 import type { GraphSnapshot } from "../../../mod.ts";
+import { CARD } from "./card.ts";
 
 export interface Drawing {
   readonly width: number;
@@ -11,8 +12,6 @@ export interface Drawing {
   /** Routes, in the order of the snapshot's edges. */
   readonly edges: readonly (readonly Point[])[];
 }
-
-export const CARD = { width: 184, height: 104 } as const;
 
 /** A layout holds up the event loop, and a larger drawing could not be read anyway. */
 const MOST_PARTS = 400;

@@ -5,6 +5,18 @@ import { jsonSchemaOf } from "../openapi.ts";
 import type { ServedGraph } from "../service.ts";
 import { draw, type Drawing } from "./layout.ts";
 
+/** Where the form can send a message, and the JSON Schema of one. */
+export interface Target {
+  readonly kind: "calls" | "inputs";
+  readonly name: string;
+  readonly schema: object;
+}
+
+export interface View {
+  readonly drawing: Drawing | null;
+  readonly targets: readonly Target[];
+}
+
 const latest = new WeakMap<ServedGraph, { shape: string; drawing: Drawing | null }>();
 
 export function view(c: Context, served: ServedGraph): Response {
@@ -14,5 +26,5 @@ export function view(c: Context, served: ServedGraph): Response {
   const targets = (["calls", "inputs"] as const).flatMap((kind) =>
     [...served[kind]].map(([name, { schema }]) => ({ kind, name, schema: jsonSchemaOf(schema) }))
   );
-  return c.json({ drawing: latest.get(served)!.drawing, targets });
+  return c.json({ drawing: latest.get(served)!.drawing, targets } satisfies View);
 }
