@@ -7,7 +7,7 @@ import { flowSide } from "../harness/flow_side.ts";
 import type { Row, Trial } from "../harness/row.ts";
 import { churnRange } from "../workloads.ts";
 
-const items = 200_000;
+const items = 1_000_000;
 
 function reduction(reduce: (steps: number) => number | Promise<number>): Trial {
   const steps = stepsFor(1);

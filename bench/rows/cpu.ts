@@ -39,7 +39,8 @@ function plainLoop({ count, load }: Stream<number>): Side {
 }
 
 const wiring = oneStage(unlimited, bodies.churn);
-const long = jobs(2_000, 100);
+// A run must be long enough that the runtime's compiler threads, which share the cores, are a small part of it.
+const long = jobs(10_000, 100);
 const short = jobs(40_000, 5);
 const skewed = jobs(5_000, 5, 1000);
 

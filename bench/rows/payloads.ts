@@ -107,6 +107,9 @@ export const rows: readonly Row[] = [
     ours: ours(buffers, 64),
     peers: pools(buffers, 64),
     targets: [{ speed: 1.5 }],
+    // On every side, the allocator takes about ten runs to stop asking the system for pages.
+    warmups: 12,
+    rounds: 9,
   },
   {
     name: "payload-shared-view",
