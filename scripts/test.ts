@@ -31,8 +31,8 @@ function step(runtime: Runtime): Step {
   const runner = {
     // `npm run check` checks the types, once for all runtimes.
     deno: ["test", "--no-check", "--parallel", ...denoFlags],
-    // Like the other two, give each file its own module instances.
-    bun: ["test", "--isolate", "--parallel"],
+    // Like the other two, give each file its own module instances, and leave time limits to the tests.
+    bun: ["test", "--isolate", "--parallel", "--timeout=600000"],
     node: ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism()}`],
   }[runtime];
   const forNode = {

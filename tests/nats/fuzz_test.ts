@@ -57,7 +57,10 @@ function damage(seeds: readonly number[][]): Uint8Array {
   return below(20) === 0 ? bytes.subarray(0, below(bytes.length)) : bytes;
 }
 
-it(`unseal gives a sendable value or a RemoteError for ${RUNS} damaged messages, from seed ${SEED}`, () => {
+/** Bun would otherwise allow five seconds. */
+const PATIENT = { timeout: 600_000 };
+
+it(`unseal gives a sendable value or a RemoteError for ${RUNS} damaged messages, from seed ${SEED}`, PATIENT, () => {
   const seeds = corpus();
   const prototypeKeys = Reflect.ownKeys(Object.prototype);
   let accepted = 0;

@@ -4,7 +4,7 @@
  *
  * @module
  */
-import { AssertionError, deepStrictEqual, notDeepStrictEqual, notStrictEqual, strictEqual } from "node:assert/strict";
+import { AssertionError, deepStrictEqual, notStrictEqual, strictEqual } from "node:assert/strict";
 import { inspect, isDeepStrictEqual } from "node:util";
 
 export { AssertionError };
@@ -26,6 +26,22 @@ function annotated(check: () => void, msg?: string): void {
   }
 }
 
+/**
+ * Once Deno 2.9 has compared cyclic values, its `node:assert` finds a value that holds one object twice unequal to one
+ * that holds two copies. So arrays and plain objects that seem to differ are compared again, part by part.
+ */
+function isEqual(a: unknown, b: unknown): boolean {
+  if (isDeepStrictEqual(a, b)) return true;
+  if (!isRecord(a) || !isRecord(b) || Array.isArray(a) !== Array.isArray(b)) return false;
+  const keys = Reflect.ownKeys(a);
+  return keys.length === Reflect.ownKeys(b).length &&
+    keys.every((key) => Object.hasOwn(b, key) && isEqual(a[key], b[key]));
+}
+
+function isRecord(value: unknown): value is Record<PropertyKey, unknown> {
+  return Object(value) === value && [Object.prototype, Array.prototype].includes(Object.getPrototypeOf(value));
+}
+
 export function fail(msg?: string): never {
   raise("Failed assertion", msg);
 }
@@ -39,11 +55,11 @@ export function assertFalse(expr: unknown, msg = ""): asserts expr is false | 0 
 }
 
 export function assertEquals<T>(actual: T, expected: T, msg?: string): void {
-  annotated(() => deepStrictEqual(actual, expected), msg);
+  if (!isEqual(actual, expected)) annotated(() => deepStrictEqual(actual, expected), msg);
 }
 
 export function assertNotEquals<T>(actual: T, expected: T, msg?: string): void {
-  annotated(() => notDeepStrictEqual(actual, expected), msg);
+  if (isEqual(actual, expected)) raise(`Expected anything but ${inspect(expected)}`, msg);
 }
 
 export function assertStrictEquals<T>(actual: unknown, expected: T, msg?: string): asserts actual is T {
