@@ -5,6 +5,8 @@ interface HostProcess {
   getBuiltinModule?(name: string): unknown;
   on?(event: string, listener: (value: unknown) => void): void;
   exit(code: number): never;
+  /** The step of `exit` that ends the thread. */
+  reallyExit?(code: number): void;
 }
 
 interface Timer {

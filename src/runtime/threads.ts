@@ -72,6 +72,21 @@ export function exitThread(): never {
   return hostProcess!.exit(0);
 }
 
+/**
+ * On Deno a thread may run on for a turn after `process.exit`. A second call would then spin for ever, and the thread
+ * would never be reported dead. So there it throws.
+ */
+export function guardAgainstSecondExit(): void {
+  const reallyExit = isDeno && hostProcess!.reallyExit;
+  if (!reallyExit) return;
+  hostProcess!.reallyExit = (code) => {
+    hostProcess!.reallyExit = () => {
+      throw new Error("The thread is exiting already");
+    };
+    reallyExit(code);
+  };
+}
+
 /** A pool thread's channel to its parent. */
 export function parentPort(): Port {
   return threads!.parentPort!;

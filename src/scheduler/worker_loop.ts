@@ -5,6 +5,7 @@ import { joinPeers } from "../memory/shares.ts";
 import { attach } from "../memory/struct.ts";
 import { nextTurn, now } from "../runtime/host.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
+import { guardAgainstSecondExit } from "../runtime/threads.ts";
 import { hasWork } from "./lanes.ts";
 import { serveRequests } from "./requests.ts";
 import { type Boot, here, Seat, takeSeat } from "./seat.ts";
@@ -36,6 +37,7 @@ export function becomePoolThread(boot: Boot): void {
   Atomics.store(Seat.booted, here, 1);
   joinPeers(boot.port);
   writeOutputDirectly();
+  guardAgainstSecondExit();
   serveRequests();
   nextTurn().then(loop);
 }

@@ -1,6 +1,8 @@
 /** Bodies that misbehave. */
 
 import process from "node:process";
+import { setImmediate } from "node:timers";
+import { MessageChannel } from "node:worker_threads";
 import {
   type BodyContext,
   type BodyPorts,
@@ -58,6 +60,17 @@ export const mortalText = threaded(
   import.meta,
   (text: string, { data }: BodyContext<Plot>) => strikes(Number(text), data) ? die(data.how) : `${text}!`,
 );
+
+/** Exits from an event listener, with another exit due in the same turn of the event loop. */
+export const exitTwice = threaded(import.meta, () => {
+  const { port1, port2 } = new MessageChannel();
+  port1.on("message", () => {
+    setImmediate(() => die("exit"));
+    die("exit");
+  });
+  port2.postMessage(0);
+  return forever();
+});
 
 export const mortalWithHandle = threaded(
   import.meta,

@@ -59,6 +59,12 @@ isolated(import.meta, "A thread that dies", (test) => {
     });
   }
 
+  test("is noticed although it was told to exit twice", async (g, threads) => {
+    new FunctionNode(g, serial, bodies.exitTwice).tryPut(0);
+    await failureOf(g, CAUSES.exit);
+    await assertPoolIsWhole(threads);
+  }, { threads: 1 });
+
   test("fails a message once when its retries run out", async (g) => {
     const [data, { errors, onError }] = [plot(1), errorLog()];
     const node = new FunctionNode(g, unlimited, mortal, { data, retries: 2, onError });
