@@ -105,16 +105,16 @@ async function* flow(source: Source<unknown>, steps: Step[], tokens: number, sig
       pump.grant(1);
     }
     throwIfCancelled(graph, signal);
-    if (pump.failure) throw pump.failure.error;
   } catch (error) {
     throw causeOf(error);
   } finally {
     pump?.stop();
     graph.cancel();
     // A stage has no signal to heed, and `close` would not wait long for it.
-    await coreOf("run parallelPipeline", graph).until("stopped");
+    await coreOf("run parallelPipeline", graph).until(({ stopped }) => stopped);
     await graph.close();
   }
+  if (pump.failure) throw pump.failure.error;
 }
 
 async function* flowHere(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {

@@ -3,7 +3,7 @@
 import { makeEdge } from "../graph/edges.ts";
 import { checkCopyable } from "../graph/errors.ts";
 import { Graph as GraphRecord } from "../graph/shared/records.ts";
-import { copy } from "../memory/codec/mod.ts";
+import { copy, encode } from "../memory/codec/mod.ts";
 import type { Attempt } from "../nodes/body/context.ts";
 import { unlimited } from "../nodes/body/options.ts";
 import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
@@ -123,10 +123,13 @@ export async function parallelReduce<T, Data = undefined>(
   const { signal } = options;
   const range = { ...cut("parallelReduce", first, last, 1, options), identity };
   signal?.throwIfAborted();
+  const isCopyable = checkIdentity(identity);
   if (range.count === 0) return identity;
   // One piece needs the identity only once, so it need not be copyable.
-  if (!isMain || (!threadedRef(body) && !isCopyable(identity))) {
-    return await body(first, last, isCopyable(identity) ? copy(identity) : identity, options.data as Data);
+  if (!isMain || (!threadedRef(body) && !isCopyable)) {
+    const whole = await body(first, last, isCopyable ? copy(identity) : identity, options.data as Data);
+    signal?.throwIfAborted();
+    return whole;
   }
   if (threadedRef(body)) checkCopyable("run parallelReduce", { identity, data: options.data });
   const partials: T[] = [];
@@ -143,7 +146,10 @@ export async function parallelReduce<T, Data = undefined>(
     };
   });
   let [total] = partials;
-  for (const partial of partials.slice(1)) total = await join(total, partial);
+  for (const partial of partials.slice(1)) {
+    total = await join(total, partial);
+    signal?.throwIfAborted();
+  }
   return total;
 }
 
@@ -189,11 +195,15 @@ function extend(body: AnyBody, { first, identity, data }: Range, from: number, t
   return body(first + from, first + to, copy(identity), data);
 }
 
-function isCopyable(value: unknown): boolean {
+/** Returns whether it can be copied. Copies of shared memory would be one accumulator, counted once for each piece. */
+function checkIdentity(identity: unknown): boolean {
   try {
-    copy(value);
-    return true;
+    if (encode(identity).shared.length === 0) return true;
   } catch {
     return false;
   }
+  throw new TypeError(
+    "Cannot run parallelReduce as its identity holds shared memory, and each piece needs a copy of its own: " +
+      "use a plain buffer, and pass shared memory in data",
+  );
 }

@@ -1,5 +1,5 @@
-import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
-import { parallelPipeline } from "@millrace/flow";
+import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import { NodeError, parallelPipeline } from "@millrace/flow";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
@@ -139,5 +139,11 @@ suite("parallelPipeline", (test) => {
     assertThrows(() => parallelPipeline([1], bodies.double as never), TypeError, "stages");
     assertThrows(() => parallelPipeline([1], [bodies.double, null as never]), TypeError, "stages[1]");
     assertThrows(() => parallelPipeline([1], [{ body: bodies.double, mode: "serial" as never }]), TypeError, "mode");
+  });
+
+  test("throws a NodeError from its source as it is", async () => {
+    const failure = new NodeError("upstream", new Error("cause"));
+    const source = new ReadableStream<number>({ pull: (controller) => controller.error(failure) });
+    assertStrictEquals(await assertRejects(() => parallelPipeline(source, []).next()), failure);
   });
 });

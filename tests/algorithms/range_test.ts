@@ -149,4 +149,21 @@ suite("parallelReduce", (test) => {
     const { message } = await assertRejects(run, TypeError, "identity");
     assert(!message.includes("data.identity"), message);
   });
+
+  test("refuses an identity in shared memory, which its pieces would share", async () => {
+    const identity = new Float64Array(new SharedArrayBuffer(8));
+    const reduction = parallelReduce(0, 100, identity, (_first, _last, sum) => sum, (left) => left);
+    await assertRejects(() => reduction, TypeError, "identity holds shared memory");
+  });
+
+  test("rejects on an abort in a join, or in its only piece", async () => {
+    for (const identity of [0, new WeakMap()]) {
+      const controller = new AbortController();
+      const { signal } = controller;
+      const abort = (): typeof identity => (controller.abort(), identity);
+      const body = identity === 0 ? () => identity : abort;
+      const error = await assertRejects(() => parallelReduce(0, 100, identity, body, abort, { signal }));
+      assertStrictEquals(error, signal.reason);
+    }
+  });
 });
