@@ -36,7 +36,7 @@ export function startCall(
   checkSignal(ACTION, signal);
   if (typeof wait !== "boolean") throw invalid(ACTION, "wait", "true or false", wait);
   signal?.throwIfAborted();
-  if (core.closed) throw core.stopReason();
+  if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
 
   engine?.loop.takeOver();
   const { calls, puts } = core;

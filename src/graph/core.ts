@@ -8,6 +8,7 @@ import { freeMessage } from "../memory/message.ts";
 import { pop, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { engine } from "../scheduler/engine.ts";
+import { pace } from "../scheduler/pace.ts";
 import { Calls } from "./calls.ts";
 import { cancelledError, NodeError } from "./errors.ts";
 import { answerCall, errorOf, hearNotice } from "./mail.ts";
@@ -87,6 +88,11 @@ export class GraphCore {
     return this.closed || Atomics.load(Graph.cancelled, this.address) === 1;
   }
 
+  /** Whether it is cancelled, and `stopReason` already knows why. */
+  get isKnownToBeCancelled(): boolean {
+    return this.#hasSeenCancel;
+  }
+
   get hasFailed(): boolean {
     return this.#failure !== undefined || (!this.closed && locked(() => Graph.failure[this.address] !== 0));
   }
@@ -100,6 +106,13 @@ export class GraphCore {
   /** Why a put or a call cannot go on. */
   stopReason(): Error {
     return this.reportFailure() ?? (this.closed ? this.closedError("use it") : cancelledError(this.name));
+  }
+
+  /** Rejects with `stopReason`, at a pace that lets the graph reset or close under a caller who keeps trying. */
+  async turnAway(): Promise<never> {
+    const reason = this.stopReason();
+    await pace();
+    throw reason;
   }
 
   closedError(action: string): Error {
@@ -135,6 +148,7 @@ export class GraphCore {
     markHeard(this);
     this.#failure = undefined;
     this.#hasSeenCancel = false;
+    Graph.resets[this.address]++;
     Atomics.store(Graph.cancelled, this.address, 0);
     alert(this.address);
   }
@@ -146,11 +160,12 @@ export class GraphCore {
     section(() => alert(this.address));
   }
 
-  until(condition: keyof State): Promise<void> {
+  until(holds: (state: State) => boolean): Promise<void> {
     return new Promise((resolve) =>
       this.watch((state) => {
-        if (state[condition]) resolve();
-        return state[condition];
+        if (!holds(state)) return false;
+        resolve();
+        return true;
       })
     );
   }
@@ -165,6 +180,7 @@ export class GraphCore {
     for (const waiter of this.puts.drain()) waiter.failed(this.stopReason());
     for (const caller of this.calls.drain()) caller.reject(this.stopReason());
     for (const watcher of this.#watchers.splice(0)) watcher(OVER);
+    for (const { part } of this.vertices) part.end?.();
     this.afterEnd?.();
   }
 
@@ -216,8 +232,14 @@ export class GraphCore {
     const mail = Queue.size[graph + Graph.notices] + Chain.size[graph + Graph.reports];
     if (mail > 0 || cancelled !== (Graph.cancelled[graph] === 1)) return undefined;
     // After a failure nobody may be left to release a reservation, and waiting for one would hide the error.
-    const quiet = stopped && (Graph.reservations[graph] === 0 || this.#failure !== undefined);
+    const quiet = stopped && (Graph.reservations[graph] === 0 || this.#failure !== undefined) && !this.#awaitsHandles();
     return { stopped, quiet, idle: quiet && Graph.stalled[graph] === 0 && !this.puts.someAwaitRoom() };
+  }
+
+  /** Another graph's bodies may be holding them. Under the lock. */
+  #awaitsHandles(): boolean {
+    return Graph.stalled[this.address] > 0 &&
+      this.vertices.some(({ protocol, address }) => protocol.awaitsHandles?.(address));
   }
 
   #tellWatchers(state: State): void {

@@ -60,15 +60,24 @@ export function resetGraph(core: GraphCore, { bodies, edges }: ResetOptions): Pr
   return reset.done;
 }
 
-export function closeGraph(core: GraphCore, graceMs: number): Promise<void> {
-  if (!closes.has(core)) closes.set(core, close(core, graceMs));
-  return closes.get(core)!;
+/** Closes that overlap are done as one, and the first grace to run out ends it for all. */
+export async function closeGraph(core: GraphCore, graceMs: number): Promise<void> {
+  if (!closes.has(core)) closes.set(core, close(core));
+  await Promise.all([closes.get(core), cancelAfterGrace(core, graceMs)]);
 }
 
-async function close(core: GraphCore, graceMs: number): Promise<void> {
-  if (!core.isCancelled && !await finishesInTime(core, graceMs) && !core.isCancelled) {
-    warn(`Graph "${core.name}" was closed with work unfinished after ${graceMs} ms. Await waitForAll() first`);
-  }
+async function cancelAfterGrace(core: GraphCore, graceMs: number): Promise<void> {
+  if (core.isCancelled || await finishesInTime(core, graceMs) || core.isCancelled) return;
+  warn(`Graph "${core.name}" was closed with work unfinished after ${graceMs} ms. Await waitForAll() first`);
+  core.cancel();
+}
+
+function whenFinished(core: GraphCore): Promise<void> {
+  return core.until(({ quiet }) => quiet || core.isCancelled);
+}
+
+async function close(core: GraphCore): Promise<void> {
+  if (!core.isCancelled) await whenFinished(core);
   core.cancel();
   const stopped = whenStopped(core);
   if (!await settlesWithin(stopped, STOP_MS) && !core.closed) giveUpBodies(core);
@@ -85,11 +94,12 @@ async function close(core: GraphCore, graceMs: number): Promise<void> {
 
 /** A period in which threads were still starting, or importing, is not held against the work. */
 async function finishesInTime(core: GraphCore, graceMs: number): Promise<boolean> {
-  const quiet = core.until("quiet");
+  const finished = whenFinished(core);
+  const isCold = (): boolean => graceMs > 0 && !core.closed && locked(() => isWarmingUp(core));
   for (let waited = 0;; waited += graceMs) {
-    const isExcused = graceMs > 0 && waited < WARM_UP_MS && !core.closed && locked(() => isWarmingUp(core));
-    if (await settlesWithin(quiet, graceMs)) return true;
-    if (!isExcused) return false;
+    const wasCold = isCold();
+    if (await settlesWithin(finished, graceMs)) return true;
+    if (waited >= WARM_UP_MS || !(wasCold || isCold())) return false;
   }
 }
 
@@ -105,7 +115,7 @@ function usesPool(vertices: GraphCore["vertices"]): boolean {
 
 /** Resolves with no body running and no mail unread. Puts and calls made since the last reading have been failed. */
 async function whenStopped(core: GraphCore): Promise<void> {
-  do await core.until("stopped"); while (!core.closed && core.puts.size + core.calls.size > 0);
+  do await core.until(({ stopped }) => stopped); while (!core.closed && core.puts.size + core.calls.size > 0);
 }
 
 function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolean): void {

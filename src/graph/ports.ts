@@ -44,7 +44,7 @@ export class InputPort<T> implements Receiver<T> {
     const signal = options?.signal;
     if (signal !== undefined) checkSignal(`put a message into node "${name}"`, signal);
     signal?.throwIfAborted();
-    if (graph.closed) throw graph.stopReason();
+    if (graph.closed || graph.isKnownToBeCancelled) return await graph.turnAway();
     if (!this.#screen(value)) throw new RefusedError(name);
     const message = this.enterWith(value);
     const offered = graph.puts.offer(this.inlet, message);

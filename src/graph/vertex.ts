@@ -34,11 +34,13 @@ export interface Shape {
 
 /** For kinds that keep part of their state on the owner. */
 export interface OwnerPart {
-  /** Looks at a direct put first. False refuses it. Not under the lock, like the next two. */
+  /** Looks at a direct put first. False refuses it. Not under the lock, like the next three. */
   screen?(port: number, value: unknown): boolean;
   /** Brings the outbox up to date before a get. */
   refresh?(): void;
   cancel?(): void;
+  /** The graph is closed, and its memory gone. */
+  end?(): void;
 
   /** The messages that it holds. In a section, like the rest. */
   held?(): Iterable<Address>;

@@ -16,6 +16,7 @@ export const indexerProtocol: Protocol = {
     discard(taken ? message : tagged);
     return taken;
   }),
+  passesOnRefusals: true,
   isOpen: () => true,
 };
 

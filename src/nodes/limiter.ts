@@ -47,6 +47,7 @@ function decrement(inlet: Address, message: Address): true {
 
 export const limiterProtocol: Protocol = {
   ...relay,
+  passesOnRefusals: true,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
     if (Message.call[message] !== 0) return barCall(node, message);

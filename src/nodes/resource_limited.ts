@@ -6,7 +6,7 @@ import { Job } from "../graph/shared/jobs.ts";
 import type { Senders } from "../graph/types.ts";
 import type { Vertex } from "../graph/vertex.ts";
 import { locked } from "../memory/lock.ts";
-import { demand, freeClient, giveBack, takeGrant } from "../resources/grants.ts";
+import { demand, freeClient, giveBack, hasRequests, takeGrant } from "../resources/grants.ts";
 import { checkLimiters, handlesOf, openClient, type ResourceLimiter } from "../resources/limiter.ts";
 import { checkChoice } from "../runtime/describe.ts";
 import { threadedRef } from "../scheduler/registry.ts";
@@ -26,6 +26,7 @@ export const resourceLimitedProtocol: BodyProtocol = bodyProtocol({
     body(message, portsFor(context), handlesOf(Job.grant[context.job], context.site.threaded), context),
   gate: {
     demand: (node, wanted) => demand(Body.client[node], node, wanted),
+    isWaiting: (node) => hasRequests(Body.client[node]),
     take: (node) => takeGrant(Body.client[node]),
     giveBack,
     dispose: (node) => freeClient(Body.client[node]),

@@ -86,6 +86,10 @@ export function demand(client: Address, node: Address, wanted: number): boolean 
   return wanted > 0 && Request.missing[Chain.head[requests]] === 0;
 }
 
+export function hasRequests(client: Address): boolean {
+  return Chain.size[client + Client.requests] > 0;
+}
+
 /** The request that `demand` found granted. */
 export function takeGrant(client: Address): Address {
   const request = Chain.head[client + Client.requests];

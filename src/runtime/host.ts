@@ -80,6 +80,11 @@ export function backgroundTimeout(callback: () => void, ms: number): void {
   timers?.setTimeout(callback, ms).unref();
 }
 
+/** Keeps a timer of the global `setTimeout` from holding the process open. At the edge it is a number, and holds none. */
+export function letProcessExitDespite(timer: unknown): void {
+  (timer as Partial<Timer>).unref?.();
+}
+
 /** Whether `promise` settles within `ms`. */
 export function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
   return new Promise((resolve) => {

@@ -68,6 +68,13 @@ isolated(import.meta, "close and shutdown", (test) => {
     await assertNewGraphWorks();
   }, { threads: 2, keepsHeap: true });
 
+  test("close lets the process exit although a closure that it gave up has time left", async (g) => {
+    const entered = counter();
+    new FunctionNode(g, serial, () => (bump(entered), forever()), { timeout: 3_600_000 }).tryPut(0);
+    await reaches(entered);
+    await g.close({ grace: 0 });
+  }, { threads: 1, keepsHeap: true, warns: /closed with work unfinished/ });
+
   test("close frees the memory of a closure that settles afterwards", async (g) => {
     const data = gate();
     new FunctionNode(g, serial, () => (bump(data.entered), reaches(data.opened).then(() => "late"))).tryPut("input");

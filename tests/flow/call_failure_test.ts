@@ -17,11 +17,13 @@ import {
   type NodeError,
   PriorityQueueNode,
   QueueNode,
+  RefusedError,
   SequencerNode,
   serial,
   unlimited,
   WriteOnceNode,
 } from "@millrace/flow";
+import { heapBytesInUse } from "../../src/scheduler/seat.ts";
 import { assertAborts, nodeErrorOf } from "../support/checks.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { chain, collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
@@ -54,6 +56,22 @@ function abortable(g: Graph, entry: EdgeTarget<number>, value: number): () => Pr
 }
 
 suite("Graph.call that fails", (test) => {
+  test("leaves nothing behind when it waits for room and is then refused", async (g) => {
+    const [once, full] = [new WriteOnceNode<number>(g), new QueueNode<number>(g, { capacity: 1 })];
+    makeEdge(once, full);
+    once.tryPut(0);
+    const inUse: number[] = [];
+    for (const _ of range(3)) {
+      const refused = assertRejects(() => g.call(once, 1), RefusedError);
+      full.tryGet();
+      await refused;
+      await g.waitForAll();
+      inUse.push(heapBytesInUse());
+      assert(full.tryPut(0));
+    }
+    assertEquals(inUse, Array(3).fill(inUse[0]));
+  });
+
   test("rejects with a NodeError, and leaves the graph running", async (g) => {
     const check = new FunctionNode(g, serial, failIfOdd, { name: "check" });
     const { node, input, cause } = await nodeErrorOf(g.call(check, 3, check), "3 is odd");

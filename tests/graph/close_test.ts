@@ -112,4 +112,51 @@ suite("Graph.close", (test) => {
       assertEquals(seen, Array(4).fill(round % 2 === 0 ? 6 : 3));
     }
   });
+
+  for (const ending of ["a cancel", "a later close"]) {
+    test(`has its endless grace ended by ${ending}`, async (g) => {
+      const started = counter();
+      new FunctionNode(g, serial, awaitAbort, { data: started }).tryPut(0);
+      await reaches(started);
+      const closing = g.close({ grace: Infinity });
+      if (ending === "a cancel") g.cancel();
+      else await warningsOf(() => g.close({ grace: 0 }));
+      await closing;
+      assertThrows(() => new QueueNode(g), Error, "closed");
+    });
+  }
+
+  for (const stop of ["reset", "close"] as const) {
+    test(`${stop === "close" ? "settles" : "is like a reset in settling"} under a caller who keeps trying`, async (g) => {
+      const node = new FunctionNode(g, serial, double);
+      let [isOver, refusals] = [false, 0];
+      g.cancel();
+      const trying = (async () => {
+        while (!isOver) {
+          // A `catch` on the promise would take a tick more, and let the graph in between two calls.
+          try {
+            await g.call(node, 1);
+          } catch {
+            refusals++;
+          }
+        }
+      })();
+      await g[stop]().finally(() => isOver = true);
+      await trying;
+      assert(refusals > 0);
+    });
+  }
+
+  test("frees the message of a put that comes at any moment of it", async () => {
+    const before = heapBytesInUse();
+    for (const ticks of range(30)) {
+      const g = new Graph();
+      const queue = new QueueNode<object>(g);
+      g.cancel();
+      const closing = g.close();
+      for (const _ of range(ticks)) await undefined;
+      await Promise.all([assertRejects(() => queue.put({})), closing]);
+    }
+    assertEquals(heapBytesInUse(), before);
+  });
 });

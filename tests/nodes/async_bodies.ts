@@ -68,6 +68,11 @@ export const waitOrOverRelease = threaded(import.meta, (gate: Gate | undefined, 
   gateway.releaseWait();
 });
 
+export const releaseOnAbort = threaded(import.meta, (_: number, gateway: Gateway<number>, { signal }: BodyContext) => {
+  gateway.reserveWait();
+  signal.addEventListener("abort", gateway.releaseWait);
+});
+
 export const reserveThenThrow = threaded(import.meta, (_: number, gateway: Gateway<number>) => {
   gateway.reserveWait();
   throw new Error("never started");

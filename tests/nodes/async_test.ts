@@ -232,4 +232,15 @@ suite("AsyncNode", (test) => {
     assertEquals(await g.call(next, 1, next), [1, 1.5]);
     await g.waitForAll();
   }, { minThreads: 1, ownPool: true });
+
+  test("aborts the signal of outside work on a reset, however soon that is over", async (g) => {
+    const node = new AsyncNode(g, serial, bodies.releaseOnAbort);
+    for (const round of range(10)) {
+      node.tryPut(0);
+      await eventually(() => statsOf(g, node).completed > round);
+      await g.reset();
+      await g.waitForAll();
+    }
+    assertEquals(statsOf(g, node).completed, 10);
+  });
 });

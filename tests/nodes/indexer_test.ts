@@ -1,5 +1,14 @@
-import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
-import { FunctionNode, IndexerNode, makeEdge, serial, type Tagged, WriteOnceNode } from "@millrace/flow";
+import { assert, assertEquals, assertFalse, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import {
+  FunctionNode,
+  IndexerNode,
+  LimiterNode,
+  makeEdge,
+  RefusedError,
+  serial,
+  type Tagged,
+  WriteOnceNode,
+} from "@millrace/flow";
 import { same } from "../flow/bodies.ts";
 import { collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
@@ -92,5 +101,14 @@ suite("IndexerNode", (test) => {
     const out = queueAfter(g, clone);
     clone.inputPorts[1].tryPut("late");
     assertEquals(takeAll(out), [{ tag: 1, value: "late" }]);
+  });
+
+  test("refuses a put that its successors, however far on, refuse for good", async (g) => {
+    const [indexer, limiter] = [new IndexerNode<[number]>(g, { inputs: 1 }), new LimiterNode<unknown>(g, 5)];
+    makeEdge(indexer, limiter);
+    makeEdge(limiter, new WriteOnceNode(g));
+    await indexer.inputPorts[0].put(1);
+    await assertRejects(() => indexer.inputPorts[0].put(2), RefusedError);
+    await assertRejects(() => limiter.put(3), RefusedError);
   });
 });

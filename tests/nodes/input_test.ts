@@ -225,4 +225,25 @@ suite("InputNode", (test) => {
     await g.reset({ bodies: true });
     for (const use of [() => input.clone(), () => input.activate()]) assertThrows(use, TypeError, "pass a function");
   });
+
+  test("closes with its graph a source that was activated and never read, and no other", async (g) => {
+    const [activated, inactive] = [new Numbers(1), new Numbers(1)];
+    new InputNode(g, activated).activate();
+    new InputNode(g, inactive);
+    await g.close();
+    assertEquals([activated.reads, activated.closes, inactive.closes], [0, 1, 0]);
+  });
+
+  test("unlocks a stream that has ended, failed or been cancelled", async (g) => {
+    const endless = new ReadableStream<number>();
+    const broken = new ReadableStream<number>({ pull: (controller) => controller.error(new Error("broken")) });
+    const streams = [streamOf([1]), broken, endless];
+    const inputs = streams.map((stream) => new InputNode(g, stream, { onError() {} }));
+    const [seen] = inputs.map((input) => collect(g, input));
+    for (const input of inputs) input.activate();
+    await eventually(() => seen.length === 1 && endless.locked && !streams[0].locked && !broken.locked);
+    g.cancel();
+    await g.waitForAll();
+    assertEquals(streams.map(({ locked }) => locked), [false, false, false]);
+  });
 });

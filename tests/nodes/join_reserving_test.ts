@@ -176,4 +176,14 @@ suite("JoinNode, reserving", (test) => {
     assertEquals(outs.map(takeAll), outs.map(() => range(500)));
     assertEquals([valueOf(between.peak), tokens.map((token) => takeAll(token).length)], [1, [1, 1]]);
   });
+
+  test("gives a get every tuple that sorting predecessors can make", (g) => {
+    const join = reservingJoin(g);
+    const senders = [new PriorityQueueNode<number>(g), new SequencerNode(g, (n: number) => n)];
+    senders.forEach((sender, port) => {
+      makeEdge(sender, join.inputPorts[port]);
+      range(3).forEach(sender.tryPut);
+    });
+    assertEquals(takeAll(join), [[2, 0], [1, 1], [0, 2]]);
+  });
 });

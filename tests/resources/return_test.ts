@@ -10,11 +10,12 @@ import {
   shutdown,
   unlimited,
 } from "@millrace/flow";
-import { blockUntil, type Gate, gate, open, reaches, valueOf } from "../support/gates.ts";
+import { assertStats } from "../support/checks.ts";
+import { blockUntil, type Gate, gate, open, pass, reaches, valueOf } from "../support/gates.ts";
 import { range, statsOf } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
-import { eventually } from "../support/waits.ts";
+import { eventually, isPending } from "../support/waits.ts";
 import * as bodies from "./bodies.ts";
 import { limiterOf, peaksOf, usesOf } from "./limiters.ts";
 
@@ -194,5 +195,18 @@ suite("ResourceLimiter", (test, threads) => {
     const near = new ResourceLimitedNode(g, serial, [connections], (_: number, [out], [lent]) => out.tryPut(lent));
     assertEquals((await g.call(near, 0, near)).filter((lent) => connections.handles.includes(lent as never)).length, 1);
     await borrow(fine);
+  });
+
+  test("keeps a closing graph open for work that waits for another graph's handle", async (g) => {
+    const [limiter, held, other] = [new ResourceLimiter(["only"]), gate(), new Graph()];
+    new ResourceLimitedNode(other, serial, [limiter], () => pass(held)).tryPut(0);
+    await reaches(held.entered);
+    const waiter = new ResourceLimitedNode(g, serial, [limiter], () => {});
+    waiter.tryPut(0);
+    const closing = g.close({ grace: Infinity });
+    assertEquals(await isPending(closing), true);
+    open(held);
+    await closing;
+    assertStats(g, waiter, { completed: 1, cancelled: 0 });
   });
 });

@@ -9,7 +9,7 @@ import { storeCopy } from "../../memory/values.ts";
 import { Seat, seats } from "../../scheduler/seat.ts";
 import { alert, touch } from "./activity.ts";
 import { cut, Job } from "./jobs.ts";
-import { abortFlights, cancelMessage, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
+import { abortFlights, cancelMessage, discard, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
 import { Call, Graph, isCancelled, Node } from "./records.ts";
 
 /** `message` and `error` are messages that the notice owns, or 0. */
@@ -29,7 +29,7 @@ export function newNotice(kind: number, node: Address, message: Address, error: 
 
 export function freeNotice(notice: Address): void {
   if (notice === 0) return;
-  if (Notice.message[notice] !== 0) freeMessage(Notice.message[notice]);
+  if (Notice.message[notice] !== 0) discard(Notice.message[notice]);
   if (Notice.error[notice] !== 0) freeMessage(Notice.error[notice]);
   free(notice);
 }
@@ -46,8 +46,8 @@ export function failMessage(node: Address, message: Address, error: Address, kin
   const call = message === 0 ? 0 : Message.call[message];
   const notice = newNotice(kind, node, message, error);
   if (call !== 0) {
-    failCallWith(call, notice);
     leaveCall(message);
+    failCallWith(call, notice);
   } else if (Node.handlesErrors[node] === 1 && !isCancelled(node)) {
     post(notice);
   } else {

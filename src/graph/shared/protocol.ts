@@ -15,6 +15,8 @@ export interface Protocol {
   readonly lends?: boolean;
   /** True if its outbox is in the order of leaving, so that a successor may borrow from it. */
   readonly isFifo?: boolean;
+  /** True if it refuses what its successors refuse. */
+  readonly passesOnRefusals?: boolean;
   /** True if a released message competes afresh, by way of the inbox. */
   readonly sorts?: boolean;
 
@@ -27,6 +29,8 @@ export interface Protocol {
 
   /** Moves what can be moved after any change to the node, and says what it needs next. */
   step(node: Address): Status;
+  /** Whether it is in line for a resource. */
+  awaitsHandles?(node: Address): boolean;
   /** Stands in for `step` while the graph is cancelled. */
   halt?(node: Address): void;
   /** An edge has been made from the node. */

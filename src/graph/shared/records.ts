@@ -17,6 +17,8 @@ export const Graph = struct({
   id: "int",
   /** Also read without the lock, by a body that asks whether to stop. */
   cancelled: "int",
+  /** Read likewise: a thread may look only after a reset has cleared `cancelled` again. It wraps. */
+  resets: "int",
   /** The `Notice` of what cancelled the graph, until the owner takes it. */
   failure: "int",
   /** Whether any node has a capacity. If none has, nothing is ever full. */

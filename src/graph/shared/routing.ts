@@ -5,7 +5,7 @@
  * prompts the marked senders, which offer again. Both happen under the one lock, so no item is stranded between them.
  */
 
-import { append, Chain, Link, unlink } from "../../memory/chain.ts";
+import { append, Chain, Link, members, unlink } from "../../memory/chain.ts";
 import { heapFullText, isExhausted } from "../../memory/heap.ts";
 import { Message } from "../../memory/message.ts";
 import { pop, pushFront, Queue } from "../../memory/queue.ts";
@@ -15,7 +15,7 @@ import { touch } from "./activity.ts";
 import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, isDoomed } from "./lineage.ts";
 import { drop, failGraph, newNotice, Notice, NoticeKind, post } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
-import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, queued } from "./records.ts";
+import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, outletAt, queued } from "./records.ts";
 import { awaitPrompt, roomAt, roomOver } from "./room.ts";
 
 /** Gives the message to a port, full or not. False leaves it with the caller. */
@@ -110,7 +110,16 @@ export function serveWaiting(node: Address): void {
 
 /** Whether a put that has just failed may yet succeed if it waits. */
 export function mayAcceptLater(inlet: Address): boolean {
-  return roomAt(inlet) <= 0 || protocolOf(Inlet.node[inlet]).isOpen?.(inlet) !== undefined;
+  if (roomAt(inlet) <= 0) return true;
+  const refusers = new Set([inlet]);
+  for (const refuser of refusers) {
+    const node = Inlet.node[refuser];
+    const { isOpen, passesOnRefusals } = protocolOf(node);
+    if (isOpen === undefined) continue;
+    if (!passesOnRefusals || !isOpen(refuser) || !hasEdges(outletAt(node, 0))) return true;
+    for (const edge of members(outletAt(node, 0) + Outlet.edges)) refusers.add(Edge.to[edge]);
+  }
+  return false;
 }
 
 function offerAll(inlet: Address, messages: Address): boolean {

@@ -44,6 +44,7 @@ export class Attempt implements BodyContext {
   readonly call: Address;
   isOver = false;
   readonly #generation: number;
+  readonly #resets: number;
   readonly #deadline: number;
   #watch: SignalWatch | undefined;
   #hasTimedOut = false;
@@ -54,6 +55,7 @@ export class Attempt implements BodyContext {
     this.job = job;
     this.call = call;
     this.#generation = call === 0 ? 0 : Call.generation[call];
+    this.#resets = Graph.resets[site.graph];
     this.#deadline = site.timeoutMs === 0 ? 0 : now() + site.timeoutMs;
   }
 
@@ -125,7 +127,9 @@ export class Attempt implements BodyContext {
   #reasonToStop(): Error | undefined {
     const { site, call } = this;
     if (this.hasTimedOut && (!this.isOver || this.#hasTimedOut)) return timeoutError(site.timeoutMs);
-    if (site.closed || Atomics.load(Graph.cancelled, site.graph) === 1) return abortError("The graph was cancelled");
+    if (site.closed || Atomics.load(Graph.cancelled, site.graph) === 1 || Graph.resets[site.graph] !== this.#resets) {
+      return abortError("The graph was cancelled");
+    }
     const hasFailed = call !== 0 && Atomics.load(Call.failed, call) === 1 && Call.generation[call] === this.#generation;
     return hasFailed ? abortError("The call failed") : undefined;
   }

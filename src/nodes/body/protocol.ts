@@ -25,6 +25,7 @@ export function bodyProtocol(kind: BodyKind): BodyProtocol {
     acceptAll: (inlet, messages) => acceptAll(Inlet.node[inlet], messages),
     isOpen: (inlet) => hasFreeSlot(Inlet.node[inlet]),
     step: (node) => step(node, kind),
+    awaitsHandles: kind.gate?.isWaiting,
     halt(node) {
       Body.inline[node] = 0;
       purgeInbox(node, () => true);

@@ -40,6 +40,7 @@ export const Body = struct({
 export interface Gate {
   /** Keeps requests open for `wanted` jobs, and returns whether one has been granted. */
   demand(node: Address, wanted: number): boolean;
+  readonly isWaiting: (node: Address) => boolean;
   take(node: Address): Address;
   giveBack(grant: Address): void;
   dispose(node: Address): void;

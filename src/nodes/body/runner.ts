@@ -11,7 +11,7 @@ import { Message } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { read } from "../../memory/values.ts";
-import { nextTurn } from "../../runtime/host.ts";
+import { letProcessExitDespite, nextTurn } from "../../runtime/host.ts";
 import { engine } from "../../scheduler/engine.ts";
 import { type CodeRef, find, load } from "../../scheduler/registry.ts";
 import { isMain } from "../../scheduler/seat.ts";
@@ -184,6 +184,8 @@ export class BodyRunner implements Runner, Site {
       if (isMain) timer = setTimeout(giveUp, TIMEOUT_GRACE_MS);
       attempt.expire();
     }, Math.max(0, attempt.timeLeft));
+    // The job holds the process open, and must not do so once its graph has given up on it.
+    if (isMain) letProcessExitDespite(timer);
     return () => clearTimeout(timer);
   }
 }

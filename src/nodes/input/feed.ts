@@ -13,7 +13,7 @@ import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, storeReference } from "../../memory/values.ts";
 import { hold } from "../holder.ts";
 import { Input, mayRead } from "./protocol.ts";
-import { openSource, type Reader, type Source } from "./source.ts";
+import { closeUnread, openSource, type Reader, type Source } from "./source.ts";
 
 /** How long the owner reads before its other nodes get a turn. */
 const READ_MS = 0.2;
@@ -26,6 +26,7 @@ export class Feed implements Runner, OwnerPart {
   readonly #node: Address;
   readonly #source: Source<unknown>;
   #reader: Reader<unknown> | undefined;
+  #wasActivated = false;
   #hasEnded = false;
   #restartWasAsked = false;
   /** The job that awaits an item. */
@@ -42,6 +43,7 @@ export class Feed implements Runner, OwnerPart {
     graph.assertOpen(`activate node "${name}"`);
     if (this.#restartWasAsked) throw needsFunctionError(`restart node "${name}"`);
     if (this.#hasEnded) return;
+    this.#wasActivated = true;
     section(() => {
       Input.active[this.#node] = 1;
       touch(this.#node);
@@ -58,7 +60,7 @@ export class Feed implements Runner, OwnerPart {
         if (!this.#deliver(next) || ((count & CLOCK_MASK) === 1 && tick() - start > READ_MS)) return;
       }
     } catch (error) {
-      this.#end({ error });
+      this.#stop({ error });
     } finally {
       tick();
     }
@@ -71,6 +73,11 @@ export class Feed implements Runner, OwnerPart {
       this.#reader.close();
     }
     this.#stopWaiting();
+  }
+
+  /** A cancellation leaves a source that was never read as it is, since it could be read after a reset. */
+  end(): void {
+    if (this.#wasActivated && this.#reader === undefined && !this.#hasEnded) closeUnread(this.#source);
   }
 
   restoreBody(): void {
@@ -89,12 +96,12 @@ export class Feed implements Runner, OwnerPart {
       try {
         handle(outcome as never);
       } catch (error) {
-        this.#end({ error });
+        this.#stop({ error });
       }
       this.#stopWaiting();
     };
     Job.stage[job] = Stage.awaiting;
-    Promise.resolve(next).then(settle((item) => this.#deliver(item)), settle((error) => this.#end({ error })));
+    Promise.resolve(next).then(settle((item) => this.#deliver(item)), settle((error) => this.#stop({ error })));
   }
 
   #stopWaiting(): void {
@@ -109,7 +116,7 @@ export class Feed implements Runner, OwnerPart {
   /** Returns whether to read on. An item that cannot be stored fails alone. */
   #deliver({ done, value }: IteratorResult<unknown>): boolean {
     const node = this.#node;
-    if (done) return this.#end();
+    if (done) return this.#stop();
     try {
       hold(node, enterWith(value, prepare(value, Outlet.copies[outletAt(node, 0)] === 1), Share.input));
     } catch (error) {
@@ -125,7 +132,7 @@ export class Feed implements Runner, OwnerPart {
     return readsOn;
   }
 
-  #end(failure?: { error: unknown }): false {
+  #stop(failure?: { error: unknown }): false {
     this.#hasEnded = true;
     section(() => {
       Input.active[this.#node] = 0;

@@ -24,11 +24,7 @@ export function checkSource(action: string, source: unknown): void {
 export function openSource<T>(source: Source<T>): Reader<T> {
   const items = typeof source === "function" ? source() : source;
   if (!isItems(items)) throw invalid("read a source", "it", RULE, items);
-  if (isStream(items)) {
-    // Unlike a stream's iterator, its reader can be cancelled in the middle of a read.
-    const reader = items.getReader();
-    return { next: () => reader.read() as Promise<IteratorResult<T>>, close: () => quietly(() => reader.cancel()) };
-  }
+  if (isStream(items)) return openStream(items);
   const iterator = (items as AsyncIterable<T>)[Symbol.asyncIterator]?.() ?? (items as Iterable<T>)[Symbol.iterator]();
   return {
     next: () => iterator.next(),
@@ -36,6 +32,35 @@ export function openSource<T>(source: Source<T>): Reader<T> {
       quietly(() => iterator.return?.());
       // A Node stream's iterator would not hear of that until more input came.
       if (isNodeStream(items)) quietly(() => items.destroy());
+    },
+  };
+}
+
+/** A function has opened nothing yet. */
+export function closeUnread(source: Source<unknown>): void {
+  if (typeof source !== "function") quietly(() => openSource(source).close());
+}
+
+/** Unlike a stream's iterator, its reader can be cancelled in the middle of a read. */
+function openStream<T>(stream: ReadableStream<T>): Reader<T> {
+  const reader = stream.getReader();
+  let isLocked = true;
+  const unlock = (): void => {
+    isLocked = false;
+    reader.releaseLock();
+  };
+  return {
+    async next(): Promise<IteratorResult<T>> {
+      const result = await reader.read().catch((error) => {
+        unlock();
+        throw error;
+      });
+      if (result.done) unlock();
+      return result as IteratorResult<T>;
+    },
+    close(): void {
+      if (isLocked) quietly(() => reader.cancel());
+      unlock();
     },
   };
 }

@@ -7,7 +7,7 @@ import { checkChoice, checkFunction, invalid } from "../../runtime/describe.ts";
 import { checkPortCount, draftNode } from "../draft.ts";
 import { type JoinKey, keyedJoinProtocol, Matcher } from "./keyed.ts";
 import { queueingJoinProtocol, queueingJoinWords } from "./queueing.ts";
-import { reservingJoinProtocol } from "./reserving.ts";
+import { refreshSenders, reservingJoinProtocol } from "./reserving.ts";
 
 /** Options of a {@linkcode JoinNode} that matches by position. */
 export interface JoinOptions<T extends readonly unknown[]> extends NodeOptions {
@@ -67,9 +67,12 @@ function createJoin(
   const { keys, policy } = options;
   if (keys === undefined) {
     const inputs = checkPortCount(draft, "inputs", options.inputs);
-    return checkChoice(draft.action, "policy", policy ?? "queueing", ["queueing", "reserving"]) === "queueing"
-      ? draft.add({ words: queueingJoinWords(inputs), inputs, outputs: 1 })
-      : draftNode(graph, reservingJoinProtocol, options).add({ inputs, outputs: 1 });
+    if (checkChoice(draft.action, "policy", policy ?? "queueing", ["queueing", "reserving"]) === "queueing") {
+      return draft.add({ words: queueingJoinWords(inputs), inputs, outputs: 1 });
+    }
+    const vertex = draftNode(graph, reservingJoinProtocol, options).add({ inputs, outputs: 1 });
+    vertex.part = { refresh: () => refreshSenders(vertex) };
+    return vertex;
   }
   if (!Array.isArray(keys)) throw invalid(draft.action, "keys", "an array of functions", keys);
   const inputs = checkPortCount(draft, "the number of keys", keys.length);

@@ -3,15 +3,28 @@
  * tuple has been accepted. All of that is one hold of the lock, so joins that compete cannot deadlock.
  */
 
+import type { GraphCore } from "../../graph/core.ts";
 import { touch } from "../../graph/shared/activity.ts";
 import { discard } from "../../graph/shared/lineage.ts";
 import { barCall } from "../../graph/shared/notices.ts";
 import { type Protocol, protocolOf } from "../../graph/shared/protocol.ts";
-import { Edge, hasEdges, Inlet, inletAt, Node, Outlet, outletAt, Status } from "../../graph/shared/records.ts";
+import {
+  Edge,
+  hasEdges,
+  Inlet,
+  inletAt,
+  inletsOf,
+  Node,
+  Outlet,
+  outletAt,
+  Status,
+} from "../../graph/shared/records.ts";
 import { roomAfter } from "../../graph/shared/room.ts";
 import { broadcast } from "../../graph/shared/routing.ts";
 import { mayMove } from "../../graph/shared/section.ts";
-import { Chain, Link } from "../../memory/chain.ts";
+import type { Vertex } from "../../graph/vertex.ts";
+import { Chain, Link, members } from "../../memory/chain.ts";
+import { locked } from "../../memory/lock.ts";
 import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { continueLater } from "../holder.ts";
@@ -47,6 +60,14 @@ export const reservingJoinProtocol: Protocol = {
     return tuple;
   },
 };
+
+/** Before a get, has the predecessors that the owner sorts bring their next messages forward. Not under the lock. */
+export function refreshSenders({ graph, address: node }: Vertex<GraphCore>): void {
+  const edges = locked(() => inletsOf(node).flatMap((inlet) => members(inlet + Inlet.edges, Edge.incoming)));
+  for (const { protocol, part } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {
+    if (protocol.peek) part.refresh?.();
+  }
+}
 
 /** For each port, a predecessor that can be reserved. */
 function findSenders(node: Address): Address[] | undefined {
