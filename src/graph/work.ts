@@ -28,8 +28,10 @@ export const graphWork: Work = {
     tidyShares();
     if (isMain) collectOwnerValues();
     if (!takeNudge()) return;
+    // First, or a signal would ask a closed graph's record, which a new graph may have by now.
+    if (!isMain) locked(evictClosedRunners);
     pollSignals();
-    if (!isMain) return locked(evictClosedRunners);
+    if (!isMain) return;
     armWatchdog();
     for (const graph of takeAlerts()) openGraphs.get(graph)?.attend();
   },

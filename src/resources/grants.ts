@@ -6,7 +6,8 @@
  * of all its lines, so it waits only for running bodies: there is no deadlock, and nobody starves.
  */
 
-import { touch } from "../graph/shared/activity.ts";
+import { addActivity, touch } from "../graph/shared/activity.ts";
+import { Node } from "../graph/shared/records.ts";
 import { append, Chain, Link, unlink } from "../memory/chain.ts";
 import { allocate, free, Share } from "../memory/heap.ts";
 import { freeMessage } from "../memory/message.ts";
@@ -82,6 +83,8 @@ export function demand(client: Address, node: Address, wanted: number): boolean 
     const newest = Chain.tail[requests];
     unlink(requests, newest);
     giveBack(newest);
+    // The graph may have been waiting for nothing else.
+    addActivity(Node.graph[node], 0);
   }
   return wanted > 0 && Request.missing[Chain.head[requests]] === 0;
 }

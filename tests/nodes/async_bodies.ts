@@ -1,7 +1,7 @@
 import { stat } from "node:fs";
 import process from "node:process";
 import { type BodyContext, type Gateway, threaded } from "@millrace/flow";
-import { bump, type Counter, type Gate, pass, reaches } from "../support/gates.ts";
+import { bump, type Counter, type Gate, pass, passBlocking, reaches } from "../support/gates.ts";
 
 /** Does `work` outside the body, once `ready` has resolved. */
 function later<T>(gateway: Gateway<T>, ready: Promise<unknown>, work: () => void): void {
@@ -72,6 +72,16 @@ export const releaseOnAbort = threaded(import.meta, (_: number, gateway: Gateway
   gateway.reserveWait();
   signal.addEventListener("abort", gateway.releaseWait);
 });
+
+/** Its thread is held at the gate, in a timer, once the body has returned. */
+export const listenWhileHeld = threaded(
+  import.meta,
+  (aborts: Counter, gateway: Gateway<number>, { signal, data }: BodyContext<Gate>) => {
+    gateway.reserveWait();
+    signal.addEventListener("abort", () => bump(aborts));
+    setTimeout(() => passBlocking(data));
+  },
+);
 
 export const reserveThenThrow = threaded(import.meta, (_: number, gateway: Gateway<number>) => {
   gateway.reserveWait();

@@ -1,6 +1,7 @@
 import { tmpdir } from "node:os";
 import { assert, assertEquals, assertFalse, assertNotStrictEquals, assertRejects, assertThrows } from "@std/assert";
-import { AsyncNode, makeEdge, NodeError, QueueNode, serial, unlimited, WriteOnceNode } from "@millrace/flow";
+import { AsyncNode, Graph, makeEdge, NodeError, QueueNode, serial, unlimited, WriteOnceNode } from "@millrace/flow";
+import { warningsOf } from "../support/checks.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
@@ -232,6 +233,17 @@ suite("AsyncNode", (test) => {
     assertEquals(await g.call(next, 1, next), [1, 1.5]);
     await g.waitForAll();
   }, { minThreads: 1, ownPool: true });
+
+  test("aborts the signal of outside work on a close, although a new graph has the old one's memory", async (g) => {
+    const [held, aborts] = [gate(), counter()];
+    new AsyncNode(g, serial, bodies.listenWhileHeld, { data: held }).tryPut(aborts);
+    await reaches(held.entered);
+    await warningsOf(() => g.close({ grace: 0 }));
+    const successors = range(8).map(() => new Graph());
+    open(held);
+    await reaches(aborts);
+    assertFalse(successors.some(({ isCancelled }) => isCancelled));
+  }, { minThreads: 1 });
 
   test("aborts the signal of outside work on a reset, however soon that is over", async (g) => {
     const node = new AsyncNode(g, serial, bodies.releaseOnAbort);

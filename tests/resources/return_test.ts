@@ -3,7 +3,9 @@ import {
   configure,
   FunctionNode,
   Graph,
+  makeEdge,
   NodeError,
+  QueueNode,
   ResourceLimitedNode,
   ResourceLimiter,
   serial,
@@ -195,6 +197,21 @@ suite("ResourceLimiter", (test, threads) => {
     const near = new ResourceLimitedNode(g, serial, [connections], (_: number, [out], [lent]) => out.tryPut(lent));
     assertEquals((await g.call(near, 0, near)).filter((lent) => connections.handles.includes(lent as never)).length, 1);
     await borrow(fine);
+  });
+
+  test("lets a graph close once its work waits for room instead of a handle", async (g) => {
+    const [limiter, held, other] = [new ResourceLimiter(["only"]), gate(), new Graph()];
+    new ResourceLimitedNode(other, serial, [limiter], () => pass(held)).tryPut(0);
+    await reaches(held.entered);
+    const [waiter, next] = [new ResourceLimitedNode(g, serial, [limiter], () => {}), new QueueNode(g, { capacity: 1 })];
+    makeEdge(waiter, next);
+    waiter.tryPut(0);
+    const closing = g.close({ grace: Infinity });
+    assertEquals(await isPending(closing), true);
+    next.tryPut(0);
+    open(held);
+    await closing;
+    assertStats(g, waiter, { completed: 0, cancelled: 1 });
   });
 
   test("keeps a closing graph open for work that waits for another graph's handle", async (g) => {
