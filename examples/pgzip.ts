@@ -137,7 +137,7 @@ async function main(args: string[]): Promise<void> {
   const [input = process.execPath] = args;
   const output = args[1] ?? (args.length === 0 ? join(tmpdir(), `${basename(input)}.gz`) : `${input}.gz`);
   const showProgress = (bytes: number, size: number): void =>
-    void process.stderr.write(`\r${megabytes(bytes)} MB${size > 0 ? ` (${Math.floor(100 * bytes / size)}%)` : ""}`);
+    void process.stderr.write(`\r${inUnits(bytes)}${size > 0 ? ` (${Math.floor(100 * bytes / size)}%)` : ""}`);
 
   const start = performance.now();
   const { bytesIn, bytesOut, table } = await pgzip(input, output, {
@@ -147,13 +147,14 @@ async function main(args: string[]): Promise<void> {
 
   console.log(`${input} → ${output}`);
   console.log(
-    `${megabytes(bytesIn)} MB → ${megabytes(bytesOut)} MB in ${seconds.toFixed(2)} s: ` +
-      `${megabytes(bytesIn / seconds)} MB/s on ${maxConcurrency() - 1} threads\n\n${table}`,
+    `${inUnits(bytesIn)} → ${inUnits(bytesOut)} in ${seconds.toFixed(2)} s: ` +
+      `${inUnits(bytesIn / seconds)}/s on ${maxConcurrency() - 1} threads\n\n${table}`,
   );
 }
 
-function megabytes(bytes: number): string {
-  return (bytes / 1e6).toFixed(1);
+function inUnits(bytes: number): string {
+  if (bytes < 1e3) return `${Math.round(bytes)} B`;
+  return bytes < 1e6 ? `${(bytes / 1e3).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 }
 
 if (isMain && realpathSync(process.argv[1]) === fileURLToPath(import.meta.url)) {

@@ -8,10 +8,13 @@ export type Guard = (request: Request) => void;
 
 export function guardOf(action: string, auth: Auth): Guard | undefined {
   if (auth === "none") return undefined;
-  const token: unknown = auth?.token;
-  // Neither error shows what it received, which may be the secret.
+  // No error shows what it received, which may be the secret.
+  if (typeof auth !== "object" || auth === null) {
+    throw new TypeError(`Cannot ${action} as auth must be { token }, or "none" to let everybody in`);
+  }
+  const token: unknown = auth.token;
   if (typeof token !== "string") {
-    throw new TypeError(`Cannot ${action} as auth must be { token } with a string, or "none" to let everybody in`);
+    throw new TypeError(`Cannot ${action} as auth.token must be a string, but its type is ${typeof token}`);
   }
   if (!/^[!-~]+$/.test(token)) {
     throw new TypeError(`Cannot ${action} as auth.token must be printable ASCII, not empty, and without white space`);

@@ -75,12 +75,19 @@ export function load({ url }: CodeRef): Promise<void> | undefined {
   return importModule(url).then(
     () => void imported.set(url, undefined),
     (cause) => {
-      const remedy = cause?.code === "ERR_UNKNOWN_FILE_EXTENSION"
-        ? "Pool threads need your loader too: register it in a module given to `node --import`, or compile first"
-        : "A module with threaded bodies must be a file or URL that any thread can import";
-      imported.set(url, new Error(`A pool thread cannot import ${url}: ${textOf(cause)}. ${remedy}`, { cause }));
+      const message = `A pool thread cannot import ${url}: ${textOf(cause)}${remedyFor(cause)}`;
+      imported.set(url, new Error(message, { cause }));
     },
   ).finally(() => importing--);
+}
+
+/** A module that was found and then threw, or a missing permission, has said what is wrong by itself. */
+function remedyFor(cause: { code?: unknown } | undefined): string {
+  if (cause?.code === "ERR_UNKNOWN_FILE_EXTENSION") {
+    return ". Pool threads need your loader too: register it in a module given to `node --import`, or compile first";
+  }
+  const isNotFound = /^ERR_(MODULE_NOT_FOUND|UNSUPPORTED_ESM_URL_SCHEME|INVALID_URL)$/.test(String(cause?.code));
+  return isNotFound ? ". A module with threaded bodies must be a file or URL that any thread can import" : "";
 }
 
 /** Whether this pool thread is in the middle of importing a body's module. */

@@ -59,7 +59,7 @@ describe("examples/pgzip.ts", () => {
     assertEquals([code, stderr], [0, ""]);
     assert(decompress(path("out.gz")).equals(bytes));
     assertLess(readFileSync(path("out.gz")).length, bytes.length / 2);
-    assertMatch(stdout, /MB\/s on \d+ threads/);
+    assertMatch(stdout, /^12\.6 MB → \d\.\d MB in .*B\/s on \d+ threads/m);
     assertMatch(stdout, /^compress +function +13 +13 +0 /m);
     assertEquals(readdirSync(path(".")).sort(), ["in", "out.gz"]);
   });

@@ -164,7 +164,7 @@ test("createApp names what is wrong with its options", (graph) => {
   const exposing = (g: object) => ({ auth: "none", graphs: { g: { graph, ...g } } });
   const cases: [object, string][] = [
     [{ graphs: {} }, "auth must be"],
-    [{ auth: { token: undefined }, graphs: {} }, "auth must be"],
+    [{ auth: { token: undefined }, graphs: {} }, "auth.token must be a string, but its type is undefined"],
     [{ auth: { token: "" }, graphs: {} }, "not empty"],
     [{ auth: "none" }, "graphs must be"],
     [{ auth: "none", graphs: {}, maxCalls: 0 }, "maxCalls must be"],
