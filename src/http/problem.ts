@@ -57,6 +57,10 @@ export function refusedProblem(): Problem {
   return new Problem(429, "The node is full, or refused the message");
 }
 
+export function unexpectedProblem(error: unknown): Problem {
+  return new Problem(500, "The server could not handle the request, and has logged why", {}, error);
+}
+
 /** What the client is told of anything that was thrown while `graph` served it. */
 export function problemOf(error: unknown, graph?: Graph): Problem {
   if (error instanceof Problem) return error;
@@ -67,5 +71,5 @@ export function problemOf(error: unknown, graph?: Graph): Problem {
   if (error instanceof Error && error.cause instanceof HeapFullError) {
     return new Problem(429, "The graph has no memory left for the message");
   }
-  return new Problem(500, "The server could not handle the request, and has logged why", {}, error);
+  return unexpectedProblem(error);
 }

@@ -43,7 +43,7 @@ export interface Service {
 }
 
 const ACTION = "create the app";
-const KINDS_THAT_HOLD = ["buffer", "queue", "priorityQueue", "sequencer", "overwrite", "writeOnce", "join", "input"];
+const KINDS_THAT_HOLD = ["buffer", "queue", "priorityQueue", "sequencer", "overwrite", "writeOnce", "join"];
 
 export function serviceOf(options: AppOptions): Service {
   checkKeys("its options", options, ["auth", "graphs", "maxBodyBytes", "maxCalls", "timeout", "onError"]);

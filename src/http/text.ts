@@ -45,7 +45,7 @@ export async function* linesOf(
   if (size > 0) yield finish();
 }
 
-/** UTF-8 passes undecoded, so that a bad byte is blamed on its own line. */
+/** UTF-8 passes undecoded and other text is decoded line by line, so that a bad byte is blamed on its own line. */
 async function* asUtf8(chunks: AsyncIterable<Uint8Array>, charset: string | undefined): AsyncGenerator<Uint8Array> {
   const encoder = new TextEncoder();
   let head: Uint8Array = new Uint8Array();
@@ -59,14 +59,25 @@ async function* asUtf8(chunks: AsyncIterable<Uint8Array>, charset: string | unde
       decoder = decoderFor(head, charset);
       head = new Uint8Array();
     }
-    yield convert(decoder, chunk, true);
+    for (const piece of decoder === utf8 ? [chunk] : cutAtNewlines(chunk)) yield convert(decoder, piece, true);
   }
   yield convert(decoder ?? decoderFor(head, charset), head, false);
 }
 
+/** It also cuts one byte later, which is where a newline ends in UTF-16LE. */
+function* cutAtNewlines(chunk: Uint8Array): Generator<Uint8Array> {
+  let start = 0;
+  for (let end = 1; end <= chunk.length; end++) {
+    if (end < chunk.length && end > 1 && chunk[end - 1] !== NEWLINE && chunk[end - 2] !== NEWLINE) continue;
+    yield chunk.subarray(start, end);
+    start = end;
+  }
+}
+
 function decoderFor(head: Uint8Array, charset: string | undefined): Decoder {
   const encoding = markedEncoding(head) ?? charset;
-  if (encoding === undefined || /^utf-?8$/i.test(encoding)) return utf8;
+  // `TextDecoder` takes ASCII for Windows-1252, and would garble UTF-8 that is labelled so.
+  if (encoding === undefined || /^(utf-?8|(us-)?ascii)$/i.test(encoding)) return utf8;
   try {
     return new TextDecoder(encoding, STRICT);
   } catch {

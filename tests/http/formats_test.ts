@@ -24,6 +24,7 @@ const ENCODINGS: readonly [charset: string, encode: (text: string) => Uint8Array
   ["", (text) => Buffer.from(text)],
   ["", (text) => Buffer.from(`\ufeff${text}`)],
   ['; Charset="UTF-8"', (text) => Buffer.from(text)],
+  [";charset=us-ascii", (text) => Buffer.from(text)],
   [";charset=iso-8859-1", (text) => Buffer.from(text, "latin1")],
   [";charset=iso-8859-1", (text) => Buffer.from(`\ufeff${text}`)],
   ["", (text) => Buffer.from(`\ufeff${text}`, "utf16le")],
@@ -58,6 +59,7 @@ test("NDJSON is read alike whatever its mark, charset, blank lines or letter cas
 test("what cannot be read faithfully gets 400", (g) =>
   serving(setUp(g).app, async (client) => {
     await assertProblem(client.send(CALL, '{"a":'), 400, /Malformed JSON/);
+    await assertProblem(client.send(CALL, '["1e400", 1e300, -1e400]'), 400, /"-1e400" is too large/);
     await assertProblem(client.send(CALL, ""), 400, /empty/);
     await assertProblem(client.send(CALL, Buffer.from('"größe"', "latin1")), 400, /not valid UTF-8/);
     await assertProblem(client.send(CALL, '{"id":9007199254740993}'), 400, /9007199254740993.*rounded/);
@@ -146,5 +148,38 @@ test("Accept chooses between bytes and JSON, and a 406 loses nothing", (g) => {
     queue.tryPut(7);
     await assertProblem(take(BYTES), 406, /not bytes/);
     assertEquals(await outcome(take(`${BYTES}, */*;q=0.1`)), [200, { value: 7 }]);
+  });
+});
+
+test("a bad character in UTF-16 is blamed on its own line", (g) =>
+  serving(setUp(g).app, async (client) => {
+    const bytes = Buffer.from('\ufeff1\n2\n"\ud800"\n4\n', "utf16le");
+    for (const body of [bytes, Buffer.from(bytes).swap16()]) {
+      assertObjectMatch(await assertProblem(client.send(INPUT, body, NDJSON), 400, /UTF-16/), { line: 3, accepted: 2 });
+    }
+  }));
+
+test("JSON is accepted only as deep as it can be given back", (graph) => {
+  const queue = new QueueNode<unknown>(graph);
+  const g = { graph, inputs: { queue: { node: queue } }, outputs: { queue } };
+  const nested = (depth: number): string => `${"[".repeat(depth)}0${"]".repeat(depth)}`;
+  return serving(createApp({ auth: "none", graphs: { g } }), async (client) => {
+    await assertProblem(client.send(INPUT, nested(1001)), 400, /nested more than 1000 levels/);
+    assertEquals(await outcome(client.send(INPUT, nested(1000))), [202, { accepted: 1 }]);
+    assertEquals(await (await client.send(TAKE)).text(), `{"value":${nested(1000)}}`);
+  });
+});
+
+test("an async schema runs once, and whatever it throws is a 500 for that request", (g) => {
+  const seen: string[] = [];
+  const schema = z.string().refine(async (word) => {
+    await seen.push(word);
+    if (word === "abort") throw new DOMException("The lookup was aborted", "AbortError");
+    return true;
+  });
+  return serving(setUp(g, schema).app, async (client) => {
+    await assertProblem(client.post(CALL, "abort"), 500, /has logged why/);
+    assertEquals(await outcome(client.post(CALL, "mill")), [200, { results: ["mill"] }]);
+    assertEquals(seen, ["abort", "mill"]);
   });
 });
