@@ -108,7 +108,8 @@ export class Caller {
     if (!this.#forget(request)) return;
     request.reject(error);
     await request.sending;
-    this.#queue.remove(request.sequence);
+    if (request.sequence === undefined) this.#queue.removeByTicket(request.ticket);
+    else this.#queue.remove(request.sequence);
   }
 
   /** Returns whether the request was still waiting. With none left, no timer holds the process. */

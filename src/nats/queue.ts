@@ -43,7 +43,9 @@ export class Queue {
   readonly maxBytes: number;
   readonly #manager: JetStreamManager;
   readonly #client: JetStreamClient;
-  readonly #leaseMs: number;
+  readonly #leaseMs: number | undefined;
+  /** When the consumer that last got this end's lease was created. */
+  #leasedSince: string | undefined;
   #maxPayload: number;
 
   /** Checks the arguments that both ends take, and makes the stream and its consumer if they are missing. */
@@ -61,10 +63,7 @@ export class Queue {
     try {
       const queue = new Queue(connection, subjects, await jetstreamManager(connection), maxBytes, lease);
       await queue.#ensureStream();
-      const { config } = await queue.consumerInfo();
-      if (lease !== undefined && config.ack_wait !== nanos(lease)) {
-        await queue.#manager.consumers.update(subjects.stream, subjects.consumer, { ack_wait: nanos(lease) });
-      }
+      await queue.consumerInfo();
       return queue;
     } catch (error) {
       throw brokerError(action, error);
@@ -76,7 +75,7 @@ export class Queue {
     subjects: Subjects,
     manager: JetStreamManager,
     maxBytes: number,
-    leaseMs = DEFAULT_LEASE_MS,
+    leaseMs: number | undefined,
   ) {
     this.connection = connection;
     this.subjects = subjects;
@@ -105,6 +104,15 @@ export class Queue {
     }
   }
 
+  /**
+   * `remove`, for a request that the broker may have stored without its word getting back. It does not purge the
+   * subject, since on nats-server 2.9 that moves the consumer past other requests.
+   */
+  removeByTicket(ticket: string): void {
+    this.#manager.streams.getMessage(this.subjects.stream, { last_by_subj: this.subjects.request(ticket) })
+      .then((stored) => this.remove(stored?.seq), () => {});
+  }
+
   /** Looks up all of one caller's requests at once. */
   async survey(caller: string): Promise<(ticket: string, sequence: number | undefined) => RequestState> {
     const { subjects } = this;
@@ -127,8 +135,20 @@ export class Queue {
     return this.#client.consumers.getConsumerFromInfo(info).fetch({ max_messages: count, expires: ms, bind: true });
   }
 
-  /** The consumer's state. It sets the queue up again if the broker has lost it. */
+  /** The consumer's state. One that is new to this end gets its lease, since a caller may have set it up without. */
   async consumerInfo(): Promise<ConsumerInfo> {
+    const { stream, consumer } = this.subjects;
+    const info = await this.#ensureConsumer();
+    if (this.#leaseMs !== undefined && info.created !== this.#leasedSince) {
+      const change = { ack_wait: nanos(this.#leaseMs) };
+      if (info.config.ack_wait !== change.ack_wait) await this.#manager.consumers.update(stream, consumer, change);
+      this.#leasedSince = info.created;
+    }
+    return info;
+  }
+
+  /** Sets the queue up again if the broker has lost it. */
+  async #ensureConsumer(): Promise<ConsumerInfo> {
     const { stream, consumer } = this.subjects;
     try {
       return await this.#manager.consumers.info(stream, consumer);
@@ -140,7 +160,7 @@ export class Queue {
     return await this.#manager.consumers.add(stream, {
       durable_name: consumer,
       ack_policy: AckPolicy.Explicit,
-      ack_wait: nanos(this.#leaseMs),
+      ack_wait: nanos(this.#leaseMs ?? DEFAULT_LEASE_MS),
       max_ack_pending: -1,
       max_waiting: MAX_SERVERS,
     }).catch((error) => this.#manager.consumers.info(stream, consumer).catch(() => Promise.reject(error)));

@@ -40,6 +40,7 @@ export class Server {
   readonly #ended: Promise<void>;
   #onRelease: (() => void) | undefined;
   #info: { readonly value: ConsumerInfo; readonly at: number } | undefined;
+  #stopAnsweringPings: (() => void) | undefined;
   #revival: Promise<void> | undefined;
   #isStopping = false;
   #hasWarned = false;
@@ -51,7 +52,8 @@ export class Server {
     this.#graph = graph;
     this.#run = run;
     this.#slots = slots;
-    this.#ended = this.#serve(answerPings(queue));
+    this.#setPresent(true);
+    this.#ended = this.#serve();
   }
 
   stop(): Promise<void> {
@@ -59,7 +61,7 @@ export class Server {
     return this.#ended;
   }
 
-  async #serve(stopAnsweringPings: () => void): Promise<void> {
+  async #serve(): Promise<void> {
     const { connection } = this.#queue;
     while (!this.#isStopping) {
       if (connection.isClosed() || connection.isDraining()) this.#quit("its connection is closed");
@@ -67,7 +69,7 @@ export class Server {
       await this.#holdsFewerThan(this.#slots);
     }
     await this.#holdsFewerThan(1);
-    stopAnsweringPings();
+    this.#setPresent(false);
     await reachBroker(connection).catch(() => {});
     await this.#graph.close();
   }
@@ -80,8 +82,8 @@ export class Server {
     const info = this.#info.value;
     const count = info.num_redelivered > 0 ? 1 : Math.min(this.#slots - this.#held.size, MAX_PULLED);
     const deliveries = await this.#queue.pull(info, count, PULL_MS);
-    // The broker ends a pull, unless it has gone away.
-    const deadline = setTimeout(() => deliveries.close(), 3 * PULL_MS);
+    // The broker ends a pull, unless it has gone away. Two timers, so that what came while a closure blocked is read.
+    let deadline = setTimeout(() => deadline = setTimeout(() => deliveries.close(), PULL_MS), 2 * PULL_MS);
     let hasSuspect = false;
     try {
       for await (const delivery of deliveries) {
@@ -93,6 +95,7 @@ export class Server {
       clearTimeout(deadline);
     }
     this.#hasWarned = false;
+    this.#setPresent(true);
     if (hasSuspect) await this.#holdsFewerThan(1);
   }
 
@@ -104,7 +107,18 @@ export class Server {
       warn(`The server of "${this.#service}" cannot get messages, and keeps trying: ${textOf(error)}`);
     }
     this.#hasWarned = true;
+    // Callers would wait without limit for a server that answers pings and can get nothing.
+    if (this.#held.size === 0) this.#setPresent(false);
     await new Promise((resolve) => setTimeout(resolve, RETRY_AFTER_MS));
+  }
+
+  #setPresent(isPresent: boolean): void {
+    if (isPresent) {
+      this.#stopAnsweringPings ??= answerPings(this.#queue);
+    } else {
+      this.#stopAnsweringPings?.();
+      this.#stopAnsweringPings = undefined;
+    }
   }
 
   /** Takes a slot, and answers once `turn` has come. */

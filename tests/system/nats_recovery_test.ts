@@ -5,6 +5,8 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, serial } from "@millrace/flow";
 import { remote, serveRemote } from "@millrace/flow/nats";
 
+import { jetstreamManager } from "@nats-io/jetstream";
+import { Queue } from "../../src/nats/queue.ts";
 import type { Squared } from "../nats/bodies.ts";
 import { assertFails, brokerTest, queueHolds } from "../nats/checks.ts";
 import { bump, counter, gate, open, pass, reaches, valueOf } from "../support/gates.ts";
@@ -157,4 +159,24 @@ brokerTest("a message that waits in the queue is not sent again", async (broker)
   await answers;
   await queueHolds(connection, "work", 0);
   assertEquals(valueOf(runs), 50);
+});
+
+brokerTest("a server gives its lease to a consumer that was set up again without it", async (broker) => {
+  const connection = await broker.connect();
+  const server = await Queue.open("serve", connection, "work", { lease: 60_000 });
+  const { consumers } = await jetstreamManager(connection);
+  await consumers.delete("millrace_work", "servers");
+  await remote(connection, "work");
+  await server.consumerInfo();
+  assertEquals((await consumers.info("millrace_work", "servers")).config.ack_wait, 60e9);
+});
+
+brokerTest("a request whose place in the stream is unknown is withdrawn alone", async (broker) => {
+  const connection = await broker.connect();
+  const queue = await Queue.open("call", connection, "work", {});
+  for (const ticket of ["caller.1", "caller.2"]) await queue.add(ticket, new Uint8Array(1));
+  queue.removeByTicket("caller.1");
+  await queueHolds(connection, "work", 1);
+  const stateOf = await queue.survey("caller");
+  assertEquals([stateOf("caller.1", undefined), stateOf("caller.2", undefined)], ["gone", "queued"]);
 });

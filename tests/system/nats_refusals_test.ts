@@ -107,6 +107,7 @@ const RESTRICTED = `jetstream {}
 authorization { users = [
   { user: mute, password: test, permissions: { publish: { deny: ["millrace.*.answer.>", "millrace.*.request.>"] } } }
   { user: deaf, password: test, permissions: { subscribe: { deny: ["millrace.*.answer.>"] } } }
+  { user: idle, password: test, permissions: { publish: { deny: ["$JS.API.CONSUMER.MSG.NEXT.>"] } } }
   { user: free, password: test }
 ] }`;
 
@@ -118,4 +119,10 @@ brokerTest("a missing permission ends in an error, not a hang", async (broker) =
   await assertFails((await remote(deaf, "work"))(1), "unavailable", /Permissions Violation for Subscription/);
   await using _server = await serveRemote(mute, "work", String);
   await assertFails((await remote(free, "work"))(1), "abandoned", /lost 5 times: .* millrace\.work\.answer/);
+}, RESTRICTED);
+
+brokerTest("a server that may not pull does not count as listening", async (broker) => {
+  const [idle, free] = await Promise.all(["idle", "free"].map((user) => broker.connect({ user, pass: "test" })));
+  await using _server = await serveRemote(idle, "work", String);
+  await assertFails((await remote(free, "work", { patience: 0 }))(1), "unavailable", /no server is listening/);
 }, RESTRICTED);
