@@ -22,8 +22,16 @@ if (!/^[1-9]\d*$/.test(repeat)) {
 const { selected, rest: filters } = selectRuntimes(positionals);
 const all = testFiles("portable", filters);
 
-// Starting a pool costs more than most files' tests do, so the files that are made of suites share one.
-const suites = all.filter((file) => /^\s*suite\(/m.test(readFileSync(join(root, file), "utf8")));
+/**
+ * Starting a pool costs more than most files' tests do, so the files that are made of suites share one. Not those that
+ * start processes: Node forks to do that, which Linux refuses once many discarded heaps await collection.
+ */
+function sharesPool(file: string): boolean {
+  const text = readFileSync(join(root, file), "utf8");
+  return /^\s*suite\(/m.test(text) && !/runScript|child_process/.test(text);
+}
+
+const suites = all.filter(sharesPool);
 const files = [...suites.length > 0 ? ["./tests/support/together.ts"] : [], ...all.filter((f) => !suites.includes(f))];
 
 function step(runtime: Runtime): Step {
