@@ -1,11 +1,11 @@
 /** Ways to look at how a graph failed. */
 
-import { assertRejects } from "@std/assert";
-import { type Graph, NodeError } from "@millrace/flow";
+import type { Graph, NodeError } from "@millrace/flow";
+import { nodeErrorOf } from "../support/checks.ts";
 
 /** The `NodeError` with which the graph's wait rejects. Its message must include `text`. */
 export function failureOf(g: Graph, text?: string): Promise<NodeError> {
-  return assertRejects(() => g.waitForAll(), NodeError, text);
+  return nodeErrorOf(g.waitForAll(), text);
 }
 
 /** An `onError` handler, and the errors that it has been given. */
