@@ -1,10 +1,14 @@
-import { threaded } from "@millrace/flow";
+import { type BodyPorts, threaded } from "@millrace/flow";
 import * as work from "../workloads.ts";
 
 export const addOne = threaded(import.meta, (n: number) => work.addOne(n));
 export const double = threaded(import.meta, (n: number) => work.double(n));
 export const subtractThree = threaded(import.meta, (n: number) => work.subtractThree(n));
 export const churn = threaded(import.meta, (steps: number) => work.churn(steps));
+export const churnLater = threaded(import.meta, async (steps: number) => work.churn(await steps));
+export const churnToPort = threaded(import.meta, (steps: number, [out]: BodyPorts<[number]>) => {
+  out.tryPut(work.churn(steps));
+});
 export const churnRange = threaded(
   import.meta,
   (first: number, last: number, sum: number, steps: number) => work.churnRange(first, last, sum, steps),
