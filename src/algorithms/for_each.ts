@@ -1,12 +1,12 @@
-import { makeEdge } from "../graph/edges.ts";
-import { portsFor } from "../nodes/body/emitter.ts";
-import { unlimited } from "../nodes/body/options.ts";
-import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
-import { InputNode } from "../nodes/input/node.ts";
-import { checkSource, eachItem, type Source } from "../nodes/input/source.ts";
-import { maxConcurrency } from "../scheduler/engine.ts";
+import { makeEdge } from "../owner/edges.ts";
+import { portsFor } from "../body/emitter.ts";
+import { unlimited } from "../owner/nodes/body_options.ts";
+import { type BodyProtocol, bodyProtocol } from "../engine/body_node/protocol.ts";
+import { InputNode } from "../owner/nodes/input.ts";
+import { checkSource, eachItem, type Source } from "../runtime/source.ts";
+import { maxConcurrency } from "../scheduler/pool.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./job.ts";
+import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./own_graph.ts";
 
 /** How far the source is read ahead of the bodies. */
 const ITEMS_PER_THREAD = 64;

@@ -1,14 +1,14 @@
-import { makeEdge } from "../graph/edges.ts";
-import { coreOf, Graph } from "../graph/graph.ts";
-import type { Receiver } from "../graph/types.ts";
-import { serial } from "../nodes/body/options.ts";
-import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
-import { QueueNode } from "../nodes/buffer.ts";
-import { checkSource, eachItem, openSource, type Reader, type Source } from "../nodes/input/source.ts";
+import { makeEdge } from "../owner/edges.ts";
+import { coreOf, Graph } from "../owner/graph.ts";
+import type { Receiver } from "../owner/types.ts";
+import { serial } from "../owner/nodes/body_options.ts";
+import { type BodyProtocol, bodyProtocol } from "../engine/body_node/protocol.ts";
+import { QueueNode } from "../owner/nodes/buffer.ts";
+import { checkSource, eachItem, openSource, type Reader, type Source } from "../runtime/source.ts";
 import { checkChoice, checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
-import { maxConcurrency } from "../scheduler/engine.ts";
+import { maxConcurrency } from "../scheduler/pool.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { type AlgorithmOptions, causeOf, checkCall, StepNode, throwIfCancelled } from "./job.ts";
+import { type AlgorithmOptions, causeOf, checkCall, StepNode, throwIfCancelled } from "./own_graph.ts";
 
 const TOKENS_PER_THREAD = 4;
 

@@ -1,20 +1,20 @@
 /** `parallelFor` and `parallelReduce`. A range is cut into chunks, and each message is the number of one. */
 
-import { makeEdge } from "../graph/edges.ts";
-import { checkCopyable } from "../graph/errors.ts";
-import { Graph as GraphRecord } from "../graph/shared/records.ts";
+import { makeEdge } from "../owner/edges.ts";
+import { checkCopyable } from "../owner/errors.ts";
+import { Graph as GraphRecord } from "../engine/records.ts";
 import { copy, encode } from "../memory/codec/mod.ts";
-import type { Attempt } from "../nodes/body/context.ts";
-import { unlimited } from "../nodes/body/options.ts";
-import { type BodyProtocol, bodyProtocol } from "../nodes/body/protocol.ts";
-import type { AnyBody } from "../nodes/body/record.ts";
-import { isThenable } from "../nodes/body/runner.ts";
-import { QueueNode } from "../nodes/buffer.ts";
+import type { Attempt } from "../body/context.ts";
+import { unlimited } from "../owner/nodes/body_options.ts";
+import { type BodyProtocol, bodyProtocol } from "../engine/body_node/protocol.ts";
+import type { AnyBody } from "../engine/body_node/record.ts";
+import { isThenable } from "../body/body_runner.ts";
+import { QueueNode } from "../owner/nodes/buffer.ts";
 import { checkInteger } from "../runtime/describe.ts";
-import { maxConcurrency } from "../scheduler/engine.ts";
+import { maxConcurrency } from "../scheduler/pool.ts";
 import { threadedRef } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./job.ts";
+import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./own_graph.ts";
 
 /** Enough for threads that draw slow chunks to be evened out. A reduction has fewer, as each costs a join. */
 const CHUNKS_PER_THREAD = { parallelFor: 64, parallelReduce: 32 };

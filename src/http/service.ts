@@ -1,8 +1,8 @@
 /** The user's options, checked once and put in the form that requests look them up in. */
 
 import type { Graph, Receiver, Sender } from "../../mod.ts";
-import { coreOf } from "../graph/graph.ts";
-import { inputPortOf, outputPortOf } from "../graph/ports.ts";
+import { coreOf } from "../owner/graph.ts";
+import { inputPortOf, outputPortOf } from "../owner/ports.ts";
 import { checkFunction, checkLimit, describe, invalid } from "../runtime/describe.ts";
 import { type Guard, guardOf } from "./auth.ts";
 import type { AppOptions, ExposedGraph, Schema } from "./options.ts";

@@ -1,7 +1,7 @@
 /** A graph as source text for two drawing tools. Names appear only inside escaped labels, never as identifiers. */
 
-import { coreOf, type Graph } from "../graph/graph.ts";
-import type { EdgeSnapshot, GraphSnapshot } from "../graph/snapshot.ts";
+import { coreOf, type Graph } from "../owner/graph.ts";
+import type { EdgeSnapshot, GraphSnapshot } from "../owner/snapshot.ts";
 import { printable } from "./text.ts";
 
 /** The graph as a Mermaid flowchart. */

@@ -1,5 +1,5 @@
-import { coreOf, type Graph } from "../graph/graph.ts";
-import type { NodeSnapshot } from "../graph/snapshot.ts";
+import { coreOf, type Graph } from "../owner/graph.ts";
+import type { NodeSnapshot } from "../owner/snapshot.ts";
 import { printable } from "./text.ts";
 
 const TEXT_COLUMNS = 2;

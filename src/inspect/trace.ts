@@ -1,7 +1,7 @@
-import type { GraphCore } from "../graph/core.ts";
-import { coreOf, type Graph } from "../graph/graph.ts";
-import { Graph as GraphRecord } from "../graph/shared/records.ts";
-import { Span, Trace } from "../graph/shared/trace.ts";
+import type { GraphCore } from "../owner/core.ts";
+import { coreOf, type Graph } from "../owner/graph.ts";
+import { Graph as GraphRecord } from "../engine/records.ts";
+import { Span, Trace } from "../engine/spans.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { items } from "../memory/queue.ts";

@@ -6,7 +6,7 @@ import { locked } from "../memory/lock.ts";
 import { onAttach } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
-import { engine, startEngine } from "../scheduler/engine.ts";
+import { engine, startEngine } from "../scheduler/pool.ts";
 import { type CodeRef, define, type ModuleMeta } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { checkCount, register, Registration, registrationsOf, unregister } from "./directory.ts";

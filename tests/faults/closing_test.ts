@@ -2,7 +2,7 @@ import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { AsyncNode, FunctionNode, Graph, makeEdge, QueueNode, serial, shutdown, unlimited } from "@millrace/flow";
 import { POOL } from "../../src/memory/areas.ts";
 import { Chain } from "../../src/memory/chain.ts";
-import { engine } from "../../src/scheduler/engine.ts";
+import { engine } from "../../src/scheduler/pool.ts";
 import { Pool } from "../../src/scheduler/seat.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range } from "../support/graphs.ts";

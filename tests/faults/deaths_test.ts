@@ -12,7 +12,7 @@ import {
   serial,
   unlimited,
 } from "@millrace/flow";
-import { engine } from "../../src/scheduler/engine.ts";
+import { engine } from "../../src/scheduler/pool.ts";
 import { type Counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range, sorted, statsOf } from "../support/graphs.ts";
 import * as bodies from "./bodies.ts";

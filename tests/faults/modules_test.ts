@@ -1,6 +1,6 @@
 import { assertEquals, assertInstanceOf, assertLessOrEqual, assertRejects, assertStringIncludes } from "@std/assert";
 import { FunctionNode, Graph, NodeError, serial, unlimited } from "@millrace/flow";
-import { engine } from "../../src/scheduler/engine.ts";
+import { engine } from "../../src/scheduler/pool.ts";
 import { range } from "../support/graphs.ts";
 import { dieDuringImport, echo, mortal, plot } from "./bodies.ts";
 import { isolated } from "./isolated.ts";

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { FunctionNode, NodeError, ResourceLimitedNode, ResourceLimiter, serial, unlimited } from "@millrace/flow";
 import { isDeno } from "../../src/runtime/host.ts";
-import { engine } from "../../src/scheduler/engine.ts";
+import { engine } from "../../src/scheduler/pool.ts";
 import { bump, type Counter, counter, valueOf } from "../support/gates.ts";
 import { collect, statsOf } from "../support/graphs.ts";
 import {

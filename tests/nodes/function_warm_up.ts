@@ -1,8 +1,8 @@
 /** For tests of nodes that run their bodies in batches. */
 
 import type { FunctionNode, Graph, Receiver } from "@millrace/flow";
-import { vertexOf } from "../../src/graph/node.ts";
-import { Body } from "../../src/nodes/body/record.ts";
+import { vertexOf } from "../../src/owner/node.ts";
+import { Body } from "../../src/engine/body_node/record.ts";
 import { range, statsOf } from "../support/graphs.ts";
 
 const LEAST_BATCH = 16;

@@ -2,7 +2,7 @@
 
 import { assert, assertEquals } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, serial } from "@millrace/flow";
-import { protocols } from "../../src/graph/shared/protocol.ts";
+import { protocols } from "../../src/engine/protocol.ts";
 import { type Fate, ROUTES } from "./bodies.ts";
 import { buildMill, sitesFor } from "./mill.ts";
 

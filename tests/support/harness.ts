@@ -4,8 +4,8 @@ import process from "node:process";
 import { after, describe, it } from "node:test";
 import { assertEquals } from "@std/assert";
 import { configure, Graph, type GraphOptions, shutdown } from "@millrace/flow";
-import { closeAllGraphs } from "../../src/graph/work.ts";
-import { startThreads } from "../../src/scheduler/engine.ts";
+import { closeAllGraphs } from "../../src/owner/duties.ts";
+import { startThreads } from "../../src/scheduler/pool.ts";
 import { heapBytesInUse } from "../../src/scheduler/seat.ts";
 
 export const TIMEOUT_MS = 60_000;

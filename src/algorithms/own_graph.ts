@@ -1,0 +1,68 @@
+/** What the algorithms share: each runs as a small graph of its own, or as a plain loop inside a pool thread. */
+
+import { cancelledError, NodeError } from "../owner/errors.ts";
+import { Graph } from "../owner/graph.ts";
+import { PipeNode } from "../owner/node.ts";
+import { Chain } from "../memory/chain.ts";
+import { createBodyNode } from "../owner/nodes/body_node.ts";
+import type { BodyProtocol } from "../engine/body_node/protocol.ts";
+import { draftNode } from "../owner/nodes/draft.ts";
+import type { FunctionOptions } from "../owner/nodes/function.ts";
+import { checkFunction, checkOptions, checkSignal } from "../runtime/describe.ts";
+import { isImporting } from "../scheduler/registry.ts";
+import { here, isMain, ownerOnlyError, Seat } from "../scheduler/seat.ts";
+
+/** The option that every algorithm has. */
+export interface AlgorithmOptions {
+  /** Cancels the work that has not started. The algorithm then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** A node that calls a user's body the way one algorithm does. */
+export class StepNode<In, Out> extends PipeNode<In, Out> {
+  constructor(graph: Graph, protocol: BodyProtocol, concurrency: number, body: unknown, options: FunctionOptions = {}) {
+    const draft = draftNode(graph, protocol, { name: graph.name });
+    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ordered: options.ordered }));
+  }
+}
+
+export function checkCall(name: string, bodies: Record<string, unknown>, options: AlgorithmOptions): void {
+  checkOptions(`run ${name}`, options);
+  for (const [role, body] of Object.entries(bodies)) checkFunction(`run ${name}`, role, body);
+  checkSignal(`run ${name}`, options.signal);
+  // With no body under way, this is a module's top level, which every pool thread would repeat.
+  if (!isMain && (Seat.hasWorked[here] === 0 || (isImporting() && Chain.size[here + Seat.flights] === 0))) {
+    throw ownerOnlyError(`run ${name} at the top level of a module`);
+  }
+}
+
+/** Builds a graph, waits for it and closes it. `build` may return what to do between the last two. */
+export async function runGraph(
+  name: string,
+  signal: AbortSignal | undefined,
+  build: (g: Graph) => (() => void) | void,
+): Promise<void> {
+  signal?.throwIfAborted();
+  const graph = new Graph({ name, signal });
+  try {
+    const collect = build(graph);
+    await graph.waitForAll();
+    throwIfCancelled(graph, signal);
+    collect?.();
+  } catch (error) {
+    throw causeOf(error);
+  } finally {
+    await graph.close();
+  }
+}
+
+/** A graph that was cancelled, by its signal or by `shutdown`, has left work undone. */
+export function throwIfCancelled(graph: Graph, signal: AbortSignal | undefined): void {
+  signal?.throwIfAborted();
+  if (graph.isCancelled) throw cancelledError(graph.name);
+}
+
+/** An algorithm's caller knows of no nodes, and gets what the body threw. */
+export function causeOf(error: unknown): unknown {
+  return error instanceof NodeError ? error.cause : error;
+}

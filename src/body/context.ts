@@ -1,0 +1,140 @@
+/** The context of one run of a body. It belongs to the thread that runs it. */
+
+import { timeoutError } from "../owner/errors.ts";
+import { cancelGraph } from "../engine/notices.ts";
+import { Call, Graph } from "../engine/records.ts";
+import { evictClosedRunners } from "./runners.ts";
+import { section } from "./section.ts";
+import { SignalWatch } from "./signals.ts";
+import type { Address } from "../memory/struct.ts";
+import { now } from "../runtime/host.ts";
+
+/** The last argument of every body. */
+export interface BodyContext<Data = unknown, State = unknown> {
+  /** The node's `data` option. Treat it as read-only: each thread has its own copy. */
+  readonly data: Data;
+  /** The working copy of the node's `state` option. Change it, or assign to it. */
+  state: State;
+  /**
+   * Aborts when the graph is cancelled, the message's call fails, or the node's `timeout` passes. `aborted` is current
+   * even in a busy loop.
+   */
+  readonly signal: AbortSignal;
+  /** Cancels the graph. */
+  readonly cancel: () => void;
+}
+
+/** A node, as the bodies on one thread see it. */
+export interface Site {
+  readonly name: string;
+  readonly node: Address;
+  readonly graph: Address;
+  readonly outlets: readonly Address[];
+  readonly threaded: boolean;
+  readonly timeoutMs: number;
+  readonly closed: boolean;
+  readonly data: unknown;
+  state: unknown;
+}
+
+export class Attempt implements BodyContext {
+  readonly site: Site;
+  /** Both may be freed once the attempt is over. */
+  readonly job: Address;
+  readonly call: Address;
+  isOver = false;
+  readonly #generation: number;
+  readonly #resets: number;
+  readonly #deadline: number;
+  #watch: SignalWatch | undefined;
+  #hasTimedOut = false;
+  #reservations = 0;
+
+  constructor(site: Site, job: Address, call: Address) {
+    this.site = site;
+    this.job = job;
+    this.call = call;
+    this.#generation = call === 0 ? 0 : Call.generation[call];
+    this.#resets = Graph.resets[site.graph];
+    this.#deadline = site.timeoutMs === 0 ? 0 : now() + site.timeoutMs;
+  }
+
+  get data(): unknown {
+    return this.site.data;
+  }
+
+  get state(): unknown {
+    return this.site.state;
+  }
+
+  set state(state: unknown) {
+    this.site.state = state;
+  }
+
+  get signal(): AbortSignal {
+    if (this.#watch === undefined) {
+      this.#watch = new SignalWatch(() => this.#reasonToStop());
+      this.#endWatchIfDone();
+    }
+    return this.#watch.signal;
+  }
+
+  get cancel(): () => void {
+    return () => {
+      if (this.site.closed) return;
+      section(() => {
+        evictClosedRunners();
+        if (!this.site.closed) cancelGraph(this.site.graph);
+      });
+    };
+  }
+
+  /** Whether it is about no message in particular, and so can serve for the next. */
+  get isBlank(): boolean {
+    return this.call === 0 && this.#watch === undefined && this.#reservations === 0;
+  }
+
+  get hasTimedOut(): boolean {
+    return this.#deadline !== 0 && (this.#hasTimedOut || now() > this.#deadline);
+  }
+
+  /** Milliseconds until the timeout. */
+  get timeLeft(): number {
+    return this.#deadline - now();
+  }
+
+  /** For a timer, which may fire a little early by the clock. */
+  expire(): void {
+    this.#hasTimedOut = true;
+    this.#watch?.poll();
+  }
+
+  end(): void {
+    this.isOver = true;
+    if (this.#watch !== undefined) this.#endWatchIfDone();
+  }
+
+  /** Counts its gateway's reservations. The work that they stand for may still want to hear of a cancellation. */
+  noteReservation(change: 1 | -1): void {
+    this.#reservations += change;
+    this.#endWatchIfDone();
+  }
+
+  #endWatchIfDone(): void {
+    if (this.isOver && this.#reservations <= 0) this.#watch?.end();
+  }
+
+  #reasonToStop(): Error | undefined {
+    const { site, call } = this;
+    if (this.hasTimedOut && (!this.isOver || this.#hasTimedOut)) return timeoutError(site.timeoutMs);
+    if (site.closed || Atomics.load(Graph.cancelled, site.graph) === 1 || Graph.resets[site.graph] !== this.#resets) {
+      return abortError("The graph was cancelled");
+    }
+    const hasFailed = call !== 0 && Atomics.load(Call.failed, call) === 1 && Call.generation[call] === this.#generation;
+    return hasFailed ? abortError("The call failed") : undefined;
+  }
+}
+
+function abortError(message: string): Error {
+  return new DOMException(message, "AbortError");
+}

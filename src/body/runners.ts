@@ -1,0 +1,62 @@
+/** Each thread's own objects for running nodes' code. */
+
+import { GRAPHS } from "../memory/areas.ts";
+import { members } from "../memory/chain.ts";
+import { type Address, onAttach } from "../memory/struct.ts";
+import { now } from "../runtime/host.ts";
+import { isMain } from "../scheduler/seat.ts";
+import { Graph, Graphs, Node } from "../engine/records.ts";
+
+export interface Runner {
+  /** Set once the node's memory has been freed, after which none of its addresses may be used. */
+  closed: boolean;
+  /**
+   * Runs a job outside the lock, and leaves its outcome in the job to be committed. A pool thread awaits the promise,
+   * if there is one, before it claims more.
+   */
+  run(job: Address): Promise<unknown> | void;
+}
+
+const runners = new Map<Address, Runner>();
+/** A pool thread's nodes, by the id of their graph. */
+const nodesByGraph = new Map<number, Address[]>();
+let closuresSeen = 0;
+
+onAttach(() => runners.clear());
+
+/** The clock as this thread last read it. A reading costs as much as a cheap body, so a job's end is the next's start. */
+export let lastTick = 0;
+
+export function tick(): number {
+  return lastTick = now();
+}
+
+export function runnerAt(node: Address): Runner | undefined {
+  return runners.get(node);
+}
+
+export function addRunner<T extends Runner>(node: Address, runner: T): T {
+  runners.set(node, runner);
+  if (isMain) return runner;
+  const graphId = Graph.id[Node.graph[node]];
+  if (!nodesByGraph.get(graphId)?.push(node)) nodesByGraph.set(graphId, [node]);
+  return runner;
+}
+
+export function removeRunner(node: Address): void {
+  const runner = runners.get(node);
+  if (runner) runner.closed = true;
+  runners.delete(node);
+}
+
+/** A pool thread's way to learn of closed graphs, before it trusts a runner's addresses. Under the lock. */
+export function evictClosedRunners(): void {
+  if (isMain || closuresSeen === Graphs.closures[GRAPHS]) return;
+  closuresSeen = Graphs.closures[GRAPHS];
+  const live = new Set(members(GRAPHS + Graphs.live).map((graph) => Graph.id[graph]));
+  for (const [graphId, nodes] of nodesByGraph) {
+    if (live.has(graphId)) continue;
+    nodes.forEach(removeRunner);
+    nodesByGraph.delete(graphId);
+  }
+}

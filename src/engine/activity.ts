@@ -1,0 +1,81 @@
+/** Who must look at a change: the node, in its next step; a thread, through a lane; or the owner. Under the lock. */
+
+import { GRAPHS } from "../memory/areas.ts";
+import { append } from "../memory/chain.ts";
+import { type Address, onAttach } from "../memory/struct.ts";
+import { runsHere, schedule, unschedule } from "../scheduler/lanes.ts";
+import { ownerSeat } from "../scheduler/seat.ts";
+import { nudge } from "../scheduler/sleep.ts";
+import { Graph, Graphs, Node, Status } from "./records.ts";
+
+/** These belong to the thread, and are empty outside a section. */
+const touched: Address[] = [];
+let touchedCount = 0;
+let stepped = 0;
+const changedGraphs: Address[] = [];
+let lastReadied: Address = 0;
+
+onAttach(() => touchedCount = stepped = changedGraphs.length = 0);
+
+/** Has the node take a step before the section ends. */
+export function touch(node: Address): void {
+  if (Node.touched[node] === 1) return;
+  Node.touched[node] = 1;
+  touched[touchedCount++] = node;
+}
+
+/** The next node that is due a step, or 0. */
+export function takeTouched(): Address {
+  if (stepped === touchedCount) return stepped = touchedCount = 0;
+  const node = touched[stepped++];
+  Node.touched[node] = 0;
+  return node;
+}
+
+export function setStatus(node: Address, status: Status): void {
+  const was = Node.status[node];
+  if (was === status) return;
+  const graph = Node.graph[node];
+  Node.status[node] = status;
+  if (was === Status.ready) unschedule(node);
+  if (was === Status.stalled) Graph.stalled[graph]--;
+  if (status === Status.stalled) Graph.stalled[graph]++;
+  if (status === Status.ready) {
+    schedule(node);
+    if (runsHere(node)) lastReadied = node;
+  }
+  addActivity(graph, status === Status.ready ? 1 : was === Status.ready ? -1 : 0);
+}
+
+/** The node that this thread last made ready for itself, since it last asked. Good only within one section. */
+export function takeReadied(): Address {
+  const node = lastReadied;
+  lastReadied = 0;
+  return node;
+}
+
+/** Counts work in or out. With 0, says that the graph's stalls or reservations have changed. */
+export function addActivity(graph: Address, change: number): void {
+  Graph.active[graph] += change;
+  if (isNews(graph) && changedGraphs.at(-1) !== graph) changedGraphs.push(graph);
+}
+
+/** Tells the owner of graphs that started or stopped. It waits for the section's end, to pass over brief dips to 0. */
+export function publishActivity(): void {
+  while (changedGraphs.length > 0) {
+    const graph = changedGraphs.pop()!;
+    if (isNews(graph)) alert(graph);
+  }
+}
+
+/** Has the owner attend to the graph. */
+export function alert(graph: Address): void {
+  if (Graph.alerted[graph] === 1) return;
+  Graph.alerted[graph] = 1;
+  append(GRAPHS + Graphs.alerts, graph + Graph.alert);
+  nudge(ownerSeat());
+}
+
+function isNews(graph: Address): boolean {
+  return Graph.alerted[graph] === 0 && (Graph.active[graph] === 0 || Graph.seenActive[graph] === 0);
+}

@@ -1,0 +1,166 @@
+/**
+ * Lending handles. Any thread, under the lock.
+ *
+ * A request joins the line of each of its limiters in one step, so all lines agree on who is older. A free handle is
+ * earmarked for the head of its line, and a request starts once it has one from each. The oldest request is at the head
+ * of all its lines, so it waits only for running bodies: there is no deadlock, and nobody starves.
+ */
+
+import { addActivity, touch } from "./activity.ts";
+import { Node } from "./records.ts";
+import { append, Chain, Link, unlink } from "../memory/chain.ts";
+import { allocate, free, Share } from "../memory/heap.ts";
+import { freeMessage } from "../memory/message.ts";
+import { type Address, struct } from "../memory/struct.ts";
+
+/** Its handles follow. `users` counts the clients and requests that refer to it. */
+export const Limiter = struct({ users: "int", size: "int", line: Chain, idle: Chain });
+
+/** `copy` is a message with the handle's value, once a threaded body needs one. */
+export const Handle = struct({ link: Link, index: "int", copy: "int" });
+
+/** One node's dealings with its limiters. A `Need` for each follows. */
+const Client = struct({ needs: "int", mostRequests: "int", requests: Chain });
+const Need = struct({ limiter: "int" });
+
+/** A `Ticket` for each limiter follows. */
+const Request = struct({ link: Link, node: "int", tickets: "int", missing: "int" });
+export const Ticket = struct({ link: Link, request: "int", limiter: "int", handle: "int" });
+
+/**
+ * A node may keep this many requests in line, or one for each handle if that is more. Its other messages have yet to
+ * ask, so that one node's backlog does not stand before every other node.
+ */
+const LEAST_REQUESTS = 32;
+
+/** Told of each limiter record that is freed. That happens only on the owner, which alone ends nodes. */
+let onFreed: (limiter: Address) => void;
+
+export function onLimiterFreed(listener: (limiter: Address) => void): void {
+  onFreed = listener;
+}
+
+export function newLimiter(size: number): Address {
+  const limiter = allocate(Limiter.words + size * Handle.words, Share.input);
+  Limiter.size[limiter] = size;
+  for (let index = 0; index < size; index++) {
+    Handle.index[handleAt(limiter, index)] = index;
+    append(limiter + Limiter.idle, handleAt(limiter, index));
+  }
+  return limiter;
+}
+
+export function handleAt(limiter: Address, index: number): Address {
+  return limiter + Limiter.words + index * Handle.words;
+}
+
+/** A client with room for `needs` limiters, which `addNeed` fills. */
+export function newClient(needs: number): Address {
+  const client = allocate(Client.words + needs * Need.words, Share.input);
+  Client.mostRequests[client] = LEAST_REQUESTS;
+  return client;
+}
+
+export function addNeed(client: Address, limiter: Address): void {
+  Need.limiter[needAt(client, Client.needs[client]++)] = limiter;
+  Client.mostRequests[client] = Math.max(Client.mostRequests[client], Limiter.size[limiter]);
+  Limiter.users[limiter]++;
+}
+
+/** It must have no requests. */
+export function freeClient(client: Address): void {
+  for (let index = 0; index < Client.needs[client]; index++) releaseLimiter(Need.limiter[needAt(client, index)]);
+  free(client);
+}
+
+/** Opens or withdraws requests until there are `wanted`, and returns whether the oldest has all its handles. */
+export function demand(client: Address, node: Address, wanted: number): boolean {
+  const requests = client + Client.requests;
+  while (Chain.size[requests] < Math.min(wanted, Client.mostRequests[client])) {
+    append(requests, newRequest(client, node));
+  }
+  while (Chain.size[requests] > wanted) {
+    const newest = Chain.tail[requests];
+    unlink(requests, newest);
+    giveBack(newest);
+    // The graph may have been waiting for nothing else.
+    addActivity(Node.graph[node], 0);
+  }
+  return wanted > 0 && Request.missing[Chain.head[requests]] === 0;
+}
+
+export function hasRequests(client: Address): boolean {
+  return Chain.size[client + Client.requests] > 0;
+}
+
+/** The request that `demand` found granted. */
+export function takeGrant(client: Address): Address {
+  const request = Chain.head[client + Client.requests];
+  unlink(client + Client.requests, request);
+  return request;
+}
+
+/** A grant's tickets do not change, so its holder may read them without the lock. */
+export function ticketsOf(request: Address): Address[] {
+  return Array.from({ length: Request.tickets[request] }, (_, index) => ticketAt(request, index));
+}
+
+/** Ends a request, granted or not. */
+export function giveBack(request: Address): void {
+  for (let index = 0; index < Request.tickets[request]; index++) {
+    const ticket = ticketAt(request, index);
+    const limiter = Ticket.limiter[ticket];
+    if (Ticket.handle[ticket] === 0) unlink(limiter + Limiter.line, ticket);
+    else passOn(limiter, Ticket.handle[ticket]);
+    releaseLimiter(limiter);
+  }
+  free(request);
+}
+
+function newRequest(client: Address, node: Address): Address {
+  const count = Client.needs[client];
+  const request = allocate(Request.words + count * Ticket.words);
+  Request.node[request] = node;
+  Request.tickets[request] = count;
+  for (let index = 0; index < count; index++) {
+    const ticket = ticketAt(request, index);
+    const limiter = Ticket.limiter[ticket] = Need.limiter[needAt(client, index)];
+    const handle = Ticket.handle[ticket] = Chain.tail[limiter + Limiter.idle];
+    Ticket.request[ticket] = request;
+    Limiter.users[limiter]++;
+    if (handle !== 0) {
+      unlink(limiter + Limiter.idle, handle);
+    } else {
+      append(limiter + Limiter.line, ticket);
+      Request.missing[request]++;
+    }
+  }
+  return request;
+}
+
+function passOn(limiter: Address, handle: Address): void {
+  const ticket = Chain.head[limiter + Limiter.line];
+  if (ticket === 0) return append(limiter + Limiter.idle, handle);
+  unlink(limiter + Limiter.line, ticket);
+  Ticket.handle[ticket] = handle;
+  const request = Ticket.request[ticket];
+  if (--Request.missing[request] === 0) touch(Request.node[request]);
+}
+
+function releaseLimiter(limiter: Address): void {
+  if (--Limiter.users[limiter] > 0) return;
+  for (let index = 0; index < Limiter.size[limiter]; index++) {
+    const copy = Handle.copy[handleAt(limiter, index)];
+    if (copy !== 0) freeMessage(copy);
+  }
+  free(limiter);
+  onFreed(limiter);
+}
+
+function needAt(client: Address, index: number): Address {
+  return client + Client.words + index * Need.words;
+}
+
+function ticketAt(request: Address, index: number): Address {
+  return request + Request.words + index * Ticket.words;
+}

@@ -1,0 +1,82 @@
+/**
+ * Wait reservations. The graph has one count, and holds say whose each reservation is, so that a call waits for its
+ * own and a dead thread's come back. Under the lock.
+ */
+
+import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
+import { allocate, free } from "../memory/heap.ts";
+import { type Address, struct } from "../memory/struct.ts";
+import { here, Seat } from "../scheduler/seat.ts";
+import { addActivity } from "./activity.ts";
+import { releaseCall } from "./lineage.ts";
+import { Call, Graph } from "./records.ts";
+
+export const Hold = struct({ link: Link, seat: "int", node: "int", call: "int", count: "int" });
+
+/** `node` and `call` may be 0. */
+export function reserveWait(graph: Address, node: Address, call: Address): void {
+  const hold = ownHold(graph, node, call) || newHold(graph, node, call);
+  Hold.count[hold]++;
+  Graph.reservations[graph]++;
+  addActivity(graph, 0);
+}
+
+/**
+ * A reservation may be released through another gateway than made it, but one call's gateway never releases another
+ * call's: `isCalls` says that it had one, even if that is over. False if there is nothing to release.
+ */
+export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
+  if (Graph.reservations[graph] === 0) return false;
+  const hold = ownHold(graph, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
+    (isCalls ? 0 : anyCallsHold(graph));
+  if (hold !== 0) takeBack(graph, hold, 1);
+  return hold !== 0;
+}
+
+export function holdsOf(graph: Address): Address[] {
+  return [0, ...members(graph + Graph.calls)].flatMap((call) => members(holdsIn(graph, call)));
+}
+
+export function takeBack(graph: Address, hold: Address, count: number): void {
+  Graph.reservations[graph] -= count;
+  addActivity(graph, 0);
+  if ((Hold.count[hold] -= count) > 0) return;
+  const call = Hold.call[hold];
+  Seat.holds[Hold.seat[hold]]--;
+  unlink(holdsIn(graph, call), hold);
+  free(hold);
+  if (call !== 0) releaseCall(call);
+}
+
+export function excessReleaseError(who: string): Error {
+  return new Error(
+    `Cannot release the wait of ${who} as it is not reserved: call releaseWait() once per reserveWait()`,
+  );
+}
+
+function holdsIn(graph: Address, call: Address): Address {
+  return call === 0 ? graph + Graph.holds : call + Call.holds;
+}
+
+function ownHold(graph: Address, node: Address, call: Address): Address {
+  let hold = Chain.head[holdsIn(graph, call)];
+  while (hold !== 0 && (Hold.seat[hold] !== here || Hold.node[hold] !== node)) hold = Link.next[hold];
+  return hold;
+}
+
+function anyCallsHold(graph: Address): Address {
+  let call = Chain.head[graph + Graph.calls];
+  while (Chain.size[call + Call.holds] === 0) call = Link.next[call];
+  return Chain.head[call + Call.holds];
+}
+
+function newHold(graph: Address, node: Address, call: Address): Address {
+  const hold = allocate(Hold.words);
+  Hold.seat[hold] = here;
+  Seat.holds[here]++;
+  Hold.node[hold] = node;
+  Hold.call[hold] = call;
+  append(holdsIn(graph, call), hold);
+  if (call !== 0) Call.live[call]++;
+  return hold;
+}

@@ -1,0 +1,82 @@
+/** What all nodes share that keep messages in an outbox until a successor or a get takes them. Under the lock. */
+
+import { alert, touch } from "../activity.ts";
+import { capture, hasCalls, leaveCall } from "../lineage.ts";
+import { protocolOf } from "../protocol.ts";
+import { hasEdges, Node, outletAt, Status } from "../records.ts";
+import { roomAfter } from "../room.ts";
+import { broadcast, notePeak, pushToOne } from "../routing.ts";
+import { mayMove } from "../../body/section.ts";
+import { POOL } from "../../memory/areas.ts";
+import { pop, push, pushFront, Queue } from "../../memory/queue.ts";
+import { type Address, wide } from "../../memory/struct.ts";
+import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
+import { ownerSeat, Pool } from "../../scheduler/seat.ts";
+
+/** Keeps a message in the node's outbox, or in its inbox if the owner must sort it first. */
+export function hold(node: Address, message: Address, box: number = Node.outbox): true {
+  const outlet = outletAt(node, 0);
+  if (hasCalls(node)) {
+    if (capture(outlet, message)) {
+      Node.completed[wide(node)]++;
+      return true;
+    }
+    // A message that rests in a buffer with no successor is finished.
+    if (!hasEdges(outlet)) leaveCall(message);
+  }
+  push(node + box, message);
+  notePeak(node);
+  touch(node);
+  return true;
+}
+
+export function peekHeld(node: Address): Address {
+  return Node.reserved[node] === 0 ? Queue.head[node + Node.outbox] : 0;
+}
+
+export function takeHeld(node: Address): Address {
+  return Node.reserved[node] === 0 ? takeNext(node) : 0;
+}
+
+/** `takeHeld`, even past a reservation. */
+export function takeNext(node: Address): Address {
+  const message = pop(node + Node.outbox);
+  if (message === 0) return 0;
+  Node.completed[wide(node)]++;
+  touch(node);
+  return message;
+}
+
+/** Sends on what successors will take. Stalled means that they are full, rather than that they refuse. */
+export function forward(node: Address): Status {
+  const status = sendHeld(node);
+  if (Node.watched[node] === 1 && peekHeld(node) !== 0) {
+    Node.watched[node] = 0;
+    alert(Node.graph[node]);
+  }
+  return status;
+}
+
+function sendHeld(node: Address): Status {
+  const outbox = node + Node.outbox;
+  const outlet = outletAt(node, 0);
+  const { singlePush } = protocolOf(node);
+  while (peekHeld(node) !== 0 && hasEdges(outlet)) {
+    if (!mayMove()) return continueLater(node);
+    const message = pop(outbox);
+    if (!(singlePush ? pushToOne(outlet, message) : roomAfter(node) > 0 && broadcast(outlet, message))) {
+      pushFront(outbox, message);
+      return roomAfter(node) > 0 ? Status.idle : Status.stalled;
+    }
+    Node.completed[wide(node)]++;
+  }
+  return Status.idle;
+}
+
+/** Schedules the rest of a node's forwarding: on the pool if there is one, so that it needs no owner. */
+export function continueLater(node: Address): Status {
+  if (protocolOf(node).jobs === undefined && Node.status[node] !== Status.ready) {
+    Task.home[node] = Pool.started[POOL] === 1 ? ANY_THREAD : ownerSeat();
+  }
+  return Status.ready;
+}

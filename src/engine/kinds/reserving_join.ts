@@ -1,0 +1,98 @@
+/**
+ * The reserving join. Its ports hold nothing: it looks into its predecessors, and takes from them only once a whole
+ * tuple has been accepted. All of that is one hold of the lock, so joins that compete cannot deadlock.
+ */
+
+import type { GraphCore } from "../../owner/core.ts";
+import { touch } from "../activity.ts";
+import { discard } from "../lineage.ts";
+import { barCall } from "../notices.ts";
+import { type Protocol, protocolOf } from "../protocol.ts";
+import { Edge, hasEdges, Inlet, inletAt, inletsOf, Node, Outlet, outletAt, Status } from "../records.ts";
+import { roomAfter } from "../room.ts";
+import { broadcast } from "../routing.ts";
+import { mayMove } from "../../body/section.ts";
+import type { Vertex } from "../../owner/vertex.ts";
+import { Chain, Link, members } from "../../memory/chain.ts";
+import { locked } from "../../memory/lock.ts";
+import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
+import { type Address, wide } from "../../memory/struct.ts";
+import { continueLater } from "./holder.ts";
+
+export const reservingJoinProtocol: Protocol = {
+  kind: "join",
+  relays: true,
+  /** An offer is refused, but tells the join to look. */
+  accept(inlet, message) {
+    if (Message.call[message] !== 0) return barCall(Inlet.node[inlet], message);
+    touch(Inlet.node[inlet]);
+    return false;
+  },
+  step(node) {
+    const outlet = outletAt(node, 0);
+    for (let senders = hasEdges(outlet) && findSenders(node); senders; senders = findSenders(node)) {
+      if (roomAfter(node) <= 0) return Status.stalled;
+      if (!mayMove()) return continueLater(node);
+      const tuple = tupleFrom(senders);
+      if (!broadcast(outlet, tuple)) {
+        discard(tuple);
+        break;
+      }
+      consume(node, senders);
+    }
+    return Status.idle;
+  },
+  take(node) {
+    const senders = findSenders(node);
+    if (senders === undefined) return 0;
+    const tuple = tupleFrom(senders);
+    consume(node, senders);
+    return tuple;
+  },
+};
+
+/** Before a get, has the predecessors that the owner sorts bring their next messages forward. Not under the lock. */
+export function refreshSenders({ graph, address: node }: Vertex<GraphCore>): void {
+  const edges = locked(() => inletsOf(node).flatMap((inlet) => members(inlet + Inlet.edges, Edge.incoming)));
+  for (const { protocol, part } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {
+    if (protocol.peek) part.refresh?.();
+  }
+}
+
+/** For each port, a predecessor that can be reserved. */
+function findSenders(node: Address): Address[] | undefined {
+  const senders: Address[] = [];
+  for (let port = 0; port < Node.inletCount[node]; port++) if (!assign(node, port, senders, [])) return undefined;
+  return senders;
+}
+
+/** A sender has one reservation, unless it only lends copies. A port that has it gives it up if it can find another. */
+function assign(node: Address, port: number, senders: Address[], tried: Address[]): boolean {
+  for (let link = Chain.head[inletAt(node, port) + Inlet.edges]; link !== 0; link = Link.next[link]) {
+    const sender = Outlet.node[Edge.from[link - Edge.incoming]];
+    if (tried.includes(sender) || !hasMessage(node, sender)) continue;
+    tried.push(sender);
+    const rival = protocolOf(sender).lends ? -1 : senders.indexOf(sender);
+    if (rival >= 0 && !assign(node, rival, senders, tried)) continue;
+    senders[port] = sender;
+    return true;
+  }
+  return false;
+}
+
+function hasMessage(node: Address, sender: Address): boolean {
+  const { peek, take } = protocolOf(sender);
+  if (peek === undefined) return false;
+  while (peek(sender) !== 0 && Message.call[peek(sender)] !== 0) barCall(node, take!(sender));
+  return peek(sender) !== 0;
+}
+
+function tupleFrom(senders: Address[]): Address {
+  return compose(BlockType.tuple, 0, senders.map((sender) => copyMessage(protocolOf(sender).peek!(sender))));
+}
+
+function consume(node: Address, senders: Address[]): void {
+  for (const sender of senders) discard(protocolOf(sender).take!(sender));
+  Node.received[wide(node)] += senders.length;
+  Node.completed[wide(node)]++;
+}

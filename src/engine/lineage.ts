@@ -1,0 +1,97 @@
+/** Counting the messages that derive from a call. Under the lock. */
+
+import { append, Chain } from "../memory/chain.ts";
+import { copyMessage, freeMessage, Message } from "../memory/message.ts";
+import { pop, push } from "../memory/queue.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { seats } from "../scheduler/seat.ts";
+import { hasFlights, nudge } from "../scheduler/sleep.ts";
+import { alert } from "./activity.ts";
+import { Call, Graph, Node } from "./records.ts";
+
+export function hasCalls(node: Address): boolean {
+  return Chain.size[Node.graph[node] + Graph.calls] > 0;
+}
+
+export function joinCall(message: Address, call: Address): Address {
+  Message.call[message] = call;
+  if (call !== 0) Call.live[call]++;
+  return message;
+}
+
+export function leaveCall(message: Address): Address {
+  const call = Message.call[message];
+  if (call !== 0) {
+    Message.call[message] = 0;
+    releaseCall(call);
+  }
+  return message;
+}
+
+export function releaseCall(call: Address): void {
+  if (--Call.live[call] === Call.parked[call]) report(call);
+}
+
+/** Counts messages of a call into joins, or out of them. */
+export function park(call: Address, change: number): void {
+  if (call === 0) return;
+  Call.parked[call] += change;
+  if (change > 0 && Call.parked[call] === Call.live[call]) report(call);
+}
+
+/** A copy for another successor, in the same call. */
+export function duplicate(message: Address): Address {
+  return joinCall(copyMessage(message), Message.call[message]);
+}
+
+export function discard(message: Address): void {
+  freeMessage(leaveCall(message));
+}
+
+export function discardAll(queue: Address): void {
+  for (let message = pop(queue); message !== 0; message = pop(queue)) discard(message);
+}
+
+/** Discards a message that `node` had accepted, and counts it. */
+export function cancelMessage(node: Address, message: Address): void {
+  Node.cancelled[wide(node)]++;
+  discard(message);
+}
+
+/** Whether the message's call has failed, so that it should go no further. */
+export function isDoomed(message: Address): boolean {
+  const call = Message.call[message];
+  return call !== 0 && Call.failed[call] === 1;
+}
+
+/** Takes the message as a result if `outlet` is its call's exit. */
+export function capture(outlet: Address, message: Address): boolean {
+  const call = Message.call[message];
+  if (call === 0 || Call.exit[call] !== outlet) return false;
+  if (Call.failed[call] === 1) discard(message);
+  else push(call + Call.results, leaveCall(message));
+  return true;
+}
+
+export function failCall(call: Address): void {
+  markFailed(call);
+  abortFlights();
+}
+
+export function markFailed(call: Address): void {
+  Call.failed[call] = 1;
+  report(call);
+}
+
+/** Has every thread with async bodies look at their signals. */
+export function abortFlights(): void {
+  for (const seat of seats()) if (hasFlights(seat)) nudge(seat);
+}
+
+/** The owner decides what has become of the call. It may find that nothing has. */
+function report(call: Address): void {
+  if (Call.reported[call] === 1) return;
+  Call.reported[call] = 1;
+  append(Call.graph[call] + Graph.reports, call + Call.report);
+  alert(Call.graph[call]);
+}

@@ -1,0 +1,110 @@
+/** Failures, drops and cancellation, and how word of them reaches the owner. Under the lock. */
+
+import { members } from "../memory/chain.ts";
+import { allocate, free } from "../memory/heap.ts";
+import { freeMessage, Message } from "../memory/message.ts";
+import { push } from "../memory/queue.ts";
+import { type Address, struct, wide } from "../memory/struct.ts";
+import { storeCopy } from "../memory/values.ts";
+import { Seat, seats } from "../scheduler/seat.ts";
+import { alert, touch } from "./activity.ts";
+import { cut, Job } from "./jobs.ts";
+import { abortFlights, cancelMessage, discard, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
+import { Call, Graph, isCancelled, Node } from "./records.ts";
+
+/** `message` and `error` are messages that the notice owns, or 0. */
+export const Notice = struct({ next: "int", kind: "int", node: "int", message: "int", error: "int", waiter: "int" });
+
+/** A `fault` is found by the library, under the lock, and its `error` is only the text of one. */
+export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4 } as const;
+
+export function newNotice(kind: number, node: Address, message: Address, error: Address): Address {
+  const notice = allocate(Notice.words);
+  Notice.kind[notice] = kind;
+  Notice.node[notice] = node;
+  Notice.message[notice] = message;
+  Notice.error[notice] = error;
+  return notice;
+}
+
+export function freeNotice(notice: Address): void {
+  if (notice === 0) return;
+  if (Notice.message[notice] !== 0) discard(Notice.message[notice]);
+  if (Notice.error[notice] !== 0) freeMessage(Notice.error[notice]);
+  free(notice);
+}
+
+export function post(notice: Address): void {
+  const graph = Node.graph[Notice.node[notice]];
+  push(graph + Graph.notices, notice);
+  alert(graph);
+}
+
+/** Ends a message in failure: that of its call, if it has one; else for `onError`; else of the graph. */
+export function failMessage(node: Address, message: Address, error: Address, kind: number = NoticeKind.threw): void {
+  Node.failed[wide(node)]++;
+  const call = message === 0 ? 0 : Message.call[message];
+  const notice = newNotice(kind, node, message, error);
+  if (call !== 0) {
+    leaveCall(message);
+    failCallWith(call, notice);
+  } else if (Node.handlesErrors[node] === 1 && !isCancelled(node)) {
+    post(notice);
+  } else {
+    failGraph(notice);
+  }
+}
+
+/** `failMessage` for a fault that the library found. */
+export function faultMessage(node: Address, message: Address, text: string): true {
+  failMessage(node, message, storeCopy(text), NoticeKind.fault);
+  return true;
+}
+
+/** For the kinds whose state is shared by all messages, where one call's could not be told from another's. */
+export function barCall(node: Address, message: Address): true {
+  return faultMessage(
+    node,
+    message,
+    "A call cannot pass through a sequencer, limiter, continue node or reserving join, as these would mix it with " +
+      "other calls. Use the option `ordered`, the option `capacity`, or a join with `keys`",
+  );
+}
+
+/** The first failure is kept. */
+export function failCallWith(call: Address, notice: Address): void {
+  if (Call.failed[call] === 1) return freeNotice(notice);
+  Call.failure[call] = notice;
+  failCall(call);
+}
+
+/** The first failure is kept, and none after a cancellation. */
+export function failGraph(notice: Address): void {
+  const graph = Node.graph[Notice.node[notice]];
+  if (Graph.cancelled[graph] === 1) return freeNotice(notice);
+  Graph.failure[graph] = notice;
+  cancelGraph(graph);
+}
+
+/**
+ * Fails the unfinished calls, and stops batches after their running message. Each node's next step discards what it has
+ * not started.
+ */
+export function cancelGraph(graph: Address): void {
+  if (Graph.cancelled[graph] === 1) return;
+  Atomics.store(Graph.cancelled, graph, 1);
+  for (const job of seats().flatMap((seat) => members(seat + Seat.jobs))) {
+    if (Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph) cut(job);
+  }
+  members(graph + Graph.nodes, Node.member).forEach(touch);
+  for (const call of members(graph + Graph.calls)) if (Call.live[call] > 0) markFailed(call);
+  abortFlights();
+  alert(graph);
+}
+
+/** Ends a message that successors refused. */
+export function drop(node: Address, message: Address): void {
+  if (isCancelled(node) || isDoomed(message)) return cancelMessage(node, message);
+  Node.dropped[wide(node)]++;
+  post(newNotice(NoticeKind.dropped, node, leaveCall(message), 0));
+}

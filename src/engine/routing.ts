@@ -1,0 +1,174 @@
+/**
+ * Moving messages over edges. Under the lock.
+ *
+ * An edge never turns round. A sender that is refused keeps its message and marks the edge; a receiver that gains room
+ * prompts the marked senders, which offer again. Both happen under the one lock, so no item is stranded between them.
+ */
+
+import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
+import { heapFullText, isExhausted } from "../memory/heap.ts";
+import { Message } from "../memory/message.ts";
+import { pop, pushFront, Queue } from "../memory/queue.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { storeCopy } from "../memory/values.ts";
+import { touch } from "./activity.ts";
+import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, isDoomed } from "./lineage.ts";
+import { drop, failGraph, newNotice, Notice, NoticeKind, post } from "./notices.ts";
+import { protocolOf } from "./protocol.ts";
+import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, outletAt, queued } from "./records.ts";
+import { awaitPrompt, roomAt, roomOver } from "./room.ts";
+
+/** Gives the message to a port, full or not. False leaves it with the caller. */
+export function offer(inlet: Address, message: Address): boolean {
+  const node = Inlet.node[inlet];
+  const exhausted = isExhausted();
+  if (exhausted && !isCancelled(node)) failGraph(newNotice(NoticeKind.fault, node, 0, storeCopy(heapFullText())));
+  if (exhausted || isDoomed(message)) {
+    cancelMessage(node, message);
+  } else if (!protocolOf(node).accept(inlet, message)) {
+    Node.rejected[wide(node)]++;
+    return false;
+  }
+  if (Inlet.control[inlet] === 0) Node.received[wide(node)]++;
+  return true;
+}
+
+/** A put from outside the graph, which a full or cancelled node refuses. */
+export function offerDirectly(inlet: Address, message: Address): boolean {
+  const node = Inlet.node[inlet];
+  if (!isCancelled(node) && roomAt(inlet) > 0) return offer(inlet, message);
+  Node.rejected[wide(node)]++;
+  return false;
+}
+
+export function offerOver(edge: Address, message: Address): boolean {
+  const inlet = Edge.to[edge];
+  if (offer(inlet, message)) return true;
+  if (protocolOf(Inlet.node[inlet]).isOpen?.(inlet) !== undefined) {
+    Edge.refused[edge] = 1;
+    awaitPrompt(edge);
+  }
+  return false;
+}
+
+/** Offers the message to every successor. False if none took it, which leaves it with the caller. */
+export function broadcast(outlet: Address, message: Address): boolean {
+  if (capture(outlet, message)) return true;
+  let edge = Chain.head[outlet + Outlet.edges];
+  if (edge === 0) return false;
+  let delivered = false;
+  for (; Link.next[edge] !== 0; edge = Link.next[edge]) {
+    const copy = duplicate(message);
+    if (offerOver(edge, copy)) delivered = true;
+    else discard(copy);
+  }
+  if (offerOver(edge, message)) return true;
+  if (delivered) discard(message);
+  return delivered;
+}
+
+/** Offers the message to successors until one takes it, passing over those that are full or have yet to prompt. */
+export function pushToOne(outlet: Address, message: Address): boolean {
+  for (let edge = Chain.head[outlet + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
+    if (Edge.waits[edge] === 0 && roomOver(edge) > 0 && offerOver(edge, message)) return true;
+  }
+  return false;
+}
+
+/** Broadcasts for a sender that keeps nothing. */
+export function emit(outlet: Address, message: Address): void {
+  if (broadcast(outlet, message)) return;
+  if (hasEdges(outlet)) drop(Outlet.node[outlet], message);
+  else discard(message);
+}
+
+/** Emits a queue of messages. Where one successor takes them all, they move in one piece. */
+export function emitAll(outlet: Address, messages: Address): void {
+  if (!hasCalls(Outlet.node[outlet])) {
+    const edges = outlet + Outlet.edges;
+    if (Chain.size[edges] === 0) return discardAll(messages);
+    if (Chain.size[edges] === 1 && offerAll(Edge.to[Chain.head[edges]], messages)) return;
+  }
+  for (let message = pop(messages); message !== 0; message = pop(messages)) emit(outlet, message);
+}
+
+/** Records the node's backlog, after a message has come in. */
+export function notePeak(node: Address): void {
+  const count = queued(node);
+  if (count > Node.peakQueued[node]) Node.peakQueued[node] = count;
+}
+
+/** Lets in what waits for the node, as far as there is room. */
+export function serveWaiting(node: Address): void {
+  Node.wanted[node] = 0;
+  for (let index = 0; index < Node.inletCount[node]; index++) {
+    const inlet = inletAt(node, index);
+    if (admitPuts(inlet) && hasRoom(inlet)) promptSenders(inlet);
+    else Node.wanted[node] = 1;
+  }
+}
+
+/** Whether a put that has just failed may yet succeed if it waits. */
+export function mayAcceptLater(inlet: Address): boolean {
+  if (roomAt(inlet) <= 0) return true;
+  const refusers = new Set([inlet]);
+  for (const refuser of refusers) {
+    const node = Inlet.node[refuser];
+    const { isOpen, passesOnRefusals } = protocolOf(node);
+    if (isOpen === undefined) continue;
+    if (!passesOnRefusals || !isOpen(refuser) || !hasEdges(outletAt(node, 0))) return true;
+    for (const edge of members(outletAt(node, 0) + Outlet.edges)) refusers.add(Edge.to[edge]);
+  }
+  return false;
+}
+
+function offerAll(inlet: Address, messages: Address): boolean {
+  const node = Inlet.node[inlet];
+  const count = Queue.size[messages];
+  if (!protocolOf(node).acceptAll?.(inlet, messages)) return false;
+  Node.received[wide(node)] += count;
+  return true;
+}
+
+function hasRoom(inlet: Address): boolean {
+  return (protocolOf(Inlet.node[inlet]).isOpen?.(inlet) ?? true) && roomAt(inlet) > 0;
+}
+
+/** False if some must go on waiting. */
+function admitPuts(inlet: Address): boolean {
+  const waiting = inlet + Inlet.waiting;
+  while (Queue.size[waiting] > 0) {
+    if (!hasRoom(inlet)) return false;
+    const message = pop(waiting);
+    const waiter = Message.note[message];
+    Message.note[message] = 0;
+    const admitted = offer(inlet, message);
+    if (!admitted && mayAcceptLater(inlet)) {
+      Message.note[message] = waiter;
+      pushFront(waiting, message);
+      return false;
+    }
+    // A refused message rides on its notice, so that its call cannot look finished before the owner has heard.
+    const kind = admitted ? NoticeKind.admitted : NoticeKind.refused;
+    const notice = newNotice(kind, Inlet.node[inlet], admitted ? 0 : message, 0);
+    Notice.waiter[notice] = waiter;
+    post(notice);
+  }
+  return true;
+}
+
+/** The first sender to be prompted is likely to take all the room, so it goes to the back for next time. */
+function promptSenders(inlet: Address): void {
+  const edges = inlet + Inlet.edges;
+  let first = 0;
+  for (let link = Chain.head[edges]; link !== 0; link = Link.next[link]) {
+    const edge = link - Edge.incoming;
+    if (Edge.waits[edge] === 0) continue;
+    Edge.waits[edge] = 0;
+    touch(Outlet.node[Edge.from[edge]]);
+    first ||= link;
+  }
+  if (first === 0 || first === Chain.tail[edges]) return;
+  unlink(edges, first);
+  append(edges, first);
+}

@@ -1,0 +1,84 @@
+/** Making and removing edges, and keeping track of where messages must be copies. The owner, in a section. */
+
+import { append, Chain, Link, members, prepend, unlink } from "../memory/chain.ts";
+import { free } from "../memory/heap.ts";
+import type { Address } from "../memory/struct.ts";
+import { Task } from "../scheduler/lanes.ts";
+import { touch } from "./activity.ts";
+import { recallLoans } from "./jobs.ts";
+import { protocolOf } from "./protocol.ts";
+import { Edge, Inlet, inletsOf, Outlet, outletsOf } from "./records.ts";
+
+/** `edge` is a zeroed record. A successor with a priority goes first, and so wins a single-push. */
+export function connect(edge: Address, from: Address, to: Address): void {
+  recallLoans(Outlet.node[from]);
+  Edge.from[edge] = from;
+  Edge.to[edge] = to;
+  (Task.priority[Inlet.node[to]] > 0 ? prepend : append)(from + Outlet.edges, edge);
+  append(to + Inlet.edges, edge + Edge.incoming);
+  if (Inlet.copies[to] === 1) setCopies(upstreamOutlets(from, 0), 1);
+  touch(Outlet.node[from]);
+  protocolOf(Outlet.node[from]).connected?.(edge);
+}
+
+export function findEdge(from: Address, to: Address): Address {
+  let edge = Chain.head[from + Outlet.edges];
+  while (edge !== 0 && Edge.to[edge] !== to) edge = Link.next[edge];
+  return edge;
+}
+
+export function disconnect(edge: Address): void {
+  const from = Edge.from[edge];
+  recallLoans(Outlet.node[from]);
+  detach(edge);
+  touch(Outlet.node[from]);
+  // A cycle could hold itself up, so clear all that may have depended on this edge, and then see what still needs it.
+  const suspects = upstreamOutlets(from, 1);
+  setCopies(suspects, 0);
+  for (const outlet of suspects) if (needsCopies(outlet)) setCopies(upstreamOutlets(outlet, 0), 1);
+}
+
+/** Removes the edges that leave a node. For when every node's are removed. */
+export function disconnectAll(node: Address): void {
+  for (const outlet of outletsOf(node)) members(outlet + Outlet.edges).forEach(detach);
+  setCopies(outletsOf(node), 0);
+}
+
+/** `start`, and the outlets whose messages reach it without passing a body, as far as their `copies` is `state`. */
+export function upstreamOutlets(start: Address, state: 0 | 1): Set<Address> {
+  const found = new Set(Outlet.copies[start] === state ? [start] : []);
+  for (const outlet of found) {
+    for (const inlet of relayInlets(Outlet.node[outlet])) {
+      for (const edge of members(inlet + Inlet.edges, Edge.incoming)) {
+        if (Outlet.copies[Edge.from[edge]] === state) found.add(Edge.from[edge]);
+      }
+    }
+  }
+  return found;
+}
+
+function needsCopies(outlet: Address): boolean {
+  const feeds = (edge: Address): boolean => Inlet.copies[Edge.to[edge]] === 1;
+  return members(outlet + Outlet.edges).some(feeds);
+}
+
+function setCopies(outlets: Iterable<Address>, copies: 0 | 1): void {
+  for (const outlet of outlets) {
+    Outlet.copies[outlet] = copies;
+    const node = Outlet.node[outlet];
+    for (const inlet of relayInlets(node)) {
+      Inlet.copies[inlet] = copies || +outletsOf(node).some((sibling) => Outlet.copies[sibling] === 1);
+    }
+  }
+}
+
+/** The inlets whose messages the node passes on as they are. */
+function relayInlets(node: Address): Address[] {
+  return protocolOf(node).relays ? inletsOf(node).filter((inlet) => Inlet.control[inlet] === 0) : [];
+}
+
+function detach(edge: Address): void {
+  unlink(Edge.from[edge] + Outlet.edges, edge);
+  unlink(Edge.to[edge] + Inlet.edges, edge + Edge.incoming);
+  free(edge);
+}

@@ -1,0 +1,69 @@
+/** Starting a call. */
+
+import { onAbort } from "../runtime/abort.ts";
+import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
+import { engine } from "../scheduler/pool.ts";
+import type { Caller } from "./calls.ts";
+import type { GraphCore } from "./core.ts";
+import { RefusedError } from "./errors.ts";
+import { inputPortOf, outputPortOf } from "./ports.ts";
+import { discard, joinCall } from "../engine/lineage.ts";
+import { leave, section } from "../body/section.ts";
+
+/** Options of `Graph.call`. */
+export interface CallOptions {
+  /** Aborts this call alone: its remaining work stops, and it rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** With `false`, a full entry rejects the call with a `RefusedError`. Default: wait for room. */
+  wait?: boolean;
+}
+
+const ACTION = "make a call";
+
+export function startCall(
+  core: GraphCore,
+  entry: unknown,
+  value: unknown,
+  exit: unknown,
+  options: CallOptions,
+): Promise<unknown[]> {
+  checkOptions(ACTION, options);
+  const { signal, wait = true } = options;
+  const port = inputPortOf(ACTION, "its entry", entry);
+  const end = exit === undefined ? undefined : outputPortOf(ACTION, "its exit", exit);
+  const stranger = port.vertex.graph !== core ? port : end?.vertex.graph !== core ? end : undefined;
+  if (stranger) throw new Error(`Cannot ${ACTION} as node "${stranger.vertex.name}" belongs to another graph`);
+  checkSignal(ACTION, signal);
+  if (typeof wait !== "boolean") throw invalid(ACTION, "wait", "true or false", wait);
+  signal?.throwIfAborted();
+  if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
+
+  engine?.loop.takeOver();
+  const { calls, puts } = core;
+  let caller!: Caller;
+  const answer = new Promise<unknown[]>((resolve, reject) => caller = { resolve, reject, failure: undefined });
+  let waiter = 0;
+  const abort = (error: unknown): void => {
+    if (core.closed) return;
+    section(() => {
+      calls.abort(call, caller, error);
+      puts.withdraw(waiter);
+    });
+  };
+
+  const message = port.enterWith(value);
+  const call = calls.open(end?.outlet ?? 0, caller);
+  const offered = puts.offer(port.inlet, joinCall(message, call));
+  if (offered === "must wait" && (wait || core.isCancelled)) {
+    waiter = puts.enqueue(port.inlet, message, { admitted() {}, failed: abort });
+  } else if (offered !== "accepted") {
+    if (offered === "must wait") discard(message);
+    calls.abort(call, caller, new RefusedError(port.vertex.name));
+  }
+  leave();
+
+  if (signal === undefined) return answer;
+  // A lightweight body has run by now, and may have aborted it.
+  if (signal.aborted) abort(signal.reason);
+  return answer.finally(onAbort(signal, () => abort(signal.reason)));
+}

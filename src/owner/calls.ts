@@ -1,0 +1,125 @@
+/** The owner's side of `Graph.call`: the promises, and the decision that a call is over. */
+
+import { append, Chain, members, unlink } from "../memory/chain.ts";
+import { allocate, free } from "../memory/heap.ts";
+import { pop } from "../memory/queue.ts";
+import type { Address } from "../memory/struct.ts";
+import { NodeError } from "./errors.ts";
+import { purge } from "../engine/contents.ts";
+import { discardAll, failCall, isDoomed } from "../engine/lineage.ts";
+import { Call, Graph } from "../engine/records.ts";
+import type { Vertex } from "./vertex.ts";
+
+export interface Caller {
+  resolve(results: unknown[]): void;
+  reject(error: unknown): void;
+  /** Set if the owner failed the call, rather than a node. */
+  failure?: { readonly error: unknown };
+}
+
+/** A call that is over. Its results and its notice are now the reader's to free. */
+export interface Ending {
+  readonly caller: Caller;
+  readonly results: readonly Address[];
+  readonly failed: boolean;
+  /** What failed it, if a node did. */
+  readonly notice: Address;
+}
+
+/** All but `drain` run in a section. */
+export class Calls {
+  readonly #graph: Address;
+  readonly #vertices: readonly Vertex[];
+  readonly #callers = new Map<Address, Caller>();
+
+  constructor(graph: Address, vertices: readonly Vertex[]) {
+    this.#graph = graph;
+    this.#vertices = vertices;
+  }
+
+  get size(): number {
+    return this.#callers.size;
+  }
+
+  open(exit: Address, caller: Caller): Address {
+    const spares = this.#graph + Graph.spareCalls;
+    let call = Chain.tail[spares];
+    if (call === 0) call = allocate(Call.words);
+    else unlink(spares, call);
+    append(this.#graph + Graph.calls, call);
+    Call.graph[call] = this.#graph;
+    Call.exit[call] = exit;
+    this.#callers.set(call, caller);
+    return call;
+  }
+
+  /** Fails a call, unless it is over or has failed already. */
+  abort(call: Address, caller: Caller, error: unknown): void {
+    if (this.#callers.get(call) !== caller || Call.failed[call] === 1) return;
+    caller.failure = { error };
+    failCall(call);
+  }
+
+  /** Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. */
+  review(): Ending[] {
+    const reports = this.#graph + Graph.reports;
+    const endings: Ending[] = [];
+    let leftovers = false;
+    for (let link = Chain.head[reports]; link !== 0; link = Chain.head[reports]) {
+      const call = link - Call.report;
+      if (Call.parked[call] > 0) this.#reviewParked(call);
+      unlink(reports, link);
+      Call.reported[call] = 0;
+      const caller = this.#callers.get(call);
+      if (caller && (Call.failed[call] === 1 || Call.live[call] === 0)) {
+        endings.push(this.#end(call, caller));
+        leftovers ||= Call.live[call] > 0;
+      }
+      if (Call.live[call] === 0) this.#recycle(call);
+    }
+    for (const { address, part } of leftovers ? this.#vertices : []) {
+      purge(address, isDoomed);
+      part.purge?.();
+    }
+    return endings;
+  }
+
+  /** Frees every record, once the graph holds no messages. */
+  dispose(): void {
+    for (const call of [...members(this.#graph + Graph.calls), ...members(this.#graph + Graph.spareCalls)]) free(call);
+  }
+
+  /** Forgets every caller, without touching shared memory. */
+  drain(): Caller[] {
+    const callers = [...this.#callers.values()];
+    this.#callers.clear();
+    return callers;
+  }
+
+  #reviewParked(call: Address): void {
+    if (Call.failed[call] === 0 && Call.live[call] > Call.parked[call]) return;
+    const [join] = this.#vertices.filter(({ protocol, address, part }) =>
+      protocol.evict?.(address, call) ?? part.evict?.(call)
+    );
+    if (Call.failed[call] === 1) return;
+    const cause = new Error("The call has nothing left but messages that wait in this join for partners");
+    this.abort(call, this.#callers.get(call)!, new NodeError(join.name, cause));
+  }
+
+  #end(call: Address, caller: Caller): Ending {
+    this.#callers.delete(call);
+    if (Call.failed[call] === 1) discardAll(call + Call.results);
+    const results: Address[] = [];
+    for (let result = pop(call + Call.results); result !== 0; result = pop(call + Call.results)) results.push(result);
+    const notice = Call.failure[call];
+    Call.failure[call] = 0;
+    return { caller, results, failed: Call.failed[call] === 1, notice };
+  }
+
+  #recycle(call: Address): void {
+    Call.generation[call]++;
+    Call.failed[call] = 0;
+    unlink(this.#graph + Graph.calls, call);
+    append(this.#graph + Graph.spareCalls, call);
+  }
+}

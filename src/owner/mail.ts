@@ -1,0 +1,81 @@
+/** What the owner does with each item of a graph's mail. Outside the lock, since it calls users' code. */
+
+import type { Address } from "../memory/struct.ts";
+import { read } from "../memory/values.ts";
+import { textOf } from "../runtime/describe.ts";
+import { warn } from "../runtime/host.ts";
+import type { Ending } from "./calls.ts";
+import type { GraphCore } from "./core.ts";
+import { NodeError, RefusedError } from "./errors.ts";
+import { releaseWait, reserveWait } from "../engine/holds.ts";
+import { Notice, NoticeKind } from "../engine/notices.ts";
+import { section } from "../body/section.ts";
+import type { Vertex } from "./vertex.ts";
+
+/** The error that a notice of failure stands for. */
+export function errorOf(core: GraphCore, notice: Address): NodeError {
+  const thrown = readOrExplain(Notice.error[notice]);
+  const cause = Notice.kind[notice] === NoticeKind.fault ? new Error(thrown as string) : thrown;
+  const input = Notice.message[notice] === 0 ? undefined : readOrExplain(Notice.message[notice]);
+  return new NodeError(core.vertexAt(Notice.node[notice]).name, cause, input);
+}
+
+/** A message may have failed because it cannot be read, as when memory is short. That must not stop the mail. */
+function readOrExplain(message: Address): unknown {
+  try {
+    return read(message);
+  } catch (unreadable) {
+    return unreadable;
+  }
+}
+
+export function answerCall(core: GraphCore, { caller, results, failed, notice }: Ending): void {
+  try {
+    if (!failed) caller.resolve(results.map(read));
+    else if (notice !== 0) caller.reject(errorOf(core, notice));
+    else caller.reject(caller.failure ? caller.failure.error : core.stopReason());
+  } catch (unreadable) {
+    caller.reject(unreadable);
+  }
+}
+
+export function hearNotice(core: GraphCore, notice: Address): void {
+  const vertex = core.vertexAt(Notice.node[notice]);
+  switch (Notice.kind[notice]) {
+    case NoticeKind.admitted:
+      return core.puts.take(Notice.waiter[notice])?.admitted();
+    case NoticeKind.refused:
+      return core.puts.take(Notice.waiter[notice])?.failed(new RefusedError(vertex.name));
+    case NoticeKind.dropped:
+      return hearDrop(vertex, Notice.message[notice]);
+    default:
+      return callHandler(vertex, () => vertex.onError!(errorOf(core, notice)));
+  }
+}
+
+function hearDrop(vertex: Vertex<GraphCore>, message: Address): void {
+  const { onDrop } = vertex.graph.handlers;
+  if (onDrop) return callHandler(vertex, () => onDrop(read(message), vertex.name));
+  if (vertex.hasWarnedOfDrops) return;
+  vertex.hasWarnedOfDrops = true;
+  warn(
+    `Node "${vertex.name}" dropped a message that was refused. Put a QueueNode before the node that refuses, ` +
+      "or give the graph an onDrop. Further drops from this node are only counted",
+  );
+}
+
+/** A handler that throws fails the graph. The graph waits for an async one, which may yet do so. */
+function callHandler({ graph: core, name, address: node }: Vertex<GraphCore>, handle: () => unknown): void {
+  const fail = (error: unknown): void => {
+    if (core.isCancelled) warn(`A handler for node "${name}" failed: ${textOf(error)}`);
+    else core.cancel(error instanceof NodeError ? error : new NodeError(name, error));
+  };
+  try {
+    const result = handle();
+    if (!(result instanceof Promise)) return;
+    section(() => reserveWait(core.address, node, 0));
+    result.catch(fail).then(() => core.closed || section(() => releaseWait(core.address, node, 0, true)));
+  } catch (error) {
+    fail(error);
+  }
+}

@@ -1,0 +1,147 @@
+/** Making a node with a body, and reading its state back. Owner only. */
+
+import type { GraphCore } from "../core.ts";
+import { checkCopyable, NodeError, storeError } from "../errors.ts";
+import { type GraphNode, vertexOf } from "../node.ts";
+import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
+import { addRunner, evictClosedRunners, runnerAt } from "../../body/runners.ts";
+import type { Vertex } from "../vertex.ts";
+import { copy } from "../../memory/codec/mod.ts";
+import { allocate, free, Share } from "../../memory/heap.ts";
+import { locked } from "../../memory/lock.ts";
+import { freeMessage } from "../../memory/message.ts";
+import type { Address } from "../../memory/struct.ts";
+import { prepare, store } from "../../memory/values.ts";
+import { checkFunction } from "../../runtime/describe.ts";
+import { engine, maxConcurrency, startThreads } from "../../scheduler/pool.ts";
+import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
+import { threadedRef } from "../../scheduler/registry.ts";
+import { question } from "../../scheduler/requests.ts";
+import { here } from "../../scheduler/seat.ts";
+import type { Draft } from "./draft.ts";
+import { releaseFromThread } from "../../engine/body_node/finishing.ts";
+import { type BodyOptions, checkBodyOptions, type Settings } from "./body_options.ts";
+import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
+import { type AnyBody, Body } from "../../engine/body_node/record.ts";
+import { BodyRunner, pristineState, type Spec, stateLostError } from "../../body/body_runner.ts";
+
+const MAX_BATCH = 1024;
+/** An ordered node runs this many times its parallelism ahead of its oldest message. */
+const WINDOW = { factor: 4, leastParallelism: 4, most: 65_536 };
+
+export interface BodyPlan {
+  readonly concurrency: unknown;
+  readonly body: unknown;
+  readonly options: BodyOptions;
+  readonly outputs: number;
+  readonly ordered?: boolean;
+  /** For a kind whose record is longer than a `Body`. */
+  readonly words?: number;
+  /** True if the body never sees the message, which then need not be copied for it. */
+  readonly ignoresMessage?: boolean;
+}
+
+export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vertex<GraphCore> {
+  const { action, name, protocol } = draft;
+  const settings = checkBodyOptions(draft, plan.concurrency, plan.options);
+  checkFunction(action, "its body", plan.body);
+  const body = plan.body as AnyBody;
+  const ref = threadedRef(body);
+  const { data, state } = plan.options;
+  if (ref && state !== undefined && settings.concurrency !== 1) {
+    throw new RangeError(`Cannot ${action} as a threaded node with state must be serial: share through data instead`);
+  }
+  checkCopyable(action, ref ? { data, state } : { state });
+  const spec: Spec = { name, ref, data, timeoutMs: settings.timeoutMs };
+  // A serial node keeps its order by itself.
+  const windowSize = plan.ordered && settings.concurrency > 1 ? windowSizeFor(settings.concurrency) : 0;
+
+  const parts = { spec: 0, pristine: 0, window: 0 };
+  let vertex: Vertex<GraphCore>;
+  try {
+    if (ref) parts.spec = storeForThreads(spec);
+    if (state !== undefined) parts.pristine = storeForThreads({ state });
+    if (windowSize > 0) parts.window = locked(() => allocate(windowSize, Share.input));
+    const shape = { ...settings, words: plan.words ?? Body.words, inputs: 1, outputs: plan.outputs, threaded: !!ref };
+    vertex = draft.add(shape);
+  } catch (error) {
+    locked(() => {
+      for (const message of [parts.spec, parts.pristine]) if (message !== 0) freeMessage(message);
+      if (parts.window !== 0) free(parts.window);
+    });
+    throw storeError(action, error);
+  }
+
+  const node = vertex.address;
+  applySettings(node, settings, plan.ordered ?? false, protocol);
+  Body.spec[node] = parts.spec;
+  Body.pristine[node] = parts.pristine;
+  Body.window[node] = parts.window;
+  Body.windowSize[node] = windowSize;
+  Body.pins[node] = +(ref !== undefined && state !== undefined);
+  Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
+  vertex.part = { restoreBody: () => restoreBody(node) };
+  if (ref) startThreads();
+  else addRunner(node, new BodyRunner(node, protocol.bodyKind, { ...spec, body }));
+  return vertex;
+}
+
+/** The options for a clone: later changes to the user's objects must not reach it. */
+export function pristineOptions<Options extends BodyOptions>(options: Options): Options {
+  return { ...options, state: copy(options.state) };
+}
+
+/** A copy of the node's working state, from whichever thread has it. */
+export async function copyState<State>(facade: GraphNode): Promise<State> {
+  const { graph, name, address: node } = vertexOf(facade);
+  graph.assertOpen(`copy the body of node "${name}"`);
+  const [home, isLost] = locked(() => [Task.home[node], Body.stateLost[node] === 1] as const);
+  if (isLost) throw new NodeError(name, stateLostError());
+  const pristine = { state: pristineState(node) };
+  try {
+    const found = home === ANY_THREAD || home === here
+      ? copy(workingState(node))
+      : await askForState(engine!.supervisor.threadAt(home)!.worker, node);
+    return (found ?? pristine).state as State;
+  } catch (error) {
+    throw new NodeError(name, error);
+  }
+}
+
+const askForState = question("state", workingState);
+
+function workingState(node: Address): { state: unknown } | undefined {
+  const runner = locked(() => {
+    evictClosedRunners();
+    const runner = runnerAt(node) as BodyRunner | undefined;
+    runner?.refreshState();
+    return runner;
+  });
+  return runner && { state: runner.state };
+}
+
+/** No other thread knows of the node yet, so these need no lock. */
+function applySettings(node: Address, settings: Settings, ordered: boolean, { bodyKind }: BodyProtocol): void {
+  const isTimed = settings.timeoutMs > 0;
+  Body.rejecting[node] = +settings.rejecting;
+  Body.lightweight[node] = +(settings.lightweight && !ordered);
+  Body.retries[node] = settings.retries;
+  Body.timed[node] = +isTimed;
+  Body.batch[node] = 1;
+  Body.maxBatch[node] = isTimed || bodyKind.gate ? 1 : MAX_BATCH;
+}
+
+function restoreBody(node: Address): void {
+  Body.epoch[node]++;
+  Body.stateLost[node] = 0;
+  if (Body.pins[node] === 1) releaseFromThread(node);
+}
+
+function storeForThreads(value: object): Address {
+  return store(value, prepare(value, true), Share.input);
+}
+
+function windowSizeFor(concurrency: number): number {
+  const parallelism = concurrency === UNBOUNDED ? Math.max(WINDOW.leastParallelism, maxConcurrency() - 1) : concurrency;
+  return Math.min(WINDOW.factor * parallelism, WINDOW.most);
+}

@@ -1,0 +1,128 @@
+/** The buffer and the queue, and what the other buffering nodes build on. */
+
+import type { GraphCore } from "../core.ts";
+import type { Graph } from "../graph.ts";
+import { type NodeOptions, PipeNode, vertexOf } from "../node.ts";
+import { touch } from "../../engine/activity.ts";
+import type { Protocol } from "../../engine/protocol.ts";
+import { Inlet, Node } from "../../engine/records.ts";
+import { notePeak } from "../../engine/routing.ts";
+import type { Vertex } from "../vertex.ts";
+import { locked } from "../../memory/lock.ts";
+import { moveFirst, Queue } from "../../memory/queue.ts";
+import { checkLimit } from "../../runtime/describe.ts";
+import { pace } from "../../scheduler/pace.ts";
+import { type Draft, draftNode } from "./draft.ts";
+import { forward, hold, peekHeld, takeHeld, takeNext } from "../../engine/kinds/holder.ts";
+
+export const queueProtocol: Protocol = {
+  kind: "queue",
+  relays: true,
+  singlePush: true,
+  isFifo: true,
+  accept: (inlet, message) => hold(Inlet.node[inlet], message),
+  acceptAll(inlet, messages) {
+    const node = Inlet.node[inlet];
+    moveFirst(messages, Queue.size[messages], node + Node.outbox);
+    notePeak(node);
+    touch(node);
+    return true;
+  },
+  step: forward,
+  peek: peekHeld,
+  take: takeHeld,
+};
+
+export const bufferProtocol: Protocol = { ...queueProtocol, kind: "buffer", take: takeNext };
+
+/** Options of a buffering node. */
+export interface BufferOptions extends NodeOptions {
+  /** How many messages it holds before it pushes back. Without one, it is full when all its successors are. */
+  capacity?: number;
+}
+
+export function addBuffer(draft: Draft, { capacity = Infinity }: BufferOptions): Vertex<GraphCore> {
+  return draft.add({ inputs: 1, outputs: 1, capacity: checkLimit(draft.action, "capacity", capacity) });
+}
+
+/** A node that keeps each message until one successor, or a get, takes it. */
+export abstract class BufferingNode<T> extends PipeNode<T, T> implements AsyncIterable<T> {
+  /**
+   * Takes messages until the node is empty and the graph is idle, so a producer outside the graph should hold
+   * `reserveWait`. It ends if the graph is cancelled, and throws if the graph has failed.
+   */
+  async *[Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
+    do {
+      for (let item = this.tryGet(); item !== undefined; item = this.tryGet()) {
+        yield item.value;
+        const turn = pace();
+        if (turn !== undefined) await turn;
+      }
+    } while (await hasMore(vertexOf(this)));
+  }
+}
+
+function hasMore({ graph, address: node, part }: Vertex<GraphCore>): Promise<boolean> {
+  const isOffering = (): boolean => {
+    part.refresh?.();
+    return locked(() => {
+      Node.watched[node] = 1;
+      return peekHeld(node) !== 0;
+    });
+  };
+  return new Promise((resolve, reject) =>
+    graph.watch(({ idle, stopped }) => {
+      const isMore = !graph.closed && isOffering();
+      if (!isMore && !idle && !(stopped && graph.isCancelled)) return false;
+      const failure = isMore ? undefined : graph.reportFailure();
+      if (failure) reject(failure);
+      else resolve(isMore);
+      return true;
+    })
+  );
+}
+
+/** Keeps messages in no promised order. A get may take another message while one is reserved. */
+export class BufferNode<T> extends BufferingNode<T> {
+  readonly #clone: () => BufferNode<T>;
+
+  /** Makes an empty buffer. */
+  constructor(graph: Graph, options: BufferOptions = {}) {
+    super(addBuffer(draftNode(graph, bufferProtocol, options), options));
+    const kept = { ...options };
+    this.#clone = () => new BufferNode(graph, kept);
+  }
+
+  /** A new node with the same options, no edges and no messages. */
+  clone(): BufferNode<T> {
+    return this.#clone();
+  }
+}
+
+/**
+ * Keeps messages first in, first out.
+ *
+ * @example
+ * ```ts
+ * import { Graph, QueueNode } from "@millrace/flow";
+ *
+ * const queue = new QueueNode<string>(new Graph());
+ * queue.tryPut("mill");
+ * for await (const word of queue) console.log(word);
+ * ```
+ */
+export class QueueNode<T> extends BufferingNode<T> {
+  readonly #clone: () => QueueNode<T>;
+
+  /** Makes an empty queue. */
+  constructor(graph: Graph, options: BufferOptions = {}) {
+    super(addBuffer(draftNode(graph, queueProtocol, options), options));
+    const kept = { ...options };
+    this.#clone = () => new QueueNode(graph, kept);
+  }
+
+  /** A new node with the same options, no edges and no messages. */
+  clone(): QueueNode<T> {
+    return this.#clone();
+  }
+}

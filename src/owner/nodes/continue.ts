@@ -1,0 +1,91 @@
+import type { Graph } from "../graph.ts";
+import { PipeNode, vertexOf } from "../node.ts";
+import { barCall } from "../../engine/notices.ts";
+import { Inlet } from "../../engine/records.ts";
+import { Chain } from "../../memory/chain.ts";
+import { freeMessage, Immediate, Message, releasePayload } from "../../memory/message.ts";
+import { struct } from "../../memory/struct.ts";
+import { checkChoice, checkInteger } from "../../runtime/describe.ts";
+import { threadedRef } from "../../scheduler/registry.ts";
+import type { BodyContext } from "../../body/context.ts";
+import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";
+import { type BodyOptions, serial, unlimited } from "./body_options.ts";
+import { type BodyProtocol, bodyProtocol } from "../../engine/body_node/protocol.ts";
+import { Body } from "../../engine/body_node/record.ts";
+import { draftNode } from "./draft.ts";
+
+/** The threshold is `count` plus the number of edges that lead here. */
+const Continue = struct({ body: Body, count: "int", signals: "int" });
+
+const base = bodyProtocol({ kind: "continue", returns: true, invoke: (body, _, context) => body(context) });
+
+export const continueProtocol: BodyProtocol = {
+  ...base,
+  acceptAll: undefined,
+  accept(inlet, message) {
+    const node = Inlet.node[inlet];
+    if (Message.call[message] !== 0) return barCall(node, message);
+    if (++Continue.signals[node] < Continue.count[node] + Chain.size[inlet + Inlet.edges]) {
+      freeMessage(message);
+      return true;
+    }
+    Continue.signals[node] = 0;
+    releasePayload(Message.payload[message]);
+    Message.payload[message] = Immediate.undefined;
+    return base.accept(inlet, message);
+  },
+  clear(node) {
+    Continue.signals[node] = 0;
+  },
+};
+
+/** The body of a {@linkcode ContinueNode}. */
+export type ContinueBody<Out, Data = unknown, State = unknown> = (
+  context: BodyContext<Data, State>,
+) => Out | PromiseLike<Out>;
+
+/** Options of a {@linkcode ContinueNode}. */
+export interface ContinueOptions<Data = unknown, State = unknown> extends BodyOptions<Data, State> {
+  /** Signals to wait for, besides one for each edge that leads here. Default: 0. */
+  count?: number;
+  /** It never refuses a signal. Default: `"queueing"`. */
+  policy?: "queueing" | "lightweight" | "queueingLightweight";
+}
+
+/**
+ * A step in a dependency graph. Any message is a signal. Once it has had as many as it has predecessors, it calls its
+ * body, broadcasts the result, and starts counting again.
+ */
+export class ContinueNode<Out = void, Data = unknown, State = unknown> extends PipeNode<unknown, Out> {
+  /** Sends a signal. Its value does not matter. */
+  declare readonly tryPut: (signal?: unknown) => boolean;
+  readonly #clone: () => ContinueNode<Out, Data, State>;
+
+  /** Firings may overlap, unless a threaded `body` has `state`. */
+  constructor(graph: Graph, body: ContinueBody<Out, Data, State>, options: ContinueOptions<Data, State> = {}) {
+    const draft = draftNode(graph, continueProtocol, options);
+    const count = checkInteger(draft.action, "count", options.count ?? 0, 0);
+    checkChoice(draft.action, "policy", options.policy ?? "queueing", [
+      "queueing",
+      "lightweight",
+      "queueingLightweight",
+    ]);
+    const concurrency = options.state !== undefined && threadedRef(body) ? serial : unlimited;
+    super(
+      createBodyNode(draft, { concurrency, body, options, outputs: 1, words: Continue.words, ignoresMessage: true }),
+    );
+    Continue.count[vertexOf(this).address] = count;
+    const kept = pristineOptions(options);
+    this.#clone = () => new ContinueNode(graph, body, kept);
+  }
+
+  /** A copy of the working `state`. */
+  copyBody(): Promise<State> {
+    return copyState(this);
+  }
+
+  /** A new node with the same body and options, the pristine `state`, no edges and no signals. */
+  clone(): ContinueNode<Out, Data, State> {
+    return this.#clone();
+  }
+}

@@ -1,0 +1,37 @@
+/** The first step of making any node: it gets its name, so that every error from then on can give it. */
+
+import type { GraphCore } from "../core.ts";
+import { coreOf, type Graph } from "../graph.ts";
+import type { NodeOptions } from "../node.ts";
+import type { Protocol } from "../../engine/protocol.ts";
+import type { Shape, Vertex } from "../vertex.ts";
+import { checkInteger, checkOptions, invalid } from "../../runtime/describe.ts";
+
+const MAX_NODES = 1_000_000;
+const MAX_PORTS = 4096;
+
+export interface Draft<P extends Protocol = Protocol> {
+  readonly core: GraphCore;
+  readonly protocol: P;
+  readonly name: string;
+  /** Completes "Cannot …" in errors. */
+  readonly action: string;
+  add(shape: Omit<Shape, "protocol">): Vertex<GraphCore>;
+}
+
+export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options: NodeOptions): Draft<P> {
+  const unnamed = `create a ${protocol.kind} node`;
+  const core = coreOf(unnamed, graph);
+  checkOptions(unnamed, options);
+  const { name = `${protocol.kind}${core.vertices.length + 1}` } = options;
+  if (typeof name !== "string") throw invalid(unnamed, "name", "a string", name);
+  const action = `create node "${name}"`;
+  core.assertOpen(action);
+  if (core.vertices.length >= MAX_NODES) throw new RangeError(`Cannot ${action} as a graph holds at most ${MAX_NODES}`);
+  const add: Draft["add"] = (shape) => core.addVertex(name, { onError: core.handlers.onError, ...shape, protocol });
+  return { core, protocol, name, action, add };
+}
+
+export function checkPortCount({ action }: Draft, name: string, count: unknown, least = 1): number {
+  return checkInteger(action, name, count, least, MAX_PORTS);
+}

@@ -1,0 +1,82 @@
+/** The key-matching join. Keys come from the user's functions, so the owner does the matching. */
+
+import type { GraphCore } from "../core.ts";
+import { cancelMessage, isDoomed, park } from "../../engine/lineage.ts";
+import { drop } from "../../engine/notices.ts";
+import type { Protocol } from "../../engine/protocol.ts";
+import { indexOfInlet, Inlet, Node } from "../../engine/records.ts";
+import type { Vertex } from "../vertex.ts";
+import { Message } from "../../memory/message.ts";
+import type { Address } from "../../memory/struct.ts";
+import { invalid } from "../../runtime/describe.ts";
+import { takeHeld } from "../../engine/kinds/holder.ts";
+import { acceptUnsorted, ownerJobs, Sorter, sorterStep } from "./sorter.ts";
+import { cancelUnmatched, holdTuple } from "../../engine/kinds/queueing_join.ts";
+
+/** A primitive, compared as in a `Map`. */
+export type JoinKey = string | number | bigint | boolean | symbol | null | undefined;
+
+export const keyedJoinProtocol: Protocol = {
+  kind: "join",
+  relays: true,
+  accept: (inlet, message) => acceptUnsorted(Inlet.node[inlet], message, indexOfInlet(inlet)),
+  step: sorterStep,
+  take: takeHeld,
+  jobs: ownerJobs,
+};
+
+export class Matcher extends Sorter<JoinKey> {
+  readonly #keys: readonly ((message: unknown) => JoinKey)[];
+  /** By call and then by key, the message at each port, or 0. */
+  readonly #waiting = new Map<Address, Map<JoinKey, Address[]>>();
+
+  constructor(vertex: Vertex<GraphCore>, keys: readonly ((message: unknown) => JoinKey)[]) {
+    super(vertex);
+    this.#keys = keys;
+  }
+
+  held(): Address[] {
+    return [...this.#waiting.keys()].flatMap((call) => this.#unmatched(call));
+  }
+
+  evict(call: Address): boolean {
+    const messages = this.#unmatched(call);
+    this.#waiting.delete(call);
+    return cancelUnmatched(this.node, messages, call);
+  }
+
+  protected keyOf(value: unknown, port: number): JoinKey {
+    const key = this.#keys[port](value);
+    if (Object(key) === key) throw invalid("match a message", `its key at port ${port}`, "a primitive", key);
+    return key;
+  }
+
+  protected isTaken(key: JoinKey, port: number): boolean {
+    return Boolean(this.#waiting.get(0)?.get(key)?.[port]);
+  }
+
+  protected place(message: Address, key: JoinKey, port: number): void {
+    if (isDoomed(message)) return cancelMessage(this.node, message);
+    const call = Message.call[message];
+    const byKey = this.#waiting.get(call) ?? new Map<JoinKey, Address[]>();
+    const parts = byKey.get(key) ?? this.#keys.map(() => 0);
+    if (parts[port] !== 0) return drop(this.node, message);
+    parts[port] = message;
+    Node.aside[this.node]++;
+    if (parts.includes(0)) {
+      this.#waiting.set(call, byKey.set(key, parts));
+      return park(call, 1);
+    }
+    byKey.delete(key);
+    if (byKey.size === 0) this.#waiting.delete(call);
+    holdTuple(this.node, parts, call);
+  }
+
+  protected forgetAll(): void {
+    this.#waiting.clear();
+  }
+
+  #unmatched(call: Address): Address[] {
+    return [...this.#waiting.get(call)?.values() ?? []].flat().filter((message) => message !== 0);
+  }
+}

@@ -1,0 +1,169 @@
+/** The owner keeps the heap, and shows other threads its greatest message, as the only one in the outbox. */
+
+import type { Graph } from "../graph.ts";
+import { vertexOf } from "../node.ts";
+import { touch } from "../../engine/activity.ts";
+import { cancelMessage, isDoomed } from "../../engine/lineage.ts";
+import { failMessage } from "../../engine/notices.ts";
+import type { Protocol } from "../../engine/protocol.ts";
+import { Inlet, Node, Status } from "../../engine/records.ts";
+import { type Runner, tick } from "../../body/runners.ts";
+import { section } from "../../body/section.ts";
+import type { OwnerPart } from "../vertex.ts";
+import { pop, push, Queue } from "../../memory/queue.ts";
+import type { Address } from "../../memory/struct.ts";
+import { read, storeReference } from "../../memory/values.ts";
+import { checkFunction } from "../../runtime/describe.ts";
+import { BinaryHeap } from "./binary_heap.ts";
+import { addBuffer, BufferingNode, type BufferOptions, queueProtocol } from "./buffer.ts";
+import { draftNode } from "./draft.ts";
+import { forward, hold, peekHeld } from "../../engine/kinds/holder.ts";
+import { ownerJobs, takeUnsorted } from "./sorter.ts";
+
+const ROUNDS_PER_JOB = 32;
+
+/** While any is unsorted, the message on show may not be the greatest. */
+function hasUnsorted(node: Address): boolean {
+  return Queue.size[node + Node.inbox] > 0;
+}
+
+function needsOwner(node: Address): boolean {
+  const hidden = Node.aside[node] - (Node.reserved[node] === 0 ? 0 : 1);
+  return hasUnsorted(node) || (hidden > 0 && Queue.size[node + Node.outbox] === 0);
+}
+
+export const priorityQueueProtocol: Protocol = {
+  ...queueProtocol,
+  kind: "priorityQueue",
+  isFifo: false,
+  sorts: true,
+  accept: (inlet, message) => hold(Inlet.node[inlet], message, Node.inbox),
+  acceptAll: undefined,
+  step(node) {
+    const status = hasUnsorted(node) ? Status.idle : forward(node);
+    return needsOwner(node) ? Status.ready : status;
+  },
+  peek: (node) => hasUnsorted(node) ? 0 : peekHeld(node),
+  jobs: ownerJobs,
+};
+
+/** One whose message was discarded stays in the heap, as 0, because taking it out needs the user's function. */
+interface Entry {
+  message: Address;
+  readonly value: unknown;
+}
+
+/** Owner only. A message in its heap counts in `Node.aside`. */
+class Ranking implements Runner, OwnerPart {
+  closed = false;
+  readonly #node: Address;
+  readonly #heap: BinaryHeap<Entry>;
+  #shown: Entry | undefined;
+  #isComparing = false;
+
+  constructor(node: Address, compare: (a: unknown, b: unknown) => number) {
+    this.#node = node;
+    this.#heap = new BinaryHeap((a, b) => compare(a.value, b.value) > 0);
+  }
+
+  run(): void {
+    for (let round = 0; round < ROUNDS_PER_JOB && needsOwner(this.#node); round++) this.#showGreatest();
+    tick();
+  }
+
+  refresh(): void {
+    if (needsOwner(this.#node) && !this.#isComparing) this.#showGreatest();
+  }
+
+  held(): Address[] {
+    return this.#heap.items.map(({ message }) => message).filter((message) => message !== 0);
+  }
+
+  purge(): void {
+    for (const entry of this.#heap.items) {
+      if (entry.message === 0 || !isDoomed(entry.message)) continue;
+      cancelMessage(this.#node, entry.message);
+      entry.message = 0;
+      Node.aside[this.#node]--;
+      touch(this.#node);
+    }
+  }
+
+  clear(): void {
+    for (const message of this.held()) cancelMessage(this.#node, message);
+    this.#heap.items.length = 0;
+    this.#shown = undefined;
+  }
+
+  #showGreatest(): void {
+    const node = this.#node;
+    const [arrivals, withdrawn] = section(() => [takeUnsorted(node, Infinity), this.#withdrawShown()] as const);
+    const failures = new Map<Entry, unknown>();
+    this.#isComparing = true;
+    if (withdrawn) this.#insert(withdrawn, failures);
+    for (const { message } of arrivals) this.#insert({ message, value: read(message) }, failures);
+    const shown = this.#shown = this.#takeGreatest(failures);
+    this.#isComparing = false;
+    section(() => {
+      for (const [{ message }, error] of failures) failMessage(node, message, storeReference(error));
+      if (shown) push(node + Node.outbox, shown.message);
+      Node.aside[node] -= failures.size + (shown ? 1 : 0);
+      touch(node);
+    });
+  }
+
+  #withdrawShown(): Entry | undefined {
+    if (pop(this.#node + Node.outbox) === 0) return undefined;
+    Node.aside[this.#node]++;
+    return this.#shown;
+  }
+
+  #insert(entry: Entry, failures: Map<Entry, unknown>): void {
+    try {
+      this.#heap.push(entry);
+    } catch (error) {
+      failures.set(entry, error);
+    }
+  }
+
+  /** If `compare` throws, the message that was being moved down the heap fails. */
+  #takeGreatest(failures: Map<Entry, unknown>): Entry | undefined {
+    while (this.#heap.items.length > 0) {
+      try {
+        const entry = this.#heap.pop();
+        if (entry.message !== 0) return entry;
+      } catch (error) {
+        const entry = this.#heap.items.pop()!;
+        if (entry.message !== 0) failures.set(entry, error);
+      }
+    }
+  }
+}
+
+/** Options of a {@linkcode PriorityQueueNode}. */
+export interface PriorityQueueOptions<T> extends BufferOptions {
+  /** When `compare(a, b) > 0`, `a` leaves first. It runs on the owner. Default: the largest first, by `>`. */
+  compare?: (a: T, b: T) => number;
+}
+
+/** Keeps messages, and hands out the greatest of those that it holds at that moment. */
+export class PriorityQueueNode<T> extends BufferingNode<T> {
+  readonly #clone: () => PriorityQueueNode<T>;
+
+  /** Makes an empty priority queue. */
+  constructor(graph: Graph, options: PriorityQueueOptions<T> = {}) {
+    const draft = draftNode(graph, priorityQueueProtocol, options);
+    const { compare = (a, b) => a > b ? 1 : 0 } = options;
+    checkFunction(draft.action, "compare", compare);
+    super(addBuffer(draft, options));
+    const vertex = vertexOf(this);
+    vertex.entrustTo(new Ranking(vertex.address, compare as (a: unknown, b: unknown) => number));
+    const kept = { ...options };
+    this.#clone = () => new PriorityQueueNode(graph, kept);
+  }
+
+  /** A new node with the same options, no edges and no messages. */
+  clone(): PriorityQueueNode<T> {
+    return this.#clone();
+  }
+}

@@ -1,0 +1,105 @@
+/** The owner's side of a node: its name, its record's address, and the part of its work that only the owner can do. */
+
+import { append } from "../memory/chain.ts";
+import { allocate, Share } from "../memory/heap.ts";
+import { locked } from "../memory/lock.ts";
+import type { Address } from "../memory/struct.ts";
+import { ANY_THREAD, Task } from "../scheduler/lanes.ts";
+import { ownerSeat } from "../scheduler/seat.ts";
+import { type NodeError, storeError } from "./errors.ts";
+import { type Protocol, protocols } from "../engine/protocol.ts";
+import { Graph, Inlet, inletsOf, Node, Outlet, outletsOf, UNBOUNDED } from "../engine/records.ts";
+import { addRunner, type Runner } from "../body/runners.ts";
+
+/** What a node needs of its graph. */
+export interface Home {
+  readonly address: Address;
+  readonly closed: boolean;
+}
+
+/** What is fixed when a node is made. */
+export interface Shape {
+  readonly protocol: Protocol;
+  /** The size of the kind's record, which begins with a `Node`. */
+  readonly words?: number;
+  readonly inputs: number;
+  readonly outputs: number;
+  readonly capacity?: number;
+  readonly concurrency?: number;
+  readonly priority?: number;
+  /** Whether pool threads run its jobs. */
+  readonly threaded?: boolean;
+  readonly onError?: (error: NodeError) => unknown;
+}
+
+/** For kinds that keep part of their state on the owner. */
+export interface OwnerPart {
+  /** Looks at a direct put first. False refuses it. Not under the lock, like the next three. */
+  screen?(port: number, value: unknown): boolean;
+  /** Brings the outbox up to date before a get. */
+  refresh?(): void;
+  cancel?(): void;
+  /** The graph is closed, and its memory gone. */
+  end?(): void;
+
+  /** The messages that it holds. In a section, like the rest. */
+  held?(): Iterable<Address>;
+  /** Discards a call's unmatched messages, and returns whether it had any. */
+  evict?(call: Address): boolean;
+  /** Discards the messages of failed calls. */
+  purge?(): void;
+  /** Discards what it holds. */
+  clear?(): void;
+  restoreBody?(): void;
+}
+
+export class Vertex<Graph extends Home = Home> {
+  readonly graph: Graph;
+  readonly name: string;
+  readonly protocol: Protocol;
+  readonly address: Address;
+  readonly onError: Shape["onError"];
+  part: OwnerPart = {};
+  /** The object that the user holds. */
+  facade: unknown;
+  hasWarnedOfDrops = false;
+
+  constructor(graph: Graph, name: string, shape: Shape) {
+    this.graph = graph;
+    this.name = name;
+    this.protocol = shape.protocol;
+    this.onError = shape.onError;
+    try {
+      this.address = locked(() => addNode(graph.address, shape));
+    } catch (error) {
+      throw storeError(`create node "${name}"`, error);
+    }
+  }
+
+  /** Hands the node to an object that both runs its jobs on the owner and keeps its state there. */
+  entrustTo<Keeper extends Runner & OwnerPart>(keeper: Keeper): Keeper {
+    return this.part = addRunner(this.address, keeper);
+  }
+}
+
+function addNode(graph: Address, shape: Shape): Address {
+  const { protocol, words = Node.words, inputs, outputs, capacity = UNBOUNDED, priority = 0 } = shape;
+  const node = allocate(words + inputs * Inlet.words + outputs * Outlet.words, Share.input);
+  Node.graph[node] = graph;
+  Node.kind[node] = protocols.indexOf(protocol);
+  Node.inlets[node] = node + words;
+  Node.inletCount[node] = inputs;
+  Node.outlets[node] = node + words + inputs * Inlet.words;
+  Node.outletCount[node] = outputs;
+  for (const inlet of inletsOf(node)) Inlet.node[inlet] = node;
+  for (const outlet of outletsOf(node)) Outlet.node[outlet] = node;
+  Node.capacity[node] = capacity;
+  Node.concurrency[node] = shape.concurrency ?? 0;
+  Node.handlesErrors[node] = shape.onError ? 1 : 0;
+  Task.home[node] = shape.threaded ? ANY_THREAD : ownerSeat();
+  Task.priority[node] = priority;
+  if (capacity !== UNBOUNDED) Graph.bounded[graph] = 1;
+  Graph.topPriority[graph] = Math.max(Graph.topPriority[graph], priority);
+  append(graph + Graph.nodes, node + Node.member);
+  return node;
+}
