@@ -27,14 +27,15 @@ export { currentThreadIndex, isMain } from "./src/scheduler/seat.ts";
 
 export type { CallOptions } from "./src/owner/call.ts";
 export { makeEdge, removeEdge } from "./src/owner/edges.ts";
-export { NodeError, RefusedError } from "./src/owner/errors.ts";
+export { NodeError, RefusedError } from "./src/body/errors.ts";
 export { type CloseOptions, type ErrorPolicy, Graph, type GraphOptions } from "./src/owner/graph.ts";
 export type { ResetOptions } from "./src/owner/lifecycle.ts";
 export type { GraphNode, NodeOptions, PipeNode, ReceiverNode, SenderNode } from "./src/owner/node.ts";
 export type { EdgeSnapshot, GraphSnapshot, NodeSnapshot } from "./src/owner/snapshot.ts";
 export type { EdgeSource, EdgeTarget, PutOptions, Receiver, Receivers, Sender, Senders } from "./src/owner/types.ts";
 
-export { type AsyncBody, AsyncNode, type Gateway } from "./src/owner/nodes/async.ts";
+export { type AsyncBody, AsyncNode } from "./src/owner/nodes/async.ts";
+export { type Gateway } from "./src/body/gateway.ts";
 export type { BodyContext } from "./src/body/context.ts";
 export type { BodyPort, BodyPorts } from "./src/body/emitter.ts";
 export { type BodyOptions, type Policy, serial, unlimited } from "./src/owner/nodes/body_options.ts";

@@ -1,4 +1,4 @@
-/** The source keeps to its layers, and has no import cycles at run time. */
+/** The source keeps to its layers and rooms, and has no import cycles. */
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
@@ -11,24 +11,22 @@ const LAYERS = [
   ["runtime"],
   ["memory"],
   ["scheduler"],
-  ["graph"],
-  ["resources", "local"],
-  ["nodes"],
+  ["engine"],
+  ["body", "local"],
+  ["owner"],
   ["algorithms", "inspect"],
   ["entry.ts"],
   [".."],
   ["http", "nats"],
 ];
 
-interface Import {
-  readonly target: string;
-  readonly isTypeOnly: boolean;
+function textOf(file: string): string {
+  return readFileSync(join(root, "src", file), "utf8");
 }
 
-function importsOf(file: string): Import[] {
-  const text = readFileSync(join(root, "src", file), "utf8");
-  return [...text.matchAll(/^(?:import|export) (type )?[^;=(]*?from "(\.[^"]+)";$/gm)]
-    .map(([, type, path]) => ({ target: posix.join(posix.dirname(file), path), isTypeOnly: type !== undefined }));
+function importsOf(file: string): string[] {
+  return [...textOf(file).matchAll(/^(?:import|export) [^;=(]*?from "(\.[^"]+)";$/gm)]
+    .map(([, path]) => posix.join(posix.dirname(file), path));
 }
 
 const files = readdirSync(join(root, "src"), { recursive: true, encoding: "utf8" })
@@ -41,20 +39,38 @@ test("imports point only down the layers", () => {
   assert(imports.get("entry.ts")!.length > 20, "The imports were not found");
   assertEquals(files.filter((file) => layerOf(file) < 0), []);
   const upward = files.flatMap((file) =>
-    imports.get(file)!.filter(({ target }) => layerOf(target) > layerOf(file)).map(({ target }) =>
-      `${file} → ${target}`
-    )
+    imports.get(file)!.filter((target) => layerOf(target) > layerOf(file)).map((target) => `${file} → ${target}`)
   );
   assertEquals(upward, []);
 });
 
-test("no module needs itself to be evaluated first", () => {
+test("no module imports itself by way of others, even for a type", () => {
   const cleared = new Set<string>();
   const visit = (file: string, path: string[]): void => {
     assert(!path.includes(file), `Import cycle: ${[...path, file].join(" → ")}`);
     if (cleared.has(file)) return;
-    for (const { target, isTypeOnly } of imports.get(file) ?? []) if (!isTypeOnly) visit(target, [...path, file]);
+    for (const target of imports.get(file) ?? []) visit(target, [...path, file]);
     cleared.add(file);
   };
   for (const file of files) visit(file, []);
+});
+
+test("the engine never takes or lets go of the lock, which its callers hold", () => {
+  const lockers = files.filter((file) => /\b(lock|locked|unlock|unlockAndRing)\(/.test(textOf(file)));
+  assert(lockers.includes("body/section.ts"));
+  assertEquals(lockers.filter((file) => file.startsWith("engine/")), []);
+});
+
+test("no two modules of the core export the same name", () => {
+  const names = files
+    .filter((file) => !/^(http|nats|memory\/codec)\//.test(file))
+    .flatMap((
+      file,
+    ) => [
+      ...new Set(
+        textOf(file).match(/(?<=^export (?:async |abstract )?(?:function\*?|class|const|let|interface|type) )\w+/gm),
+      ),
+    ]);
+  assert(names.includes("GraphRecord"));
+  assertEquals(names.filter((name, index) => names.indexOf(name) !== index), []);
 });

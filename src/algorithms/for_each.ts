@@ -1,7 +1,6 @@
+import { forEachProtocol } from "../engine/kinds/bodies.ts";
 import { makeEdge } from "../owner/edges.ts";
-import { portsFor } from "../body/emitter.ts";
 import { unlimited } from "../owner/nodes/body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../engine/body_node/protocol.ts";
 import { InputNode } from "../owner/nodes/input.ts";
 import { checkSource, eachItem, type Source } from "../runtime/source.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
@@ -16,12 +15,6 @@ export interface Feeder<in T> {
   /** Has the body called for `item` too, before the algorithm ends. */
   readonly add: (item: T) => void;
 }
-
-export const forEachProtocol: BodyProtocol = bodyProtocol({
-  kind: "parallelForEach",
-  returns: false,
-  invoke: (body, item, context) => body(item, { add: portsFor(context)[0].tryPut }),
-});
 
 /**
  * Calls `body` once for each item, in any order: on the pool if it is threaded. The items are read only a little ahead,

@@ -1,6 +1,6 @@
 /** What the algorithms share: each runs as a small graph of its own, or as a plain loop inside a pool thread. */
 
-import { cancelledError, NodeError } from "../owner/errors.ts";
+import { cancelledError, NodeError } from "../body/errors.ts";
 import { Graph } from "../owner/graph.ts";
 import { PipeNode } from "../owner/node.ts";
 import { Chain } from "../memory/chain.ts";

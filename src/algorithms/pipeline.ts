@@ -1,11 +1,11 @@
+import { stageProtocol } from "../engine/kinds/bodies.ts";
 import { makeEdge } from "../owner/edges.ts";
 import { coreOf, Graph } from "../owner/graph.ts";
-import type { Receiver } from "../owner/types.ts";
 import { serial } from "../owner/nodes/body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../engine/body_node/protocol.ts";
 import { QueueNode } from "../owner/nodes/buffer.ts";
-import { checkSource, eachItem, openSource, type Reader, type Source } from "../runtime/source.ts";
+import type { Receiver } from "../owner/types.ts";
 import { checkChoice, checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
+import { checkSource, eachItem, openSource, type Source, type SourceReader } from "../runtime/source.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { type AlgorithmOptions, causeOf, checkCall, StepNode, throwIfCancelled } from "./own_graph.ts";
@@ -43,12 +43,6 @@ interface Step {
   readonly body: (item: unknown) => unknown;
   readonly isSerial: boolean;
 }
-
-export const stageProtocol: BodyProtocol = bodyProtocol({
-  kind: "stage",
-  returns: true,
-  invoke: (body, item) => body(item),
-});
 
 /**
  * Sends each item through the stages, several items at a time, and yields the results in the order of the source. It
@@ -130,12 +124,12 @@ async function* flowHere(source: Source<unknown>, steps: Step[], signal?: AbortS
 class Pump {
   failure: { readonly error: unknown } | undefined;
   readonly #graph: Graph;
-  readonly #reader: Reader<unknown>;
+  readonly #reader: SourceReader<unknown>;
   readonly #target: Receiver<unknown>;
   #tokens = 0;
   #hasEnded = false;
 
-  constructor(graph: Graph, reader: Reader<unknown>, target: Receiver<unknown>) {
+  constructor(graph: Graph, reader: SourceReader<unknown>, target: Receiver<unknown>) {
     this.#graph = graph;
     this.#reader = reader;
     this.#target = target;

@@ -1,14 +1,12 @@
 /** `parallelFor` and `parallelReduce`. A range is cut into chunks, and each message is the number of one. */
 
-import { makeEdge } from "../owner/edges.ts";
-import { checkCopyable } from "../owner/errors.ts";
-import { Graph as GraphRecord } from "../engine/records.ts";
+import type { AnyBody } from "../body/context.ts";
+import { checkCopyable } from "../body/errors.ts";
+import { type Range, visit } from "../body/loops.ts";
+import { forProtocol, reduceProtocol } from "../engine/kinds/bodies.ts";
 import { copy, encode } from "../memory/codec/mod.ts";
-import type { Attempt } from "../body/context.ts";
+import { makeEdge } from "../owner/edges.ts";
 import { unlimited } from "../owner/nodes/body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../engine/body_node/protocol.ts";
-import type { AnyBody } from "../engine/body_node/record.ts";
-import { isThenable } from "../body/body_runner.ts";
 import { QueueNode } from "../owner/nodes/buffer.ts";
 import { checkInteger } from "../runtime/describe.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
@@ -33,35 +31,6 @@ export interface ParallelForOptions<Data = undefined> extends RangeOptions<Data>
   /** The distance between indices. Default: 1. */
   step?: number;
 }
-
-interface Range {
-  readonly first: number;
-  readonly step: number;
-  /** How many indices there are, and how many in a chunk. */
-  readonly count: number;
-  readonly size: number;
-  readonly data: unknown;
-  readonly identity?: unknown;
-}
-
-export const forProtocol: BodyProtocol = bodyProtocol({
-  kind: "parallelFor",
-  returns: false,
-  invoke(body, chunk, { data, site }: Attempt) {
-    const range = data as Range;
-    const isStopped = (): boolean => site.closed || GraphRecord.cancelled[site.graph] === 1;
-    return visit(body, range, ...boundsOf(range, chunk as number), isStopped);
-  },
-});
-
-export const reduceProtocol: BodyProtocol = bodyProtocol({
-  kind: "parallelReduce",
-  returns: true,
-  invoke(body, chunk, { data }: Attempt) {
-    const partial = extend(body, data as Range, ...boundsOf(data as Range, chunk as number));
-    return isThenable(partial) ? partial.then((value) => [chunk, value]) : [chunk, partial];
-  },
-});
 
 /**
  * Calls `body` once for each index from `first` up to `last`, in any order: on the pool if it is threaded. Rejects with
@@ -172,27 +141,6 @@ function cut(
 
 function feed(node: { tryPut(chunk: number): boolean }, { count, size }: Range): void {
   for (let chunk = 0; chunk * size < count; chunk++) node.tryPut(chunk);
-}
-
-function boundsOf({ count, size }: Range, chunk: number): [from: number, to: number] {
-  return [chunk * size, Math.min(count, (chunk + 1) * size)];
-}
-
-/** A plain loop, until a body returns a promise. */
-function visit(body: AnyBody, range: Range, from: number, to: number, isStopped: () => boolean): unknown {
-  const { first, step, data } = range;
-  for (let index = from; index < to && !isStopped(); index++) {
-    const result = body(first + index * step, data);
-    if (isThenable(result)) return visitAfter(result, index + 1);
-  }
-
-  async function visitAfter(pending: PromiseLike<unknown>, index: number): Promise<void> {
-    for (await pending; index < to && !isStopped(); index++) await body(first + index * step, data);
-  }
-}
-
-function extend(body: AnyBody, { first, identity, data }: Range, from: number, to: number): unknown {
-  return body(first + from, first + to, copy(identity), data);
 }
 
 /** Returns whether it can be copied. Copies of shared memory would be one accumulator, counted once for each piece. */

@@ -1,31 +1,26 @@
 /** Runs one node's bodies on one thread, outside the lock. */
 
-import { timeoutError } from "../owner/errors.ts";
-import { TIMEOUT_GRACE_MS } from "../owner/recovery.ts";
-import { Job, jobProtocolOf, Stage, startNext } from "../engine/jobs.ts";
+import { BATCH_MS } from "../engine/body_node/finishing.ts";
+import type { BodyProtocol } from "../engine/body_node/protocol.ts";
+import { Body } from "../engine/body_node/record.ts";
+import { Job, jobProtocolOf, Progress, startNext } from "../engine/jobs.ts";
+import { protocolOf } from "../engine/protocol.ts";
 import { Call, Node, Outlet, outletsOf } from "../engine/records.ts";
-import { lastTick, type Runner, tick } from "./runners.ts";
-import { finish, runInline, section } from "./section.ts";
 import { Link } from "../memory/chain.ts";
 import { Message } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { letProcessExitDespite, nextTurn } from "../runtime/host.ts";
-import { engine } from "../scheduler/pool.ts";
+import { pool } from "../scheduler/pool.ts";
 import { type CodeRef, find, load } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { Attempt, type Site } from "./context.ts";
-import { BATCH_MS } from "../engine/body_node/finishing.ts";
+import { type AnyBody, Attempt, isThenable, type Site } from "./context.ts";
+import { TIMEOUT_GRACE_MS, timeoutError } from "./errors.ts";
+import { type Invocation, invocations } from "./invocations.ts";
 import { storeFailure, storeResult } from "./outcome.ts";
-import { type AnyBody, Body } from "../engine/body_node/record.ts";
-import type { Rules } from "../engine/body_node/starting.ts";
-
-/** What tells one kind of node with a body from another. */
-export interface BodyKind extends Rules {
-  readonly kind: string;
-  invoke(body: AnyBody, message: unknown, attempt: Attempt): unknown;
-}
+import { lastTick, type Runner, tick } from "./runners.ts";
+import { finish, runInline, section } from "./section.ts";
 
 /** A threaded node has a `ref`, and its spec is stored for all threads. A closure node has its `body`. */
 export interface Spec {
@@ -51,16 +46,18 @@ export class BodyRunner implements Runner, Site {
   state: unknown;
   closed = false;
 
-  readonly #kind: BodyKind;
+  readonly #invoke: Invocation;
+  readonly #returns: boolean;
   readonly #ref: CodeRef | undefined;
-  readonly #engine = engine;
+  readonly #pool = pool;
   /** Whether the message may be run again, so that it must never be seen half replaced by its result. */
   readonly #guarded: boolean;
   #body: AnyBody | undefined;
   #epoch = -1;
   #stateIsLost = false;
 
-  constructor(node: Address, kind: BodyKind, spec: Spec) {
+  constructor(node: Address, spec: Spec = read(Body.spec[node]) as Spec) {
+    const protocol = protocolOf(node) as BodyProtocol;
     this.name = spec.name;
     this.node = node;
     this.graph = Node.graph[node];
@@ -68,7 +65,8 @@ export class BodyRunner implements Runner, Site {
     this.threaded = spec.ref !== undefined;
     this.timeoutMs = spec.timeoutMs;
     this.data = spec.data;
-    this.#kind = kind;
+    this.#invoke = invocations.get(protocol)!;
+    this.#returns = protocol.rules.returns;
     this.#ref = spec.ref;
     this.#guarded = Body.retries[node] > 0;
     this.#body = spec.body;
@@ -81,7 +79,7 @@ export class BodyRunner implements Runner, Site {
     Job.timeoutMs[wide(job)] = this.timeoutMs;
     const last = this.#runBatch(job, start);
     Job.elapsedMs[wide(job)] = tick() - start;
-    if (Job.stage[job] !== Stage.awaiting) last?.end();
+    if (Job.progress[job] !== Progress.awaiting) last?.end();
     else if (!isMain) return letRun(last!);
   }
 
@@ -96,16 +94,16 @@ export class BodyRunner implements Runner, Site {
   #loadAndRun(job: Address): Promise<unknown> | void {
     const loading = load(this.#ref!);
     if (loading !== undefined) {
-      Job.stage[job] = Stage.loading;
+      Job.progress[job] = Progress.loading;
       return loading.then(() => runInline([job]));
     }
     try {
-      if (engine?.supervisor.failure) throw engine.supervisor.failure;
+      if (pool?.supervisor.failure) throw pool.supervisor.failure;
       this.#body = find<AnyBody>(this.#ref!);
     } catch (error) {
-      return storeFailure(job, Stage.cannotRun, error, !isMain);
+      return storeFailure(job, Progress.cannotRun, error, !isMain);
     }
-    Job.stage[job] = Stage.finished;
+    Job.progress[job] = Progress.finished;
     tick();
     return this.run(job);
   }
@@ -123,7 +121,7 @@ export class BodyRunner implements Runner, Site {
         }
         if (call === 0 || Call.failed[call] === 0) {
           if (this.#stateIsLost) throw stateLostError();
-          const result = this.#kind.invoke(this.#body!, read(message), attempt);
+          const result = this.#invoke(this.#body!, read(message), attempt);
           if (isThenable(result)) return this.#await(attempt, message, result);
           if (!this.#succeed(attempt, message, result)) break;
         }
@@ -139,7 +137,7 @@ export class BodyRunner implements Runner, Site {
   /** False if the batch must end here. */
   #succeed(attempt: Attempt, message: Address, result: unknown): boolean {
     if (this.timeoutMs !== 0 && attempt.hasTimedOut) throw timeoutError(this.timeoutMs);
-    if (!this.#kind.returns) return storeResult(attempt.job, message, undefined, false, this.#guarded);
+    if (!this.#returns) return storeResult(attempt.job, message, undefined, false, this.#guarded);
     const copies = this.threaded || Outlet.copies[this.outlets[0]] === 1;
     return storeResult(attempt.job, message, result, copies, this.#guarded);
   }
@@ -147,7 +145,7 @@ export class BodyRunner implements Runner, Site {
   /** Whatever a body throws on being told that its time is up, the failure is the timeout. */
   #fail(attempt: Attempt, error: unknown): void {
     const thrown = attempt.hasTimedOut ? timeoutError(this.timeoutMs) : error;
-    storeFailure(attempt.job, Stage.threw, thrown, this.threaded);
+    storeFailure(attempt.job, Progress.threw, thrown, this.threaded);
   }
 
   #await(attempt: Attempt, message: Address, promise: PromiseLike<unknown>): Attempt {
@@ -155,10 +153,10 @@ export class BodyRunner implements Runner, Site {
     const stopTimer = this.timeoutMs > 0 ? this.#startTimer(attempt) : undefined;
     const settle = (record: (outcome: unknown) => void) => (outcome: unknown): void => {
       stopTimer?.();
-      if (engine !== this.#engine) return attempt.end();
+      if (pool !== this.#pool) return attempt.end();
       try {
         record(outcome);
-        if (Job.stage[job] === Stage.awaiting) Job.stage[job] = Stage.finished;
+        if (Job.progress[job] === Progress.awaiting) Job.progress[job] = Progress.finished;
       } catch (error) {
         this.#fail(attempt, error);
       }
@@ -170,7 +168,7 @@ export class BodyRunner implements Runner, Site {
       settle((result) => this.#succeed(attempt, message, result)),
       settle((error) => this.#fail(attempt, error)),
     );
-    Job.stage[job] = Stage.awaiting;
+    Job.progress[job] = Progress.awaiting;
     return attempt;
   }
 
@@ -192,10 +190,6 @@ export class BodyRunner implements Runner, Site {
 
 export function stateLostError(): Error {
   return new Error("Its state was lost with the thread that held it: call reset({ bodies: true }) to start afresh");
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function";
 }
 
 /**

@@ -1,13 +1,12 @@
 /** The context of one run of a body. It belongs to the thread that runs it. */
 
-import { timeoutError } from "../owner/errors.ts";
 import { cancelGraph } from "../engine/notices.ts";
-import { Call, Graph } from "../engine/records.ts";
-import { evictClosedRunners } from "./runners.ts";
-import { section } from "./section.ts";
-import { SignalWatch } from "./signals.ts";
+import { Call, GraphRecord } from "../engine/records.ts";
 import type { Address } from "../memory/struct.ts";
 import { now } from "../runtime/host.ts";
+import { timeoutError } from "./errors.ts";
+import { section } from "./section.ts";
+import { SignalWatch } from "./signals.ts";
 
 /** The last argument of every body. */
 export interface BodyContext<Data = unknown, State = unknown> {
@@ -55,7 +54,7 @@ export class Attempt implements BodyContext {
     this.job = job;
     this.call = call;
     this.#generation = call === 0 ? 0 : Call.generation[call];
-    this.#resets = Graph.resets[site.graph];
+    this.#resets = GraphRecord.resets[site.graph];
     this.#deadline = site.timeoutMs === 0 ? 0 : now() + site.timeoutMs;
   }
 
@@ -83,7 +82,6 @@ export class Attempt implements BodyContext {
     return () => {
       if (this.site.closed) return;
       section(() => {
-        evictClosedRunners();
         if (!this.site.closed) cancelGraph(this.site.graph);
       });
     };
@@ -115,7 +113,7 @@ export class Attempt implements BodyContext {
   }
 
   /** Counts its gateway's reservations. The work that they stand for may still want to hear of a cancellation. */
-  noteReservation(change: 1 | -1): void {
+  countReservation(change: 1 | -1): void {
     this.#reservations += change;
     this.#endWatchIfDone();
   }
@@ -127,7 +125,10 @@ export class Attempt implements BodyContext {
   #reasonToStop(): Error | undefined {
     const { site, call } = this;
     if (this.hasTimedOut && (!this.isOver || this.#hasTimedOut)) return timeoutError(site.timeoutMs);
-    if (site.closed || Atomics.load(Graph.cancelled, site.graph) === 1 || Graph.resets[site.graph] !== this.#resets) {
+    if (
+      site.closed || Atomics.load(GraphRecord.cancelled, site.graph) === 1 ||
+      GraphRecord.resets[site.graph] !== this.#resets
+    ) {
       return abortError("The graph was cancelled");
     }
     const hasFailed = call !== 0 && Atomics.load(Call.failed, call) === 1 && Call.generation[call] === this.#generation;
@@ -137,4 +138,10 @@ export class Attempt implements BodyContext {
 
 function abortError(message: string): Error {
   return new DOMException(message, "AbortError");
+}
+
+export type AnyBody = (...args: unknown[]) => unknown;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === "object" && value !== null && typeof (value as PromiseLike<unknown>).then === "function";
 }

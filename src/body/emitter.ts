@@ -1,15 +1,14 @@
 /** Putting to a node's outputs from a body, or from work that a body began. Any thread. */
 
-import { storeError } from "../owner/errors.ts";
 import { discard, joinCall } from "../engine/lineage.ts";
 import { Call, isCancelled, Outlet } from "../engine/records.ts";
 import { broadcast } from "../engine/routing.ts";
-import { evictClosedRunners } from "./runners.ts";
-import { enterWith, leave } from "./section.ts";
 import { Share } from "../memory/heap.ts";
 import type { Address } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
 import type { Attempt, Site } from "./context.ts";
+import { storeError } from "./errors.ts";
+import { enterWith, leave } from "./section.ts";
 
 /** An output, as a body sees it. */
 export interface BodyPort<in T> {
@@ -53,7 +52,6 @@ export class Emitter {
 
   /** Whether the graph's memory is still there. In a section. */
   isOpen(): boolean {
-    evictClosedRunners();
     return !this.origin.closed;
   }
 

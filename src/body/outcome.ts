@@ -58,13 +58,13 @@ function spend(job: Address, message: Address, input: Address): void {
 }
 
 /** If what was thrown does not fit in the heap, that is the error instead. */
-export function storeFailure(job: Address, stage: number, thrown: unknown, copies: boolean): void {
+export function storeFailure(job: Address, progress: number, thrown: unknown, copies: boolean): void {
   const attempt = (error: unknown, share: Share): void => {
     const encoded = copies ? encodeThrown(error) : undefined;
     enterLibrary();
     try {
       Job.error[job] = store(error, encoded, share);
-      Job.stage[job] = stage;
+      Job.progress[job] = progress;
     } finally {
       leaveLibrary();
     }

@@ -1,11 +1,11 @@
 /** Each thread's own objects for running nodes' code. */
 
+import { GraphRecord, Graphs, Node } from "../engine/records.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { members } from "../memory/chain.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { now } from "../runtime/host.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { Graph, Graphs, Node } from "../engine/records.ts";
 
 export interface Runner {
   /** Set once the node's memory has been freed, after which none of its addresses may be used. */
@@ -31,6 +31,17 @@ export function tick(): number {
   return lastTick = now();
 }
 
+let createRunner: (node: Address) => Runner;
+
+/** Sets how a thread makes its runner for a threaded node. A closure's comes with the node. */
+export function onNewNode(create: (node: Address) => Runner): void {
+  createRunner = create;
+}
+
+export function runnerFor(node: Address): Runner {
+  return runners.get(node) ?? addRunner(node, createRunner(node));
+}
+
 export function runnerAt(node: Address): Runner | undefined {
   return runners.get(node);
 }
@@ -38,7 +49,7 @@ export function runnerAt(node: Address): Runner | undefined {
 export function addRunner<T extends Runner>(node: Address, runner: T): T {
   runners.set(node, runner);
   if (isMain) return runner;
-  const graphId = Graph.id[Node.graph[node]];
+  const graphId = GraphRecord.id[Node.graph[node]];
   if (!nodesByGraph.get(graphId)?.push(node)) nodesByGraph.set(graphId, [node]);
   return runner;
 }
@@ -53,7 +64,7 @@ export function removeRunner(node: Address): void {
 export function evictClosedRunners(): void {
   if (isMain || closuresSeen === Graphs.closures[GRAPHS]) return;
   closuresSeen = Graphs.closures[GRAPHS];
-  const live = new Set(members(GRAPHS + Graphs.live).map((graph) => Graph.id[graph]));
+  const live = new Set(members(GRAPHS + Graphs.live).map((graph) => GraphRecord.id[graph]));
   for (const [graphId, nodes] of nodesByGraph) {
     if (live.has(graphId)) continue;
     nodes.forEach(removeRunner);

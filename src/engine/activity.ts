@@ -1,12 +1,13 @@
-/** Who must look at a change: the node, in its next step; a thread, through a lane; or the owner. Under the lock. */
+/** Who must look at a change: the node, in its next step; a thread, through a lane; or the owner. */
 
 import { GRAPHS } from "../memory/areas.ts";
 import { append } from "../memory/chain.ts";
+import { assertLocked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { runsHere, schedule, unschedule } from "../scheduler/lanes.ts";
 import { ownerSeat } from "../scheduler/seat.ts";
 import { nudge } from "../scheduler/sleep.ts";
-import { Graph, Graphs, Node, Status } from "./records.ts";
+import { GraphRecord, Graphs, Node, Status } from "./records.ts";
 
 /** These belong to the thread, and are empty outside a section. */
 const touched: Address[] = [];
@@ -19,6 +20,7 @@ onAttach(() => touchedCount = stepped = changedGraphs.length = 0);
 
 /** Has the node take a step before the section ends. */
 export function touch(node: Address): void {
+  assertLocked();
   if (Node.touched[node] === 1) return;
   Node.touched[node] = 1;
   touched[touchedCount++] = node;
@@ -33,13 +35,14 @@ export function takeTouched(): Address {
 }
 
 export function setStatus(node: Address, status: Status): void {
+  assertLocked();
   const was = Node.status[node];
   if (was === status) return;
   const graph = Node.graph[node];
   Node.status[node] = status;
   if (was === Status.ready) unschedule(node);
-  if (was === Status.stalled) Graph.stalled[graph]--;
-  if (status === Status.stalled) Graph.stalled[graph]++;
+  if (was === Status.stalled) GraphRecord.stalled[graph]--;
+  if (status === Status.stalled) GraphRecord.stalled[graph]++;
   if (status === Status.ready) {
     schedule(node);
     if (runsHere(node)) lastReadied = node;
@@ -56,7 +59,8 @@ export function takeReadied(): Address {
 
 /** Counts work in or out. With 0, says that the graph's stalls or reservations have changed. */
 export function addActivity(graph: Address, change: number): void {
-  Graph.active[graph] += change;
+  assertLocked();
+  GraphRecord.active[graph] += change;
   if (isNews(graph) && changedGraphs.at(-1) !== graph) changedGraphs.push(graph);
 }
 
@@ -70,12 +74,13 @@ export function publishActivity(): void {
 
 /** Has the owner attend to the graph. */
 export function alert(graph: Address): void {
-  if (Graph.alerted[graph] === 1) return;
-  Graph.alerted[graph] = 1;
-  append(GRAPHS + Graphs.alerts, graph + Graph.alert);
+  assertLocked();
+  if (GraphRecord.alerted[graph] === 1) return;
+  GraphRecord.alerted[graph] = 1;
+  append(GRAPHS + Graphs.alerts, graph + GraphRecord.alert);
   nudge(ownerSeat());
 }
 
 function isNews(graph: Address): boolean {
-  return Graph.alerted[graph] === 0 && (Graph.active[graph] === 0 || Graph.seenActive[graph] === 0);
+  return GraphRecord.alerted[graph] === 0 && (GraphRecord.active[graph] === 0 || GraphRecord.seenActive[graph] === 0);
 }

@@ -1,4 +1,4 @@
-/** Going through all that a node holds. Under the lock. */
+/** Going through all that a node holds. */
 
 import { Message } from "../memory/message.ts";
 import { extract, items } from "../memory/queue.ts";

@@ -1,20 +1,21 @@
 /**
- * Lending handles. Any thread, under the lock.
+ * Lending handles.
  *
  * A request joins the line of each of its limiters in one step, so all lines agree on who is older. A free handle is
  * earmarked for the head of its line, and a request starts once it has one from each. The oldest request is at the head
  * of all its lines, so it waits only for running bodies: there is no deadlock, and nobody starves.
  */
 
-import { addActivity, touch } from "./activity.ts";
-import { Node } from "./records.ts";
 import { append, Chain, Link, unlink } from "../memory/chain.ts";
 import { allocate, free, Share } from "../memory/heap.ts";
+import { assertLocked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
 import { type Address, struct } from "../memory/struct.ts";
+import { addActivity, touch } from "./activity.ts";
+import { Node } from "./records.ts";
 
 /** Its handles follow. `users` counts the clients and requests that refer to it. */
-export const Limiter = struct({ users: "int", size: "int", line: Chain, idle: Chain });
+export const Resource = struct({ users: "int", size: "int", line: Chain, idle: Chain });
 
 /** `copy` is a message with the handle's value, once a threaded body needs one. */
 export const Handle = struct({ link: Link, index: "int", copy: "int" });
@@ -41,21 +42,23 @@ export function onLimiterFreed(listener: (limiter: Address) => void): void {
 }
 
 export function newLimiter(size: number): Address {
-  const limiter = allocate(Limiter.words + size * Handle.words, Share.input);
-  Limiter.size[limiter] = size;
+  assertLocked();
+  const limiter = allocate(Resource.words + size * Handle.words, Share.input);
+  Resource.size[limiter] = size;
   for (let index = 0; index < size; index++) {
     Handle.index[handleAt(limiter, index)] = index;
-    append(limiter + Limiter.idle, handleAt(limiter, index));
+    append(limiter + Resource.idle, handleAt(limiter, index));
   }
   return limiter;
 }
 
 export function handleAt(limiter: Address, index: number): Address {
-  return limiter + Limiter.words + index * Handle.words;
+  return limiter + Resource.words + index * Handle.words;
 }
 
 /** A client with room for `needs` limiters, which `addNeed` fills. */
 export function newClient(needs: number): Address {
+  assertLocked();
   const client = allocate(Client.words + needs * Need.words, Share.input);
   Client.mostRequests[client] = LEAST_REQUESTS;
   return client;
@@ -63,8 +66,8 @@ export function newClient(needs: number): Address {
 
 export function addNeed(client: Address, limiter: Address): void {
   Need.limiter[needAt(client, Client.needs[client]++)] = limiter;
-  Client.mostRequests[client] = Math.max(Client.mostRequests[client], Limiter.size[limiter]);
-  Limiter.users[limiter]++;
+  Client.mostRequests[client] = Math.max(Client.mostRequests[client], Resource.size[limiter]);
+  Resource.users[limiter]++;
 }
 
 /** It must have no requests. */
@@ -107,10 +110,11 @@ export function ticketsOf(request: Address): Address[] {
 
 /** Ends a request, granted or not. */
 export function giveBack(request: Address): void {
+  assertLocked();
   for (let index = 0; index < Request.tickets[request]; index++) {
     const ticket = ticketAt(request, index);
     const limiter = Ticket.limiter[ticket];
-    if (Ticket.handle[ticket] === 0) unlink(limiter + Limiter.line, ticket);
+    if (Ticket.handle[ticket] === 0) unlink(limiter + Resource.line, ticket);
     else passOn(limiter, Ticket.handle[ticket]);
     releaseLimiter(limiter);
   }
@@ -125,13 +129,13 @@ function newRequest(client: Address, node: Address): Address {
   for (let index = 0; index < count; index++) {
     const ticket = ticketAt(request, index);
     const limiter = Ticket.limiter[ticket] = Need.limiter[needAt(client, index)];
-    const handle = Ticket.handle[ticket] = Chain.tail[limiter + Limiter.idle];
+    const handle = Ticket.handle[ticket] = Chain.tail[limiter + Resource.idle];
     Ticket.request[ticket] = request;
-    Limiter.users[limiter]++;
+    Resource.users[limiter]++;
     if (handle !== 0) {
-      unlink(limiter + Limiter.idle, handle);
+      unlink(limiter + Resource.idle, handle);
     } else {
-      append(limiter + Limiter.line, ticket);
+      append(limiter + Resource.line, ticket);
       Request.missing[request]++;
     }
   }
@@ -139,17 +143,17 @@ function newRequest(client: Address, node: Address): Address {
 }
 
 function passOn(limiter: Address, handle: Address): void {
-  const ticket = Chain.head[limiter + Limiter.line];
-  if (ticket === 0) return append(limiter + Limiter.idle, handle);
-  unlink(limiter + Limiter.line, ticket);
+  const ticket = Chain.head[limiter + Resource.line];
+  if (ticket === 0) return append(limiter + Resource.idle, handle);
+  unlink(limiter + Resource.line, ticket);
   Ticket.handle[ticket] = handle;
   const request = Ticket.request[ticket];
   if (--Request.missing[request] === 0) touch(Request.node[request]);
 }
 
 function releaseLimiter(limiter: Address): void {
-  if (--Limiter.users[limiter] > 0) return;
-  for (let index = 0; index < Limiter.size[limiter]; index++) {
+  if (--Resource.users[limiter] > 0) return;
+  for (let index = 0; index < Resource.size[limiter]; index++) {
     const copy = Handle.copy[handleAt(limiter, index)];
     if (copy !== 0) freeMessage(copy);
   }

@@ -1,6 +1,6 @@
 /**
  * Wait reservations. The graph has one count, and holds say whose each reservation is, so that a call waits for its
- * own and a dead thread's come back. Under the lock.
+ * own and a dead thread's come back.
  */
 
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
@@ -9,7 +9,7 @@ import { type Address, struct } from "../memory/struct.ts";
 import { here, Seat } from "../scheduler/seat.ts";
 import { addActivity } from "./activity.ts";
 import { releaseCall } from "./lineage.ts";
-import { Call, Graph } from "./records.ts";
+import { Call, GraphRecord } from "./records.ts";
 
 export const Hold = struct({ link: Link, seat: "int", node: "int", call: "int", count: "int" });
 
@@ -17,7 +17,7 @@ export const Hold = struct({ link: Link, seat: "int", node: "int", call: "int", 
 export function reserveWait(graph: Address, node: Address, call: Address): void {
   const hold = ownHold(graph, node, call) || newHold(graph, node, call);
   Hold.count[hold]++;
-  Graph.reservations[graph]++;
+  GraphRecord.reservations[graph]++;
   addActivity(graph, 0);
 }
 
@@ -26,19 +26,19 @@ export function reserveWait(graph: Address, node: Address, call: Address): void 
  * call's: `isCalls` says that it had one, even if that is over. False if there is nothing to release.
  */
 export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
-  if (Graph.reservations[graph] === 0) return false;
+  if (GraphRecord.reservations[graph] === 0) return false;
   const hold = ownHold(graph, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
     (isCalls ? 0 : anyCallsHold(graph));
-  if (hold !== 0) takeBack(graph, hold, 1);
+  if (hold !== 0) releaseHold(graph, hold, 1);
   return hold !== 0;
 }
 
 export function holdsOf(graph: Address): Address[] {
-  return [0, ...members(graph + Graph.calls)].flatMap((call) => members(holdsIn(graph, call)));
+  return [0, ...members(graph + GraphRecord.calls)].flatMap((call) => members(holdsIn(graph, call)));
 }
 
-export function takeBack(graph: Address, hold: Address, count: number): void {
-  Graph.reservations[graph] -= count;
+export function releaseHold(graph: Address, hold: Address, count: number): void {
+  GraphRecord.reservations[graph] -= count;
   addActivity(graph, 0);
   if ((Hold.count[hold] -= count) > 0) return;
   const call = Hold.call[hold];
@@ -55,7 +55,7 @@ export function excessReleaseError(who: string): Error {
 }
 
 function holdsIn(graph: Address, call: Address): Address {
-  return call === 0 ? graph + Graph.holds : call + Call.holds;
+  return call === 0 ? graph + GraphRecord.holds : call + Call.holds;
 }
 
 function ownHold(graph: Address, node: Address, call: Address): Address {
@@ -65,7 +65,7 @@ function ownHold(graph: Address, node: Address, call: Address): Address {
 }
 
 function anyCallsHold(graph: Address): Address {
-  let call = Chain.head[graph + Graph.calls];
+  let call = Chain.head[graph + GraphRecord.calls];
   while (Chain.size[call + Call.holds] === 0) call = Link.next[call];
   return Chain.head[call + Call.holds];
 }

@@ -17,7 +17,6 @@ import { nudge } from "../scheduler/sleep.ts";
 import { addActivity, touch } from "./activity.ts";
 import { type JobProtocol, protocols } from "./protocol.ts";
 import { Node } from "./records.ts";
-import { evictClosedRunners } from "../body/runners.ts";
 
 export const Job = struct({
   link: Link,
@@ -43,7 +42,7 @@ export const Job = struct({
   seenAt: "float",
 
   /** From here on, written by the job's thread. */
-  stage: "int",
+  progress: "int",
   /** The message that holds what the body threw. */
   error: "int",
   /** The last message whose result was stored inside the library. */
@@ -59,10 +58,9 @@ export const Job = struct({
 });
 
 /** What became of the last message that the job started. */
-export const Stage = { finished: 0, threw: 1, awaiting: 2, loading: 3, cannotRun: 4 } as const;
+export const Progress = { finished: 0, threw: 1, awaiting: 2, loading: 3, cannotRun: 4 } as const;
 
 export function openJob(node: Address): Address {
-  evictClosedRunners();
   const job = allocate(Job.words);
   Job.node[job] = node;
   Job.kind[job] = Node.kind[node];
@@ -116,7 +114,7 @@ export function startNext(job: Address): boolean {
 
 /** Returns the messages that the job has not started to where they came from. False if there were none. */
 export function cut(job: Address): boolean {
-  return takeBack(job, Atomics.exchange(Job.unstarted, job, 0));
+  return returnUnstarted(job, Atomics.exchange(Job.unstarted, job, 0));
 }
 
 /** `cut`, for a job that is to go on: it keeps its first message, for which it holds a slot. */
@@ -124,9 +122,9 @@ export function trim(job: Address): boolean {
   for (;;) {
     const unstarted = Atomics.load(Job.unstarted, job);
     const kept = unstarted === Queue.size[job + Job.messages] ? 1 : 0;
-    if (unstarted <= kept) return takeBack(job, 0);
+    if (unstarted <= kept) return returnUnstarted(job, 0);
     if (Atomics.compareExchange(Job.unstarted, job, unstarted, kept) === unstarted) {
-      return takeBack(job, unstarted - kept);
+      return returnUnstarted(job, unstarted - kept);
     }
   }
 }
@@ -154,7 +152,7 @@ export function recount(job: Address): void {
   Job.aside[job] = aside;
 }
 
-function takeBack(job: Address, count: number): boolean {
+function returnUnstarted(job: Address, count: number): boolean {
   if (count <= 0 && Job.borrowed[job] === 0) return false;
   const node = Job.node[job];
   const own = Job.borrowed[job] === 0 ? count : count - endLoan(job, Math.max(0, count));

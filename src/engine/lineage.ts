@@ -1,19 +1,21 @@
-/** Counting the messages that derive from a call. Under the lock. */
+/** Counting the messages that derive from a call. */
 
 import { append, Chain } from "../memory/chain.ts";
+import { assertLocked } from "../memory/lock.ts";
 import { copyMessage, freeMessage, Message } from "../memory/message.ts";
 import { pop, push } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { seats } from "../scheduler/seat.ts";
 import { hasFlights, nudge } from "../scheduler/sleep.ts";
 import { alert } from "./activity.ts";
-import { Call, Graph, Node } from "./records.ts";
+import { Call, GraphRecord, Node } from "./records.ts";
 
 export function hasCalls(node: Address): boolean {
-  return Chain.size[Node.graph[node] + Graph.calls] > 0;
+  return Chain.size[Node.graph[node] + GraphRecord.calls] > 0;
 }
 
 export function joinCall(message: Address, call: Address): Address {
+  assertLocked();
   Message.call[message] = call;
   if (call !== 0) Call.live[call]++;
   return message;
@@ -33,7 +35,7 @@ export function releaseCall(call: Address): void {
 }
 
 /** Counts messages of a call into joins, or out of them. */
-export function park(call: Address, change: number): void {
+export function countParked(call: Address, change: number): void {
   if (call === 0) return;
   Call.parked[call] += change;
   if (change > 0 && Call.parked[call] === Call.live[call]) report(call);
@@ -45,6 +47,7 @@ export function duplicate(message: Address): Address {
 }
 
 export function discard(message: Address): void {
+  assertLocked();
   freeMessage(leaveCall(message));
 }
 
@@ -92,6 +95,6 @@ export function abortFlights(): void {
 function report(call: Address): void {
   if (Call.reported[call] === 1) return;
   Call.reported[call] = 1;
-  append(Call.graph[call] + Graph.reports, call + Call.report);
+  append(Call.graph[call] + GraphRecord.reports, call + Call.report);
   alert(Call.graph[call]);
 }

@@ -1,7 +1,8 @@
-/** Failures, drops and cancellation, and how word of them reaches the owner. Under the lock. */
+/** Failures, drops and cancellation, and how word of them reaches the owner. */
 
 import { members } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
+import { assertLocked } from "../memory/lock.ts";
 import { freeMessage, Message } from "../memory/message.ts";
 import { push } from "../memory/queue.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
@@ -10,7 +11,7 @@ import { Seat, seats } from "../scheduler/seat.ts";
 import { alert, touch } from "./activity.ts";
 import { cut, Job } from "./jobs.ts";
 import { abortFlights, cancelMessage, discard, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
-import { Call, Graph, isCancelled, Node } from "./records.ts";
+import { Call, GraphRecord, isCancelled, Node } from "./records.ts";
 
 /** `message` and `error` are messages that the notice owns, or 0. */
 export const Notice = struct({ next: "int", kind: "int", node: "int", message: "int", error: "int", waiter: "int" });
@@ -19,6 +20,7 @@ export const Notice = struct({ next: "int", kind: "int", node: "int", message: "
 export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4 } as const;
 
 export function newNotice(kind: number, node: Address, message: Address, error: Address): Address {
+  assertLocked();
   const notice = allocate(Notice.words);
   Notice.kind[notice] = kind;
   Notice.node[notice] = node;
@@ -36,7 +38,7 @@ export function freeNotice(notice: Address): void {
 
 export function post(notice: Address): void {
   const graph = Node.graph[Notice.node[notice]];
-  push(graph + Graph.notices, notice);
+  push(graph + GraphRecord.notices, notice);
   alert(graph);
 }
 
@@ -81,8 +83,8 @@ export function failCallWith(call: Address, notice: Address): void {
 /** The first failure is kept, and none after a cancellation. */
 export function failGraph(notice: Address): void {
   const graph = Node.graph[Notice.node[notice]];
-  if (Graph.cancelled[graph] === 1) return freeNotice(notice);
-  Graph.failure[graph] = notice;
+  if (GraphRecord.cancelled[graph] === 1) return freeNotice(notice);
+  GraphRecord.failure[graph] = notice;
   cancelGraph(graph);
 }
 
@@ -91,13 +93,13 @@ export function failGraph(notice: Address): void {
  * not started.
  */
 export function cancelGraph(graph: Address): void {
-  if (Graph.cancelled[graph] === 1) return;
-  Atomics.store(Graph.cancelled, graph, 1);
+  if (GraphRecord.cancelled[graph] === 1) return;
+  Atomics.store(GraphRecord.cancelled, graph, 1);
   for (const job of seats().flatMap((seat) => members(seat + Seat.jobs))) {
     if (Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph) cut(job);
   }
-  members(graph + Graph.nodes, Node.member).forEach(touch);
-  for (const call of members(graph + Graph.calls)) if (Call.live[call] > 0) markFailed(call);
+  members(graph + GraphRecord.nodes, Node.member).forEach(touch);
+  for (const call of members(graph + GraphRecord.calls)) if (Call.live[call] > 0) markFailed(call);
   abortFlights();
   alert(graph);
 }

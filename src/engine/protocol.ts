@@ -2,7 +2,6 @@
 
 import type { Address } from "../memory/struct.ts";
 import { Node, type Status } from "./records.ts";
-import type { Runner } from "../body/runners.ts";
 
 export interface Protocol {
   /** The kind's name in snapshots. */
@@ -61,8 +60,6 @@ export interface JobProtocol {
   claim(node: Address): Address;
   /** Acts on what a runner left in the job. */
   commit(job: Address): void;
-  /** Makes a pool thread's runner for a node. The owner's come with the node. Not under the lock. */
-  createRunner?(node: Address): Runner;
   /** Delivers what a slow batch has finished, and takes back what it has not started. */
   relieve?(job: Address): void;
   /** Fails the job's running message, and leaves the job to be committed or buried without further effect. */

@@ -11,7 +11,7 @@ export const UNBOUNDED: number = MAX_INT32;
 
 export const Graphs = struct({ live: Chain, alerts: Chain, lastId: "int", closures: "int" });
 
-export const Graph = struct({
+export const GraphRecord = struct({
   link: Link,
   alert: Link,
   id: "int",
@@ -74,7 +74,7 @@ export const Node = struct({
   /** Set when an edge or a `put` waits for one of its inlets. */
   wanted: "int",
   /** Set when the owner waits for its outbox. */
-  watched: "int",
+  awaited: "int",
   /** Set while it passes a message on, to notice one that comes round a cycle. */
   passing: "int",
   /** The room after it, as found in that one of the graph's `walks`. */
@@ -126,7 +126,7 @@ export const Call = struct({
   live: "int",
   /** Those of its messages that wait in joins. */
   parked: "int",
-  /** Also read without the lock, like `Graph.cancelled`. */
+  /** Also read without the lock, like `GraphRecord.cancelled`. */
   failed: "int",
   failure: "int",
   reported: "int",
@@ -161,7 +161,7 @@ export function hasEdges(outlet: Address): boolean {
 }
 
 export function isCancelled(node: Address): boolean {
-  return Graph.cancelled[Node.graph[node]] === 1;
+  return GraphRecord.cancelled[Node.graph[node]] === 1;
 }
 
 /** The messages that a node holds and has not started. */

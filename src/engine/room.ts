@@ -1,17 +1,18 @@
-/** Back-pressure: how many more messages a port can take. Whoever finds none is prompted later. Under the lock. */
+/** Back-pressure: how many more messages a port can take. Whoever finds none is prompted later. */
 
 import { Chain, Link } from "../memory/chain.ts";
+import { assertLocked } from "../memory/lock.ts";
 import { Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { protocolOf } from "./protocol.ts";
-import { Edge, Graph, Inlet, Node, Outlet, outletAt, queued, UNBOUNDED } from "./records.ts";
+import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, queued, UNBOUNDED } from "./records.ts";
 
 /** The walk's own stack: a node to visit, or the negative of one whose successors have been. */
 const pending: number[] = [];
 let sawFanIn = false;
 
 export function isBounded(node: Address): boolean {
-  return Graph.bounded[Node.graph[node]] === 1;
+  return GraphRecord.bounded[Node.graph[node]] === 1;
 }
 
 /** Zero or less when the port is full. */
@@ -53,8 +54,9 @@ function passesOnRoom(inlet: Address): boolean {
 
 /** Visits each node that passes on room once, successors first. One that is met again round a cycle limits nothing. */
 function measure(start: Address): number {
+  assertLocked();
   const graph = Node.graph[start];
-  const walk = Graph.walks[graph] = (Graph.walks[graph] + 1 | 0) || 1;
+  const walk = GraphRecord.walks[graph] = (GraphRecord.walks[graph] + 1 | 0) || 1;
   for (let node: number | undefined = start; node !== undefined; node = pending.pop()) {
     if (node < 0) {
       Node.room[-node] = leastOverOutlets(-node);

@@ -1,5 +1,5 @@
 /**
- * Moving messages over edges. Under the lock.
+ * Moving messages over edges.
  *
  * An edge never turns round. A sender that is refused keeps its message and marks the edge; a receiver that gains room
  * prompts the marked senders, which offer again. Both happen under the one lock, so no item is stranded between them.
@@ -7,6 +7,7 @@
 
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { heapFullText, isExhausted } from "../memory/heap.ts";
+import { assertLocked } from "../memory/lock.ts";
 import { Message } from "../memory/message.ts";
 import { pop, pushFront, Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
@@ -20,6 +21,7 @@ import { awaitPrompt, roomAt, roomOver } from "./room.ts";
 
 /** Gives the message to a port, full or not. False leaves it with the caller. */
 export function offer(inlet: Address, message: Address): boolean {
+  assertLocked();
   const node = Inlet.node[inlet];
   const exhausted = isExhausted();
   if (exhausted && !isCancelled(node)) failGraph(newNotice(NoticeKind.fault, node, 0, storeCopy(heapFullText())));
@@ -93,7 +95,7 @@ export function emitAll(outlet: Address, messages: Address): void {
 }
 
 /** Records the node's backlog, after a message has come in. */
-export function notePeak(node: Address): void {
+export function recordPeak(node: Address): void {
   const count = queued(node);
   if (count > Node.peakQueued[node]) Node.peakQueued[node] = count;
 }

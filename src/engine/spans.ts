@@ -1,4 +1,4 @@
-/** The spans of a trace, as threads record them. Under the lock. */
+/** The spans of a trace, as threads record them. */
 
 import { Share, tryAllocate } from "../memory/heap.ts";
 import { push, Queue } from "../memory/queue.ts";

@@ -3,12 +3,14 @@
 import { members } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
 import { protocolOf } from "./protocol.ts";
-import { Edge, Graph, Inlet, Node, Outlet, outletsOf, Status } from "./records.ts";
+import { Edge, GraphRecord, Inlet, Node, Outlet, outletsOf, Status } from "./records.ts";
 import { roomAfter, roomAt } from "./room.ts";
 
 /** The nodes of one such cycle, in order, or nothing if a get from outside could still free every stalled node. */
 export function findFullCycle(graph: Address): Address[] | undefined {
-  const stalled = members(graph + Graph.nodes, Node.member).filter((node) => Node.status[node] === Status.stalled);
+  const stalled = members(graph + GraphRecord.nodes, Node.member).filter((node) =>
+    Node.status[node] === Status.stalled
+  );
   const blockers = new Map(stalled.map((node) => [node, blockersOf(node)]));
   for (const found of blockers.values()) {
     for (const node of found) if (!blockers.has(node)) blockers.set(node, blockersOf(node));

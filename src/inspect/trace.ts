@@ -1,6 +1,6 @@
 import type { GraphCore } from "../owner/core.ts";
 import { coreOf, type Graph } from "../owner/graph.ts";
-import { Graph as GraphRecord } from "../engine/records.ts";
+import { GraphRecord } from "../engine/records.ts";
 import { Span, Trace } from "../engine/spans.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";

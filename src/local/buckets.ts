@@ -6,7 +6,7 @@ import { locked } from "../memory/lock.ts";
 import { onAttach } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
-import { engine, startEngine } from "../scheduler/pool.ts";
+import { pool, startPool } from "../scheduler/pool.ts";
 import { type CodeRef, define, type ModuleMeta } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { checkCount, register, Registration, registrationsOf, unregister } from "./directory.ts";
@@ -66,7 +66,7 @@ class Buckets<Bucket extends ArrayBufferView> implements ThreadBuckets<Bucket> {
   }
 
   values(): Bucket[] {
-    if (isMain && engine === undefined) return [];
+    if (isMain && pool === undefined) return [];
     if (typeof SharedArrayBuffer !== "function") return this.#own ? [this.#own] : [];
     const messages = locked(() => registrationsOf(this.#ref).map((registration) => Registration.bucket[registration]));
     return messages.filter((message) => message !== 0).map(read) as Bucket[];
@@ -90,7 +90,7 @@ class Buckets<Bucket extends ArrayBufferView> implements ThreadBuckets<Bucket> {
 
   /** The directory's message keeps the buffer known to every thread, also after this one has died. */
   #claim(): Bucket {
-    if (isMain) startEngine();
+    if (isMain) startPool();
     const bucket = this.#allocate();
     const registration = locked(() => register(this.#ref, this.#count));
     enterLibrary();

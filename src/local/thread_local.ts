@@ -6,7 +6,7 @@ import { type Address, onAttach } from "../memory/struct.ts";
 import { checkFunction, textOf } from "../runtime/describe.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import type { Worker } from "../runtime/threads.ts";
-import { engine, startEngine } from "../scheduler/pool.ts";
+import { pool, startPool } from "../scheduler/pool.ts";
 import { type CodeRef, define, find, type ModuleMeta } from "../scheduler/registry.ts";
 import { question } from "../scheduler/requests.ts";
 import { isMain } from "../scheduler/seat.ts";
@@ -156,7 +156,7 @@ class Local<T> implements ThreadLocal<T> {
   /** It registers first, so that a thread too many never runs the initialiser. */
   #create(init: () => T): T {
     if (this.#isCreating) throw new Error(`The initialiser of ${describeLocal(this.#ref)} uses its own thread-local`);
-    if (isMain) startEngine();
+    if (isMain) startPool();
     const registration = locked(() => register(this.#ref, this.#count));
     this.#isCreating = true;
     try {
@@ -186,12 +186,12 @@ interface Holders {
 
 function holdersOf(registrations: () => Address[]): Holders {
   const holders: Holders = { workers: [], lost: [] };
-  if (engine === undefined) return holders;
+  if (pool === undefined) return holders;
   locked(() => {
     for (const registration of registrations()) {
       const seat = seatOf(registration);
       if (seat === 0) holders.lost.push(registration);
-      else holders.workers.push(engine!.supervisor.threadAt(seat)?.worker);
+      else holders.workers.push(pool!.supervisor.threadAt(seat)?.worker);
     }
   });
   return holders;

@@ -75,6 +75,16 @@ export function unlock(): void {
   leaveLibrary();
 }
 
+/** Engine code calls this wherever it changes what threads share. It costs one load and a branch. */
+export function assertLocked(): void {
+  if (!isHeld) throw new Error("The engine was used without its lock. This is a bug in @millrace/flow");
+}
+
+/** The counterpart, for wherever users' code is about to run. */
+export function assertUnlocked(): void {
+  if (isHeld) throw new Error("A body was about to run under the engine's lock. This is a bug in @millrace/flow");
+}
+
 /** Runs `action` under the lock. For reading or for memory alone: changes to a graph belong in a section. */
 export function locked<T>(action: () => T): T {
   lock();

@@ -2,10 +2,10 @@
 
 import { onAbort } from "../runtime/abort.ts";
 import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
-import { engine } from "../scheduler/pool.ts";
+import { pool } from "../scheduler/pool.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
-import { RefusedError } from "./errors.ts";
+import { RefusedError } from "../body/errors.ts";
 import { inputPortOf, outputPortOf } from "./ports.ts";
 import { discard, joinCall } from "../engine/lineage.ts";
 import { leave, section } from "../body/section.ts";
@@ -38,7 +38,7 @@ export function startCall(
   signal?.throwIfAborted();
   if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
 
-  engine?.loop.takeOver();
+  pool?.loop.takeOver();
   const { calls, puts } = core;
   let caller!: Caller;
   const answer = new Promise<unknown[]>((resolve, reject) => caller = { resolve, reject, failure: undefined });

@@ -1,13 +1,13 @@
-/** The owner's side of `Graph.call`: the promises, and the decision that a call is over. */
+/** The owner's side of `GraphRecord.call`: the promises, and the decision that a call is over. */
 
+import { NodeError } from "../body/errors.ts";
+import { purge } from "../engine/contents.ts";
+import { discardAll, failCall, isDoomed } from "../engine/lineage.ts";
+import { Call, GraphRecord } from "../engine/records.ts";
 import { append, Chain, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { pop } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
-import { NodeError } from "./errors.ts";
-import { purge } from "../engine/contents.ts";
-import { discardAll, failCall, isDoomed } from "../engine/lineage.ts";
-import { Call, Graph } from "../engine/records.ts";
 import type { Vertex } from "./vertex.ts";
 
 export interface Caller {
@@ -42,11 +42,11 @@ export class Calls {
   }
 
   open(exit: Address, caller: Caller): Address {
-    const spares = this.#graph + Graph.spareCalls;
+    const spares = this.#graph + GraphRecord.spareCalls;
     let call = Chain.tail[spares];
     if (call === 0) call = allocate(Call.words);
     else unlink(spares, call);
-    append(this.#graph + Graph.calls, call);
+    append(this.#graph + GraphRecord.calls, call);
     Call.graph[call] = this.#graph;
     Call.exit[call] = exit;
     this.#callers.set(call, caller);
@@ -62,7 +62,7 @@ export class Calls {
 
   /** Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. */
   review(): Ending[] {
-    const reports = this.#graph + Graph.reports;
+    const reports = this.#graph + GraphRecord.reports;
     const endings: Ending[] = [];
     let leftovers = false;
     for (let link = Chain.head[reports]; link !== 0; link = Chain.head[reports]) {
@@ -86,7 +86,9 @@ export class Calls {
 
   /** Frees every record, once the graph holds no messages. */
   dispose(): void {
-    for (const call of [...members(this.#graph + Graph.calls), ...members(this.#graph + Graph.spareCalls)]) free(call);
+    for (
+      const call of [...members(this.#graph + GraphRecord.calls), ...members(this.#graph + GraphRecord.spareCalls)]
+    ) free(call);
   }
 
   /** Forgets every caller, without touching shared memory. */
@@ -119,7 +121,7 @@ export class Calls {
   #recycle(call: Address): void {
     Call.generation[call]++;
     Call.failed[call] = 0;
-    unlink(this.#graph + Graph.calls, call);
-    append(this.#graph + Graph.spareCalls, call);
+    unlink(this.#graph + GraphRecord.calls, call);
+    append(this.#graph + GraphRecord.spareCalls, call);
   }
 }

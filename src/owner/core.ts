@@ -1,26 +1,24 @@
-/** The owner's side of a graph: it reads the graph's mail, and settles the promises that wait on it. */
+/** The owner's side of a graph: its nodes, its fate, and the promises that wait on it. */
 
+import { cancelledError, NodeError } from "../body/errors.ts";
+import { section } from "../body/section.ts";
+import { alert } from "../engine/activity.ts";
+import { cancelGraph } from "../engine/notices.ts";
+import { GraphRecord, Graphs } from "../engine/records.ts";
+import { findFullCycle } from "../engine/stuck.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { append, Chain } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
-import { freeMessage } from "../memory/message.ts";
-import { pop, Queue } from "../memory/queue.ts";
+import { Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
-import { engine } from "../scheduler/pool.ts";
 import { pace } from "../scheduler/pace.ts";
+import { pool } from "../scheduler/pool.ts";
 import { Calls } from "./calls.ts";
-import { cancelledError, NodeError } from "./errors.ts";
-import { answerCall, errorOf, hearNotice } from "./mail.ts";
 import { Puts } from "./puts.ts";
-import { alert } from "../engine/activity.ts";
-import { cancelGraph, freeNotice } from "../engine/notices.ts";
-import { Graph, Graphs } from "../engine/records.ts";
-import { enter, leave, section } from "../body/section.ts";
 import type { GraphSnapshot } from "./snapshot.ts";
-import { findFullCycle } from "../engine/stuck.ts";
 import { markHeard, markUnheard } from "./unheard.ts";
-import { type Shape, Vertex } from "./vertex.ts";
+import { type NodePlan, Vertex } from "./vertex.ts";
 
 /** What a watcher sees, once all mail has been read. */
 export interface State {
@@ -73,19 +71,19 @@ export class GraphCore {
     this.name = name;
     this.handlers = handlers;
     this.address = locked(() => {
-      const graph = allocate(Graph.words, Share.input);
+      const graph = allocate(GraphRecord.words, Share.input);
       do Graphs.lastId[GRAPHS]++; while (idsInUse.has(Graphs.lastId[GRAPHS]));
-      Graph.id[graph] = Graphs.lastId[GRAPHS];
+      GraphRecord.id[graph] = Graphs.lastId[GRAPHS];
       append(GRAPHS + Graphs.live, graph);
       return graph;
     });
     this.calls = new Calls(this.address, this.vertices);
-    idsInUse.add(this.#id = Graph.id[this.address]);
+    idsInUse.add(this.#id = GraphRecord.id[this.address]);
     openGraphs.set(this.address, this);
   }
 
   get isCancelled(): boolean {
-    return this.closed || Atomics.load(Graph.cancelled, this.address) === 1;
+    return this.closed || Atomics.load(GraphRecord.cancelled, this.address) === 1;
   }
 
   /** Whether it is cancelled, and `stopReason` already knows why. */
@@ -94,7 +92,7 @@ export class GraphCore {
   }
 
   get hasFailed(): boolean {
-    return this.#failure !== undefined || (!this.closed && locked(() => Graph.failure[this.address] !== 0));
+    return this.#failure !== undefined || (!this.closed && locked(() => GraphRecord.failure[this.address] !== 0));
   }
 
   /** The failure, for a caller who is about to be told of it. */
@@ -123,8 +121,8 @@ export class GraphCore {
     if (this.closed) throw this.closedError(action);
   }
 
-  addVertex(name: string, shape: Shape): Vertex<GraphCore> {
-    const vertex = new Vertex<GraphCore>(this, name, shape);
+  addVertex(name: string, plan: NodePlan): Vertex<GraphCore> {
+    const vertex = new Vertex<GraphCore>(this, name, plan);
     this.vertices.push(vertex);
     this.#byAddress.set(vertex.address, vertex);
     return vertex;
@@ -138,7 +136,7 @@ export class GraphCore {
   cancel(failure?: Error): void {
     if (this.closed) return;
     section(() => {
-      if (failure && Graph.cancelled[this.address] === 0) this.#fail(failure);
+      if (failure && GraphRecord.cancelled[this.address] === 0) this.recordFailure(failure);
       cancelGraph(this.address);
     });
   }
@@ -148,15 +146,15 @@ export class GraphCore {
     markHeard(this);
     this.#failure = undefined;
     this.#hasSeenCancel = false;
-    Graph.resets[this.address]++;
-    Atomics.store(Graph.cancelled, this.address, 0);
+    GraphRecord.resets[this.address]++;
+    Atomics.store(GraphRecord.cancelled, this.address, 0);
     alert(this.address);
   }
 
   watch(watcher: Watcher): void {
     if (this.closed) return void watcher(OVER);
     this.#watchers.push(watcher);
-    engine?.loop.takeOver();
+    pool?.loop.takeOver();
     section(() => alert(this.address));
   }
 
@@ -184,34 +182,15 @@ export class GraphCore {
     this.afterEnd?.();
   }
 
-  /** Reads the mail. Handlers and callers hear outside the lock, before anyone who waits for the graph does. */
-  attend(): void {
+  /** Tells the watchers how the graph stands, once its mail has been read up to a moment when it was `cancelled` or not. */
+  review(cancelled: boolean, freeMail: () => void): void {
     const { address: graph } = this;
-    enter();
-    const failure = Graph.failure[graph];
-    const notices = failure === 0 ? [] : [failure];
-    Graph.failure[graph] = 0;
-    while (Queue.size[graph + Graph.notices] > 0) notices.push(pop(graph + Graph.notices));
-    const cancelled = Graph.cancelled[graph] === 1;
-    const endings = this.calls.review();
-    leave();
-
-    for (const notice of notices) {
-      if (notice === failure) this.#fail(errorOf(this, notice));
-      else hearNotice(this, notice);
-    }
-    for (const ending of endings) answerCall(this, ending);
     if (cancelled) this.#stopOwnersWork();
-
     lock();
-    notices.forEach(freeNotice);
-    for (const { results, notice } of endings) {
-      results.forEach(freeMessage);
-      freeNotice(notice);
-    }
+    freeMail();
     const state = this.#readState(cancelled);
     const cycle = state?.stopped && !state.idle && this.#hasWaiters() ? this.#findCycle() : undefined;
-    const isBusy = Graph.active[graph] > 0 || (Graph.reservations[graph] > 0 && !cancelled);
+    const isBusy = GraphRecord.active[graph] > 0 || (GraphRecord.reservations[graph] > 0 && !cancelled);
     unlock();
 
     if (cycle) this.cancel(cycle);
@@ -227,18 +206,19 @@ export class GraphCore {
   /** Nothing if there is new mail, which has alerted the owner again. Under the lock. */
   #readState(cancelled: boolean): State | undefined {
     const { address: graph } = this;
-    const stopped = Graph.active[graph] === 0;
-    Graph.seenActive[graph] = stopped ? 0 : 1;
-    const mail = Queue.size[graph + Graph.notices] + Chain.size[graph + Graph.reports];
-    if (mail > 0 || cancelled !== (Graph.cancelled[graph] === 1)) return undefined;
+    const stopped = GraphRecord.active[graph] === 0;
+    GraphRecord.seenActive[graph] = stopped ? 0 : 1;
+    const mail = Queue.size[graph + GraphRecord.notices] + Chain.size[graph + GraphRecord.reports];
+    if (mail > 0 || cancelled !== (GraphRecord.cancelled[graph] === 1)) return undefined;
     // After a failure nobody may be left to release a reservation, and waiting for one would hide the error.
-    const quiet = stopped && (Graph.reservations[graph] === 0 || this.#failure !== undefined) && !this.#awaitsHandles();
-    return { stopped, quiet, idle: quiet && Graph.stalled[graph] === 0 && !this.puts.someAwaitRoom() };
+    const quiet = stopped && (GraphRecord.reservations[graph] === 0 || this.#failure !== undefined) &&
+      !this.#awaitsHandles();
+    return { stopped, quiet, idle: quiet && GraphRecord.stalled[graph] === 0 && !this.puts.someAwaitRoom() };
   }
 
   /** Another graph's bodies may be holding them. Under the lock. */
   #awaitsHandles(): boolean {
-    return Graph.stalled[this.address] > 0 &&
+    return GraphRecord.stalled[this.address] > 0 &&
       this.vertices.some(({ protocol, address }) => protocol.awaitsHandles?.(address));
   }
 
@@ -249,7 +229,7 @@ export class GraphCore {
   }
 
   #findCycle(): Error | undefined {
-    if (Graph.stalled[this.address] === 0) return undefined;
+    if (GraphRecord.stalled[this.address] === 0) return undefined;
     const names = findFullCycle(this.address)?.map((node) => this.vertexAt(node).name);
     if (names === undefined) return undefined;
     const path = [...names, names[0]].map((name) => `"${name}"`).join(" → ");
@@ -257,7 +237,7 @@ export class GraphCore {
     return new NodeError(names[0], new Error(`The graph is stuck on a cycle of full nodes: ${path}. ${remedy}`));
   }
 
-  #fail(failure: Error): void {
+  recordFailure(failure: Error): void {
     this.#failure = failure;
     markUnheard(this, failure);
   }

@@ -1,5 +1,10 @@
 /** Graphs, as the scheduler sees them. */
 
+import { drain } from "../body/executor.ts";
+import { evictClosedRunners, removeRunner } from "../body/runners.ts";
+import { pollSignals } from "../body/signals.ts";
+import { poolBacklogMs, steal } from "../engine/choosing.ts";
+import { GraphRecord, Graphs } from "../engine/records.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { Chain, unlink } from "../memory/chain.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
@@ -11,18 +16,15 @@ import { takeNudge } from "../scheduler/sleep.ts";
 import type { Work } from "../scheduler/work.ts";
 import { openGraphs, pendingGraphs } from "./core.ts";
 import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
-import { armWatchdog, bury, recover } from "./recovery.ts";
-import { drain, poolBacklogMs, steal } from "../body/executor.ts";
-import { Graph, Graphs } from "../engine/records.ts";
-import { evictClosedRunners, removeRunner } from "../body/runners.ts";
-import { pollSignals } from "../body/signals.ts";
+import { readMail } from "./mail.ts";
+import { armWatchdog, burySeat, recover } from "./recovery.ts";
 
 export const graphWork: Work = {
   drain,
   steal,
   poolBacklogMs,
   recover,
-  bury,
+  bury: burySeat,
 
   tidy(): void {
     tidyShares();
@@ -33,7 +35,7 @@ export const graphWork: Work = {
     pollSignals();
     if (!isMain) return;
     armWatchdog();
-    for (const graph of takeAlerts()) openGraphs.get(graph)?.attend();
+    for (const graph of takeAlerts()) if (openGraphs.has(graph)) readMail(openGraphs.get(graph)!);
   },
 
   isPending: () => pendingGraphs.size > 0,
@@ -62,8 +64,8 @@ function takeAlerts(): Address[] {
   lock();
   for (let link = Chain.head[alerts]; link !== 0; link = Chain.head[alerts]) {
     unlink(alerts, link);
-    Graph.alerted[link - Graph.alert] = 0;
-    graphs.push(link - Graph.alert);
+    GraphRecord.alerted[link - GraphRecord.alert] = 0;
+    graphs.push(link - GraphRecord.alert);
   }
   unlock();
   return graphs;

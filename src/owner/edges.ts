@@ -7,7 +7,7 @@ import { items, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { here, Seat } from "../scheduler/seat.ts";
 import type { GraphCore } from "./core.ts";
-import { storeError } from "./errors.ts";
+import { storeError } from "../body/errors.ts";
 import { HeldCopies } from "./held_copies.ts";
 import { type InputPort, inputPortOf, type OutputPort, outputPortOf } from "./ports.ts";
 import { heldBy } from "../engine/contents.ts";

@@ -2,11 +2,11 @@
 
 import { onAbort } from "../runtime/abort.ts";
 import { checkFunction, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
-import { assertNotStopping, startEngine } from "../scheduler/pool.ts";
+import { assertNotStopping, startPool } from "../scheduler/pool.ts";
 import { isMain, ownerOnlyError } from "../scheduler/seat.ts";
 import { type CallOptions, startCall } from "./call.ts";
 import { GraphCore } from "./core.ts";
-import { type NodeError, storeError } from "./errors.ts";
+import { type NodeError, storeError } from "../body/errors.ts";
 import { closeGraph, DEFAULT_GRACE_MS, resetGraph, type ResetOptions } from "./lifecycle.ts";
 import type { GraphNode } from "./node.ts";
 import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts";
@@ -84,7 +84,7 @@ export class Graph implements AsyncDisposable {
     if (onDrop !== undefined) checkFunction(action, "onDrop", onDrop);
     const handlers = { onDrop, onError: handlerOf(action, onError) };
     assertNotStopping();
-    startEngine();
+    startPool();
     try {
       cores.set(this, this.#core = new GraphCore(name, handlers));
     } catch (error) {

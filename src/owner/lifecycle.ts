@@ -1,5 +1,13 @@
 /** Resetting and closing a graph. */
 
+import { removeRunner } from "../body/runners.ts";
+import { section } from "../body/section.ts";
+import { publishActivity, touch } from "../engine/activity.ts";
+import { clearNode } from "../engine/contents.ts";
+import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
+import { Job, jobProtocolOf, jobsOf, Progress } from "../engine/jobs.ts";
+import { Edge, GraphRecord, Graphs, Node, Outlet, outletsOf } from "../engine/records.ts";
+import { disconnectAll } from "../engine/wiring.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { members, unlink } from "../memory/chain.ts";
 import { free } from "../memory/heap.ts";
@@ -7,20 +15,12 @@ import { locked } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
-import { engine } from "../scheduler/pool.ts";
 import { Task } from "../scheduler/lanes.ts";
 import { updateKeepAlive } from "../scheduler/owner_loop.ts";
+import { pool } from "../scheduler/pool.ts";
 import { here, Seat, seats } from "../scheduler/seat.ts";
 import { nudgeAll } from "../scheduler/sleep.ts";
 import type { GraphCore } from "./core.ts";
-import { publishActivity, touch } from "../engine/activity.ts";
-import { clearNode } from "../engine/contents.ts";
-import { Hold, holdsOf, takeBack } from "../engine/holds.ts";
-import { Job, jobProtocolOf, jobsOf, Stage } from "../engine/jobs.ts";
-import { Edge, Graph, Graphs, Node, Outlet, outletsOf } from "../engine/records.ts";
-import { removeRunner } from "../body/runners.ts";
-import { section } from "../body/section.ts";
-import { disconnectAll } from "../engine/wiring.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { warnIfUnheard } from "./unheard.ts";
 
@@ -31,7 +31,7 @@ const STOP_MS = 1000;
 /** How long at most the grace waits for a cold pool. */
 const WARM_UP_MS = 10_000;
 
-/** Options of `Graph.reset`. */
+/** Options of `GraphRecord.reset`. */
 export interface ResetOptions {
   /** Also restores every node's `state`, and restarts every source that was given as a function. */
   bodies?: boolean;
@@ -105,7 +105,7 @@ async function finishesInTime(core: GraphCore, graceMs: number): Promise<boolean
 
 function isWarmingUp({ address: graph, vertices }: GraphCore): boolean {
   const isBusy = (seat: Address): boolean =>
-    Seat.booted[seat] === 0 || jobsIn(graph, seat).some((job) => Job.stage[job] === Stage.loading);
+    Seat.booted[seat] === 0 || jobsIn(graph, seat).some((job) => Job.progress[job] === Progress.loading);
   return usesPool(vertices) && seats().some((seat) => seat !== here && isBusy(seat));
 }
 
@@ -143,7 +143,7 @@ function giveUpBodies(core: GraphCore): void {
     for (const job of jobsIn(core.address, here)) jobProtocolOf(job).writeOff?.(job, cause);
     return seats().filter((seat) => seat !== here && jobsIn(core.address, seat).length > 0);
   });
-  for (const seat of stubborn) engine!.supervisor.abandon(seat, cause);
+  for (const seat of stubborn) pool!.supervisor.abandon(seat, cause);
 }
 
 /** Pool threads are woken to let go of their copies of nodes' `data`. */
@@ -151,7 +151,7 @@ function dispose({ address: graph, vertices, calls }: GraphCore): void {
   section(() => {
     if (usesPool(vertices)) nudgeAll();
     for (const job of jobsOf(here)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
-    for (const hold of holdsOf(graph)) takeBack(graph, hold, Hold.count[hold]);
+    for (const hold of holdsOf(graph)) releaseHold(graph, hold, Hold.count[hold]);
     calls.dispose();
     for (const { address: node, protocol } of vertices) {
       protocol.dispose?.(node);
@@ -159,7 +159,7 @@ function dispose({ address: graph, vertices, calls }: GraphCore): void {
       free(node);
     }
     publishActivity();
-    if (Graph.alerted[graph] === 1) unlink(GRAPHS + Graphs.alerts, graph + Graph.alert);
+    if (GraphRecord.alerted[graph] === 1) unlink(GRAPHS + Graphs.alerts, graph + GraphRecord.alert);
     unlink(GRAPHS + Graphs.live, graph);
     Graphs.closures[GRAPHS]++;
     free(graph);

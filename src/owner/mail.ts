@@ -1,19 +1,48 @@
-/** What the owner does with each item of a graph's mail. Outside the lock, since it calls users' code. */
+/** Reading a graph's mail. Outside the lock, since it calls users' code. */
 
+import { NodeError, RefusedError } from "../body/errors.ts";
+import { enter, leave, section } from "../body/section.ts";
+import { releaseWait, reserveWait } from "../engine/holds.ts";
+import { freeNotice, Notice, NoticeKind } from "../engine/notices.ts";
+import { GraphRecord } from "../engine/records.ts";
+import { freeMessage } from "../memory/message.ts";
+import { pop, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { textOf } from "../runtime/describe.ts";
 import { warn } from "../runtime/host.ts";
 import type { Ending } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
-import { NodeError, RefusedError } from "./errors.ts";
-import { releaseWait, reserveWait } from "../engine/holds.ts";
-import { Notice, NoticeKind } from "../engine/notices.ts";
-import { section } from "../body/section.ts";
 import type { Vertex } from "./vertex.ts";
 
+/** Handlers and callers hear before anyone who waits for the graph does. */
+export function readMail(core: GraphCore): void {
+  const { address: graph } = core;
+  enter();
+  const failure = GraphRecord.failure[graph];
+  const notices = failure === 0 ? [] : [failure];
+  GraphRecord.failure[graph] = 0;
+  while (Queue.size[graph + GraphRecord.notices] > 0) notices.push(pop(graph + GraphRecord.notices));
+  const cancelled = GraphRecord.cancelled[graph] === 1;
+  const endings = core.calls.review();
+  leave();
+
+  for (const notice of notices) {
+    if (notice === failure) core.recordFailure(errorOf(core, notice));
+    else hearNotice(core, notice);
+  }
+  for (const ending of endings) answerCall(core, ending);
+  core.review(cancelled, () => {
+    notices.forEach(freeNotice);
+    for (const { results, notice } of endings) {
+      results.forEach(freeMessage);
+      freeNotice(notice);
+    }
+  });
+}
+
 /** The error that a notice of failure stands for. */
-export function errorOf(core: GraphCore, notice: Address): NodeError {
+function errorOf(core: GraphCore, notice: Address): NodeError {
   const thrown = readOrExplain(Notice.error[notice]);
   const cause = Notice.kind[notice] === NoticeKind.fault ? new Error(thrown as string) : thrown;
   const input = Notice.message[notice] === 0 ? undefined : readOrExplain(Notice.message[notice]);
@@ -29,7 +58,7 @@ function readOrExplain(message: Address): unknown {
   }
 }
 
-export function answerCall(core: GraphCore, { caller, results, failed, notice }: Ending): void {
+function answerCall(core: GraphCore, { caller, results, failed, notice }: Ending): void {
   try {
     if (!failed) caller.resolve(results.map(read));
     else if (notice !== 0) caller.reject(errorOf(core, notice));
@@ -39,7 +68,7 @@ export function answerCall(core: GraphCore, { caller, results, failed, notice }:
   }
 }
 
-export function hearNotice(core: GraphCore, notice: Address): void {
+function hearNotice(core: GraphCore, notice: Address): void {
   const vertex = core.vertexAt(Notice.node[notice]);
   switch (Notice.kind[notice]) {
     case NoticeKind.admitted:

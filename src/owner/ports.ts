@@ -1,5 +1,10 @@
 /** The owner's handles on a node's ports. */
 
+import { RefusedError, storeError } from "../body/errors.ts";
+import { enter, enterWith, leave, section } from "../body/section.ts";
+import { consume, get, release, reserve } from "../engine/pulling.ts";
+import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
+import { offerDirectly } from "../engine/routing.ts";
 import { Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
@@ -7,14 +12,9 @@ import { type Address, wide } from "../memory/struct.ts";
 import { prepare, read } from "../memory/values.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkSignal, invalid } from "../runtime/describe.ts";
-import { engine } from "../scheduler/pool.ts";
 import { pace } from "../scheduler/pace.ts";
+import { pool } from "../scheduler/pool.ts";
 import type { GraphCore } from "./core.ts";
-import { RefusedError, storeError } from "./errors.ts";
-import { consume, get, release, reserve } from "../engine/pulling.ts";
-import { Graph, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
-import { offerDirectly } from "../engine/routing.ts";
-import { enter, enterWith, leave, section } from "../body/section.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
 import type { Vertex } from "./vertex.ts";
 
@@ -33,7 +33,7 @@ export class InputPort<T> implements Receiver<T> {
     if (this.vertex.graph.closed || !this.#screen(value)) return false;
     const message = this.enterWith(value);
     const accepted = offerDirectly(this.inlet, message);
-    if (accepted) Graph.puts[this.vertex.graph.address]++;
+    if (accepted) GraphRecord.puts[this.vertex.graph.address]++;
     else freeMessage(message);
     leave();
     return accepted;
@@ -74,7 +74,7 @@ export class InputPort<T> implements Receiver<T> {
   #leaveAndWait(message: Address, signal: AbortSignal | undefined): Promise<void> {
     const { puts } = this.vertex.graph;
     let stopListening: () => void;
-    engine?.loop.takeOver();
+    pool?.loop.takeOver();
     return new Promise<void>((admitted, failed) => {
       const id = puts.enqueue(this.inlet, message, { admitted, failed });
       leave();

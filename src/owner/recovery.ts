@@ -1,5 +1,11 @@
 /** What the owner does about other threads' jobs: batches that stall, bodies that overrun, and threads that die. */
 
+import { TIMEOUT_GRACE_MS, timeoutError } from "../body/errors.ts";
+import { section } from "../body/section.ts";
+import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
+import { Job, jobProtocolOf, jobsOf } from "../engine/jobs.ts";
+import { failCallWith, failMessage, newNotice, NoticeKind } from "../engine/notices.ts";
+import { Node } from "../engine/records.ts";
 import { POOL } from "../memory/areas.ts";
 import { flushCache } from "../memory/cache.ts";
 import { members } from "../memory/chain.ts";
@@ -11,34 +17,25 @@ import { dismissPeer } from "../memory/shares.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { storeReference } from "../memory/values.ts";
 import { backgroundTimeout, now, warn } from "../runtime/host.ts";
-import { type Engine, engine } from "../scheduler/pool.ts";
 import { Task } from "../scheduler/lanes.ts";
+import { pool, type RunningPool } from "../scheduler/pool.ts";
 import { here, Pool, Seat, seats } from "../scheduler/seat.ts";
 import { vacate } from "../scheduler/sleep.ts";
 import { type GraphCore, openGraphs } from "./core.ts";
-import { timeoutError } from "./errors.ts";
-import { Hold, holdsOf, takeBack } from "../engine/holds.ts";
-import { Job, jobProtocolOf, jobsOf } from "../engine/jobs.ts";
-import { failCallWith, failMessage, newNotice, NoticeKind } from "../engine/notices.ts";
-import { Node } from "../engine/records.ts";
-import { section } from "../body/section.ts";
-
-/** How long a body has to stop after its timeout has aborted its signal. */
-export const TIMEOUT_GRACE_MS = 500;
 
 const WATCHDOG_MS = 10;
 
-let watching: Engine | undefined;
+let watching: RunningPool | undefined;
 
 /** The watchdog runs only while a pool thread has a batch, or a body with a timeout. */
 export function armWatchdog(): void {
-  if (watching === engine || Pool.watched[POOL] === 0) return;
-  const armedFor = watching = engine;
+  if (watching === pool || Pool.watched[POOL] === 0) return;
+  const armedFor = watching = pool;
   backgroundTimeout(() => {
-    if (engine !== armedFor) return;
+    if (pool !== armedFor) return;
     watching = undefined;
-    unlessWrecked(() => section(inspectJobs).forEach((cause, seat) => engine?.supervisor.abandon(seat, cause)));
-    if (engine) armWatchdog();
+    unlessWrecked(() => section(inspectJobs).forEach((cause, seat) => pool?.supervisor.abandon(seat, cause)));
+    if (pool) armWatchdog();
   }, WATCHDOG_MS);
 }
 
@@ -109,7 +106,7 @@ function recoverHolds(graph: GraphCore, seat: Address, jobs: Address[], cause: E
       if (call === 0) failMessage(node, 0, storeReference(cause));
       else failCallWith(call, newNotice(NoticeKind.threw, node, 0, storeReference(cause)));
     }
-    takeBack(graph.address, hold, Hold.count[hold]);
+    releaseHold(graph.address, hold, Hold.count[hold]);
   }
   return holds.length;
 }
@@ -119,7 +116,7 @@ function runsCall(job: Address, call: Address): boolean {
 }
 
 /** Frees the rest, once the thread has exited. */
-export function bury(seat: Address): void {
+export function burySeat(seat: Address): void {
   section(() => {
     for (const job of jobsOf(seat)) jobProtocolOf(job).bury!(job);
     free(seat);

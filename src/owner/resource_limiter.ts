@@ -1,34 +1,24 @@
 /** The owner's side of a resource limiter. It has a record in shared memory for as long as any node uses it. */
 
+import { lenders } from "../body/handles.ts";
+import { addNeed, freeClient, Handle, handleAt, newClient, newLimiter, onLimiterFreed } from "../engine/grants.ts";
 import { CopyError } from "../memory/codec/mod.ts";
 import { Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
-import { prepare, read, store } from "../memory/values.ts";
+import { prepare, store } from "../memory/values.ts";
 import { invalid } from "../runtime/describe.ts";
-import {
-  addNeed,
-  freeClient,
-  Handle,
-  handleAt,
-  newClient,
-  newLimiter,
-  onLimiterFreed,
-  Ticket,
-  ticketsOf,
-} from "../engine/grants.ts";
 
-const records = new Map<ResourceLimiter<unknown>, Address>();
-const limiters = new Map<Address, ResourceLimiter<unknown>>();
+const records = new Map<object, Address>();
 
 onLimiterFreed((record) => {
-  records.delete(limiters.get(record)!);
-  limiters.delete(record);
+  records.delete(lenders.get(record)!);
+  lenders.delete(record);
 });
 
 onAttach(() => {
   records.clear();
-  limiters.clear();
+  lenders.clear();
 });
 
 /**
@@ -79,19 +69,11 @@ export function openClient(action: string, list: readonly ResourceLimiter<unknow
   return client;
 }
 
-/** What a body that holds `grant` is given. */
-export function handlesOf(grant: Address, threaded: boolean): unknown[] {
-  return ticketsOf(grant).map((ticket) => {
-    const handle = Ticket.handle[ticket];
-    return threaded ? read(Handle.copy[handle]) : limiters.get(Ticket.limiter[ticket])!.handles[Handle.index[handle]];
-  });
-}
-
 function recordOf(limiter: ResourceLimiter<unknown>): Address {
   if (!records.has(limiter)) {
     const record = newLimiter(limiter.handles.length);
     records.set(limiter, record);
-    limiters.set(record, limiter);
+    lenders.set(record, limiter);
   }
   return records.get(limiter)!;
 }

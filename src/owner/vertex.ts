@@ -1,15 +1,15 @@
 /** The owner's side of a node: its name, its record's address, and the part of its work that only the owner can do. */
 
+import { type NodeError, storeError } from "../body/errors.ts";
+import { addRunner, type Runner } from "../body/runners.ts";
+import { type Protocol, protocols } from "../engine/protocol.ts";
+import { GraphRecord, Inlet, inletsOf, Node, Outlet, outletsOf, UNBOUNDED } from "../engine/records.ts";
 import { append } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
 import { ANY_THREAD, Task } from "../scheduler/lanes.ts";
 import { ownerSeat } from "../scheduler/seat.ts";
-import { type NodeError, storeError } from "./errors.ts";
-import { type Protocol, protocols } from "../engine/protocol.ts";
-import { Graph, Inlet, inletsOf, Node, Outlet, outletsOf, UNBOUNDED } from "../engine/records.ts";
-import { addRunner, type Runner } from "../body/runners.ts";
 
 /** What a node needs of its graph. */
 export interface Home {
@@ -18,7 +18,7 @@ export interface Home {
 }
 
 /** What is fixed when a node is made. */
-export interface Shape {
+export interface NodePlan {
   readonly protocol: Protocol;
   /** The size of the kind's record, which begins with a `Node`. */
   readonly words?: number;
@@ -53,24 +53,24 @@ export interface OwnerPart {
   restoreBody?(): void;
 }
 
-export class Vertex<Graph extends Home = Home> {
-  readonly graph: Graph;
+export class Vertex<Core extends Home = Home> {
+  readonly graph: Core;
   readonly name: string;
   readonly protocol: Protocol;
   readonly address: Address;
-  readonly onError: Shape["onError"];
+  readonly onError: NodePlan["onError"];
   part: OwnerPart = {};
   /** The object that the user holds. */
   facade: unknown;
   hasWarnedOfDrops = false;
 
-  constructor(graph: Graph, name: string, shape: Shape) {
+  constructor(graph: Core, name: string, plan: NodePlan) {
     this.graph = graph;
     this.name = name;
-    this.protocol = shape.protocol;
-    this.onError = shape.onError;
+    this.protocol = plan.protocol;
+    this.onError = plan.onError;
     try {
-      this.address = locked(() => addNode(graph.address, shape));
+      this.address = locked(() => addNode(graph.address, plan));
     } catch (error) {
       throw storeError(`create node "${name}"`, error);
     }
@@ -82,8 +82,8 @@ export class Vertex<Graph extends Home = Home> {
   }
 }
 
-function addNode(graph: Address, shape: Shape): Address {
-  const { protocol, words = Node.words, inputs, outputs, capacity = UNBOUNDED, priority = 0 } = shape;
+function addNode(graph: Address, plan: NodePlan): Address {
+  const { protocol, words = Node.words, inputs, outputs, capacity = UNBOUNDED, priority = 0 } = plan;
   const node = allocate(words + inputs * Inlet.words + outputs * Outlet.words, Share.input);
   Node.graph[node] = graph;
   Node.kind[node] = protocols.indexOf(protocol);
@@ -94,12 +94,12 @@ function addNode(graph: Address, shape: Shape): Address {
   for (const inlet of inletsOf(node)) Inlet.node[inlet] = node;
   for (const outlet of outletsOf(node)) Outlet.node[outlet] = node;
   Node.capacity[node] = capacity;
-  Node.concurrency[node] = shape.concurrency ?? 0;
-  Node.handlesErrors[node] = shape.onError ? 1 : 0;
-  Task.home[node] = shape.threaded ? ANY_THREAD : ownerSeat();
+  Node.concurrency[node] = plan.concurrency ?? 0;
+  Node.handlesErrors[node] = plan.onError ? 1 : 0;
+  Task.home[node] = plan.threaded ? ANY_THREAD : ownerSeat();
   Task.priority[node] = priority;
-  if (capacity !== UNBOUNDED) Graph.bounded[graph] = 1;
-  Graph.topPriority[graph] = Math.max(Graph.topPriority[graph], priority);
-  append(graph + Graph.nodes, node + Node.member);
+  if (capacity !== UNBOUNDED) GraphRecord.bounded[graph] = 1;
+  GraphRecord.topPriority[graph] = Math.max(GraphRecord.topPriority[graph], priority);
+  append(graph + GraphRecord.nodes, node + Node.member);
   return node;
 }

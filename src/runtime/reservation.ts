@@ -23,7 +23,7 @@ const { WebAssembly } = globalThis as unknown as {
   WebAssembly?: { Memory: new (limits: { initial: number; maximum: number; shared: true }) => WasmMemory };
 };
 
-export function reserve(bytes: number, shared: boolean): Reservation {
+export function reserveHeap(bytes: number, shared: boolean): Reservation {
   const mostPages = Math.ceil(bytes / PAGE_BYTES);
   if (isBun && WebAssembly && mostPages > FIRST_PAGES) {
     return { memory: new WebAssembly.Memory({ initial: FIRST_PAGES, maximum: mostPages, shared: true }), mostPages };

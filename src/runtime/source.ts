@@ -9,7 +9,7 @@ export type Items<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T>;
 /** Items, or a function that returns them afresh each time it is called. */
 export type Source<T> = Items<T> | (() => Items<T>);
 
-export interface Reader<T> {
+export interface SourceReader<T> {
   next(): IteratorResult<T> | Promise<IteratorResult<T>>;
   /** Ends the reading early, and never throws. */
   close(): void;
@@ -21,7 +21,7 @@ export function checkSource(action: string, source: unknown): void {
   if (typeof source !== "function" && !isItems(source)) throw invalid(action, "its source", RULE, source);
 }
 
-export function openSource<T>(source: Source<T>): Reader<T> {
+export function openSource<T>(source: Source<T>): SourceReader<T> {
   const items = typeof source === "function" ? source() : source;
   if (!isItems(items)) throw invalid("read a source", "it", RULE, items);
   if (isStream(items)) return openStream(items);
@@ -42,7 +42,7 @@ export function closeUnread(source: Source<unknown>): void {
 }
 
 /** Unlike a stream's iterator, its reader can be cancelled in the middle of a read. */
-function openStream<T>(stream: ReadableStream<T>): Reader<T> {
+function openStream<T>(stream: ReadableStream<T>): SourceReader<T> {
   const reader = stream.getReader();
   let isLocked = true;
   const unlock = (): void => {

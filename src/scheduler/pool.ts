@@ -6,7 +6,7 @@ import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { checkInteger, checkOptions } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, isEdge, keepAlive } from "../runtime/host.ts";
-import { reserve } from "../runtime/reservation.ts";
+import { reserveHeap } from "../runtime/reservation.ts";
 import { hasThreads } from "../runtime/threads.ts";
 import { OwnerLoop } from "./owner_loop.ts";
 import { addSeat, isMain, Pool, takeSeat } from "./seat.ts";
@@ -25,7 +25,7 @@ export interface PoolOptions {
   memory?: number;
 }
 
-export interface Engine {
+export interface RunningPool {
   readonly supervisor: Supervisor;
   readonly loop: OwnerLoop;
   threadsRequested: boolean;
@@ -37,10 +37,10 @@ let stopping: Promise<void> | undefined;
 let teardown: () => Promise<void>;
 
 /** The running engine, if any. Its identity tells one lifetime of the heap from the next. */
-export let engine: Engine | undefined;
+export let pool: RunningPool | undefined;
 
 /** Names the module that a pool thread must import, and what `shutdown` must do while the pool still runs. */
-export function wireEngine(url: string | undefined, beforeShutdown: () => Promise<void>): void {
+export function wirePool(url: string | undefined, beforeShutdown: () => Promise<void>): void {
   entryUrl = url;
   teardown = beforeShutdown;
 }
@@ -56,7 +56,7 @@ export function configure(options: PoolOptions): void {
   if (threads !== undefined) checkInteger(action, "threads", threads, 0, MAX_THREADS);
   if (memory !== undefined) checkInteger(action, "memory, in bytes,", memory, MEMORY.least, MEMORY.most);
   const wanted = withDefaults(options);
-  if (engine && (wanted.threads !== settings.threads || wanted.memory !== settings.memory)) {
+  if (pool && (wanted.threads !== settings.threads || wanted.memory !== settings.memory)) {
     throw new Error(
       "Cannot configure the pool as it is in use: call configure() before the first graph or thread-local value, " +
         "or after `await shutdown()`",
@@ -67,15 +67,15 @@ export function configure(options: PoolOptions): void {
 
 /** How many threads may run bodies: those of the pool, and the owner. */
 export function maxConcurrency(): number {
-  return (engine || !isMain ? Pool.size[POOL] : settings.threads) + 1;
+  return (pool || !isMain ? Pool.size[POOL] : settings.threads) + 1;
 }
 
 /** Makes sure that there is a heap. */
-export function startEngine(): Engine {
-  if (engine) return engine;
+export function startPool(): RunningPool {
+  if (pool) return pool;
   assertNotStopping();
   const { threads, memory } = settings;
-  const heap = reserve(memory, threads > 0);
+  const heap = reserveHeap(memory, threads > 0);
   attach(heap);
   setAlone(true);
   formatHeap(memory);
@@ -84,12 +84,12 @@ export function startEngine(): Engine {
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
   onLostLock(wreck);
   const supervisor = new Supervisor(heap, entryUrl, wreck);
-  return engine = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
+  return pool = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
 }
 
 /** Makes sure that the pool's threads are on their way. */
 export function startThreads(): void {
-  const running = startEngine();
+  const running = startPool();
   if (running.threadsRequested || settings.threads === 0) return;
   running.threadsRequested = true;
   setAlone(false);
@@ -107,7 +107,7 @@ export function assertNotStopping(): void {
  */
 export function shutdown(): Promise<void> {
   if (!isMain) return Promise.reject(new Error("Cannot shut the pool down from inside one of its threads"));
-  if (engine && !stopping) stopping = stop().finally(() => stopping = undefined);
+  if (pool && !stopping) stopping = stop().finally(() => stopping = undefined);
   return stopping ?? Promise.resolve();
 }
 
@@ -121,8 +121,8 @@ async function stop(): Promise<void> {
 }
 
 async function discard(cause: Error): Promise<void> {
-  const ended = engine;
-  engine = undefined;
+  const ended = pool;
+  pool = undefined;
   ended?.loop.stop();
   keepAlive(false);
   await ended?.supervisor.stop(cause);

@@ -2,7 +2,7 @@ import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { AsyncNode, FunctionNode, Graph, makeEdge, QueueNode, serial, shutdown, unlimited } from "@millrace/flow";
 import { POOL } from "../../src/memory/areas.ts";
 import { Chain } from "../../src/memory/chain.ts";
-import { engine } from "../../src/scheduler/pool.ts";
+import { pool } from "../../src/scheduler/pool.ts";
 import { Pool } from "../../src/scheduler/seat.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range } from "../support/graphs.ts";
@@ -34,18 +34,18 @@ isolated(import.meta, "close and shutdown", (test) => {
   test("stop threads that are parked", async (g, threads) => {
     await assertNewGraphWorks();
     await until(allAreIdle(threads));
-    const pool = engine!.supervisor.threads;
+    const workers = pool!.supervisor.threads;
     await g.close();
     await shutdown();
-    await until(() => pool.every(({ hasExited }) => hasExited));
+    await until(() => workers.every(({ hasExited }) => hasExited));
   }, { keepsHeap: true });
 
   test("stop threads that are still starting", async () => {
-    const pool = engine!.supervisor.threads;
+    const workers = pool!.supervisor.threads;
     const stopped = shutdown();
     assertThrows(() => new Graph(), Error, "shutting down");
     await stopped;
-    await until(() => pool.every(({ hasExited }) => hasExited));
+    await until(() => workers.every(({ hasExited }) => hasExited));
   }, { threads: 3, keepsHeap: true });
 
   for (const how of STUBBORN) {

@@ -14,7 +14,7 @@ import {
 } from "@millrace/flow";
 import { coreOf } from "../../src/owner/graph.ts";
 import { vertexOf } from "../../src/owner/node.ts";
-import { Call, Graph as GraphRecord, Graphs, Node } from "../../src/engine/records.ts";
+import { Call, GraphRecord, Graphs, Node } from "../../src/engine/records.ts";
 import { GRAPHS, SHARES } from "../../src/memory/areas.ts";
 import { members } from "../../src/memory/chain.ts";
 import { locked } from "../../src/memory/lock.ts";

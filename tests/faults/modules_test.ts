@@ -1,6 +1,6 @@
 import { assertEquals, assertInstanceOf, assertLessOrEqual, assertRejects, assertStringIncludes } from "@std/assert";
 import { FunctionNode, Graph, NodeError, serial, unlimited } from "@millrace/flow";
-import { engine } from "../../src/scheduler/pool.ts";
+import { pool } from "../../src/scheduler/pool.ts";
 import { range } from "../support/graphs.ts";
 import { dieDuringImport, echo, mortal, plot } from "./bodies.ts";
 import { isolated } from "./isolated.ts";
@@ -24,7 +24,7 @@ isolated(import.meta, "A body's module", (test) => {
     assertStringIncludes(error.message, "isMain");
     assertEquals(errors, []);
     await assertPoolWorks();
-    assertLessOrEqual(Math.max(...engine!.supervisor.threads.map(({ id }) => id)), 2 * threads + 3);
+    assertLessOrEqual(Math.max(...pool!.supervisor.threads.map(({ id }) => id)), 2 * threads + 3);
   });
 
   test("that throws cancels the graph with its error, whatever onError says", async (g) => {

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { FunctionNode, NodeError, ResourceLimitedNode, ResourceLimiter, serial, unlimited } from "@millrace/flow";
 import { isDeno } from "../../src/runtime/host.ts";
-import { engine } from "../../src/scheduler/pool.ts";
+import { pool } from "../../src/scheduler/pool.ts";
 import { bump, type Counter, counter, valueOf } from "../support/gates.ts";
 import { collect, statsOf } from "../support/graphs.ts";
 import {
@@ -20,7 +20,7 @@ import { errorLog, failureOf, nameOf } from "./outcomes.ts";
 /** For a body that must not time out, however busy the machine is. */
 const AMPLE_MS = 1000;
 
-const threadIds = (): number[] => engine!.supervisor.threads.map(({ id }) => id);
+const threadIds = (): number[] => pool!.supervisor.threads.map(({ id }) => id);
 
 isolated(import.meta, "timeout", (test) => {
   for (const [threads, where] of ["the owner", "a pool thread"].entries()) {
@@ -43,7 +43,7 @@ isolated(import.meta, "timeout", (test) => {
       const [data, { errors, onError }] = [stubbornly(how, 1), errorLog()];
       const node = new FunctionNode(g, serial, stubborn, { data, timeout: AMPLE_MS, onError });
       const results = collect(g, node);
-      const [old] = engine!.supervisor.threads;
+      const [old] = pool!.supervisor.threads;
       [1, 2].forEach(node.tryPut);
       await g.waitForAll();
       assertEquals(errors.map(({ input, cause }) => [input, nameOf(cause)]), [[1, "TimeoutError"]]);
@@ -64,7 +64,7 @@ isolated(import.meta, "timeout", (test) => {
   test("keeps a handle out until the thread has exited", async (g) => {
     const [data, limiter] = [stubbornly("blocks", 1), new ResourceLimiter(["only"])];
     const node = new ResourceLimitedNode(g, unlimited, [limiter], stubbornWithHandle, { data, timeout: 20 });
-    const before = engine!.supervisor.threads;
+    const before = pool!.supervisor.threads;
     const exits: boolean[] = [];
     const next = new ResourceLimitedNode(g, serial, [limiter], () => exits.push(before.some((old) => old.hasExited)));
     await assertRejects(() => g.call(node, 1), NodeError, "timeout");
@@ -81,7 +81,7 @@ isolated(import.meta, "timeout", (test) => {
       timeout: 20,
     });
     const results = collect(g, node.outputPorts[0]);
-    const [old] = engine!.supervisor.threads;
+    const [old] = pool!.supervisor.threads;
     node.tryPut(1);
     await failureOf(g, "timeout");
     await g.reset();

@@ -1,12 +1,5 @@
-/** What becomes of a job's messages once their bodies have run, or never will. Under the lock. */
+/** What becomes of a job's messages once their bodies have run, or never will. */
 
-import { addActivity, setStatus, touch } from "../activity.ts";
-import { closeJob, cut, freeJob, Job, markInFlight, recount, releaseSlot, Stage, trim } from "../jobs.ts";
-import { cancelMessage, discardAll, duplicate, hasCalls, isDoomed, leaveCall } from "../lineage.ts";
-import { failGraph, failMessage, newNotice, NoticeKind } from "../notices.ts";
-import { Graph, isCancelled, Node, outletAt, Status } from "../records.ts";
-import { emitAll } from "../routing.ts";
-import { recordSpan } from "../spans.ts";
 import { DELIVERY } from "../../memory/areas.ts";
 import { freeMessage, Message, releasePayload } from "../../memory/message.ts";
 import { moveFirst, pop, push, pushFront, Queue } from "../../memory/queue.ts";
@@ -15,6 +8,13 @@ import { read, storeReference } from "../../memory/values.ts";
 import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
 import type { CodeRef } from "../../scheduler/registry.ts";
 import { here, Seat } from "../../scheduler/seat.ts";
+import { addActivity, setStatus, touch } from "../activity.ts";
+import { closeJob, cut, freeJob, Job, markInFlight, Progress, recount, releaseSlot, trim } from "../jobs.ts";
+import { cancelMessage, discardAll, duplicate, hasCalls, isDoomed, leaveCall } from "../lineage.ts";
+import { failGraph, failMessage, newNotice, NoticeKind } from "../notices.ts";
+import { GraphRecord, isCancelled, Node, outletAt, Status } from "../records.ts";
+import { emitAll } from "../routing.ts";
+import { recordSpan } from "../spans.ts";
 import { isOrdered, placeResult, skipPlace } from "./ordering.ts";
 import { Body } from "./record.ts";
 import type { Rules } from "./starting.ts";
@@ -29,21 +29,21 @@ const MAX_IMPORT_DEATHS = 3;
 const WrittenOff = { slotFreed: 1, slotKept: 2 } as const;
 
 export function commit(job: Address, rules: Rules): void {
-  const stage = Job.stage[job];
-  if (Job.writtenOff[job] !== 0) return bury(job, rules);
-  if (stage === Stage.loading) return;
+  const progress = Job.progress[job];
+  if (Job.writtenOff[job] !== 0) return buryJob(job, rules);
+  if (progress === Progress.loading) return;
   const node = Job.node[job];
   cut(job);
-  if (stage !== Stage.cannotRun) Body.importDeaths[node] = 0;
+  if (progress !== Progress.cannotRun) Body.importDeaths[node] = 0;
   const count = Queue.size[job + Job.messages];
-  deliver(job, stage === Stage.threw || stage === Stage.awaiting ? count - 1 : count, rules);
-  if (stage === Stage.awaiting) {
+  deliver(job, progress === Progress.threw || progress === Progress.awaiting ? count - 1 : count, rules);
+  if (progress === Progress.awaiting) {
     Body.batch[node] = 1;
     if (Body.timed[node] === 0) markInFlight(job);
     return touch(node);
   }
-  if (stage === Stage.threw) failAttempt(node, pop(job + Job.messages), Job.error[job]);
-  if (stage === Stage.cannotRun) failGraph(newNotice(NoticeKind.threw, node, 0, Job.error[job]));
+  if (progress === Progress.threw) failAttempt(node, pop(job + Job.messages), Job.error[job]);
+  if (progress === Progress.cannotRun) failGraph(newNotice(NoticeKind.threw, node, 0, Job.error[job]));
   if (count > 0) account(job, count);
   if (Job.grant[job] !== 0) rules.gate!.giveBack(Job.grant[job]);
   closeJob(job);
@@ -65,7 +65,7 @@ export function writeOff(job: Address, cause: Error, rules: Rules): void {
   const isDone = Queue.size[messages] === 0 || Job.lastStored[job] === Queue.tail[messages];
   deliver(job, Queue.size[messages] - (isDone ? 0 : 1), rules);
   if (!isDone) failAttempt(node, standIn(Queue.head[messages]), storeReference(cause));
-  if (Job.stage[job] === Stage.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
+  if (Job.progress[job] === Progress.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
   const isOwners = Job.chain[job] === here + Seat.jobs || Job.chain[job] === here + Seat.flights;
   Job.writtenOff[job] = isOwners ? WrittenOff.slotKept : WrittenOff.slotFreed;
   addActivity(Node.graph[node], -1);
@@ -73,7 +73,7 @@ export function writeOff(job: Address, cause: Error, rules: Rules): void {
   else releaseSlot(node);
 }
 
-export function bury(job: Address, { gate }: Rules): void {
+export function buryJob(job: Address, { gate }: Rules): void {
   const message = pop(job + Job.messages);
   if (message !== 0) {
     releasePayload(Message.spent[message]);
@@ -160,7 +160,7 @@ function account(job: Address, count: number): void {
   const node = Job.node[job];
   const elapsed = Job.elapsedMs[wide(job)];
   Node.busyMs[wide(node)] += elapsed;
-  const trace = Graph.trace[Node.graph[node]];
+  const trace = GraphRecord.trace[Node.graph[node]];
   if (trace !== 0) recordSpan(trace, job);
   if (Node.completed[wide(node)] < WARM_UP || Job.chain[job] !== here + Seat.jobs) return;
   Body.batch[node] = Math.max(1, Math.min(count * BATCH_MS / elapsed, 2 * Body.batch[node], Body.maxBatch[node]));

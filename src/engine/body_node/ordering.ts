@@ -1,6 +1,6 @@
 /**
  * The option `ordered`. A message gets a place in a ring when it first starts, and keeps it, in its note, through
- * retries. Results leave from the oldest place. Under the lock.
+ * retries. Results leave from the oldest place.
  */
 
 import { discard } from "../lineage.ts";

@@ -45,5 +45,3 @@ export interface Gate {
   giveBack(grant: Address): void;
   dispose(node: Address): void;
 }
-
-export type AnyBody = (...args: unknown[]) => unknown;

@@ -1,24 +1,25 @@
-/** When a node with a body accepts messages, and how many it may start. Under the lock. */
+/** When a node with a body accepts messages, and how many it may start. */
 
-import { setStatus, touch } from "../activity.ts";
-import { isShareable } from "../../body/executor.ts";
-import { borrow, Job, openJob, recount, watch } from "../jobs.ts";
-import { protocolOf } from "../protocol.ts";
-import { Edge, Graph, Inlet, inletAt, Node, Outlet, Status, UNBOUNDED } from "../records.ts";
-import { isBounded, privateRoomAfter } from "../room.ts";
-import { notePeak } from "../routing.ts";
-import { addInline, mayInline } from "../../body/section.ts";
 import { Chain } from "../../memory/chain.ts";
 import { moveFirst, push, Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { runsHere, Task } from "../../scheduler/lanes.ts";
 import { here, isMain } from "../../scheduler/seat.ts";
 import { wakeHelper } from "../../scheduler/sleep.ts";
+import { setStatus, touch } from "../activity.ts";
+import { isShareable } from "../choosing.ts";
+import { borrow, Job, openJob, recount, watch } from "../jobs.ts";
+import { protocolOf } from "../protocol.ts";
+import { Edge, GraphRecord, Inlet, inletAt, Node, Outlet, Status, UNBOUNDED } from "../records.ts";
+import { isBounded, privateRoomAfter } from "../room.ts";
+import { recordPeak } from "../routing.ts";
+import { addInline, mayInline } from "../settling.ts";
 import { assignPlaces, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
 import { Body, type Gate } from "./record.ts";
 
-/** The part of a body kind that scheduling needs. */
+/** What tells one kind of node with a body from another. */
 export interface Rules {
+  readonly kind: string;
   /** Whether what the body returns is emitted. If not, it may emit any number of messages. */
   readonly returns: boolean;
   readonly gate?: Gate;
@@ -31,22 +32,22 @@ export function hasFreeSlot(node: Address): boolean {
 
 export function accept(node: Address, message: Address): boolean {
   if (!hasFreeSlot(node)) return false;
-  noteArrival(node);
+  announceArrival(node);
   push(node + Node.inbox, message);
-  notePeak(node);
+  recordPeak(node);
   return true;
 }
 
 export function acceptAll(node: Address, messages: Address): boolean {
   if (Body.rejecting[node] === 1) return false;
-  noteArrival(node);
+  announceArrival(node);
   moveFirst(messages, Queue.size[messages], node + Node.inbox);
-  notePeak(node);
+  recordPeak(node);
   return true;
 }
 
 /** Behind a backlog, a message changes nothing: the node is ready or stalled already. */
-function noteArrival(node: Address): void {
+function announceArrival(node: Address): void {
   if (Queue.size[node + Node.inbox] > 0 && Body.client[node] === 0) return;
   if (Body.lightweight[node] === 1 && runsHere(node) && mayInline()) Body.inline[node] = 1;
   touch(node);
@@ -112,7 +113,7 @@ function start(node: Address, count: number, { gate }: Rules): Address {
 /** A batch would keep more urgent work waiting, and hide its bodies' spans from a trace. */
 function batchLimit(node: Address, wanted: number): number {
   const graph = Node.graph[node];
-  const goesSingly = Task.priority[node] < Graph.topPriority[graph] || Graph.trace[graph] !== 0;
+  const goesSingly = Task.priority[node] < GraphRecord.topPriority[graph] || GraphRecord.trace[graph] !== 0;
   return goesSingly ? 1 : Math.min(wanted, Body.maxBatch[node]);
 }
 

@@ -1,17 +1,17 @@
-/** What all nodes share that keep messages in an outbox until a successor or a get takes them. Under the lock. */
+/** What all nodes share that keep messages in an outbox until a successor or a get takes them. */
 
-import { alert, touch } from "../activity.ts";
-import { capture, hasCalls, leaveCall } from "../lineage.ts";
-import { protocolOf } from "../protocol.ts";
-import { hasEdges, Node, outletAt, Status } from "../records.ts";
-import { roomAfter } from "../room.ts";
-import { broadcast, notePeak, pushToOne } from "../routing.ts";
-import { mayMove } from "../../body/section.ts";
 import { POOL } from "../../memory/areas.ts";
 import { pop, push, pushFront, Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
 import { ownerSeat, Pool } from "../../scheduler/seat.ts";
+import { alert, touch } from "../activity.ts";
+import { capture, hasCalls, leaveCall } from "../lineage.ts";
+import { protocolOf } from "../protocol.ts";
+import { hasEdges, Node, outletAt, Status } from "../records.ts";
+import { roomAfter } from "../room.ts";
+import { broadcast, pushToOne, recordPeak } from "../routing.ts";
+import { mayMove } from "../settling.ts";
 
 /** Keeps a message in the node's outbox, or in its inbox if the owner must sort it first. */
 export function hold(node: Address, message: Address, box: number = Node.outbox): true {
@@ -25,7 +25,7 @@ export function hold(node: Address, message: Address, box: number = Node.outbox)
     if (!hasEdges(outlet)) leaveCall(message);
   }
   push(node + box, message);
-  notePeak(node);
+  recordPeak(node);
   touch(node);
   return true;
 }
@@ -50,8 +50,8 @@ export function takeNext(node: Address): Address {
 /** Sends on what successors will take. Stalled means that they are full, rather than that they refuse. */
 export function forward(node: Address): Status {
   const status = sendHeld(node);
-  if (Node.watched[node] === 1 && peekHeld(node) !== 0) {
-    Node.watched[node] = 0;
+  if (Node.awaited[node] === 1 && peekHeld(node) !== 0) {
+    Node.awaited[node] = 0;
     alert(Node.graph[node]);
   }
   return status;

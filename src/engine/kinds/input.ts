@@ -1,12 +1,11 @@
-/** When an input node wants its source read, and how it sends on what was. Any thread, under the lock. */
+/** When an input node wants its source read, and how it sends on what was. */
 
+import { type Address, struct, wide } from "../../memory/struct.ts";
 import { touch } from "../activity.ts";
-import { closeJob, Job, markInFlight, openJob, Stage } from "../jobs.ts";
+import { closeJob, Job, markInFlight, openJob, Progress } from "../jobs.ts";
 import type { Protocol } from "../protocol.ts";
 import { hasEdges, isCancelled, Node, outletAt, queued, Status } from "../records.ts";
 import { roomAfter } from "../room.ts";
-import { lastTick } from "../../body/runners.ts";
-import { type Address, struct, wide } from "../../memory/struct.ts";
 import { forward, peekHeld, takeHeld } from "./holder.ts";
 
 /** `demanded` is set by a get that found nothing. */
@@ -40,8 +39,8 @@ export const inputProtocol: Protocol = {
   jobs: {
     claim: (node) => Node.running[node] === 0 && mayRead(node) ? openJob(node) : 0,
     commit(job) {
-      if (Job.stage[job] === Stage.awaiting) return markInFlight(job);
-      Node.busyMs[wide(Job.node[job])] += lastTick - Job.startedAt[wide(job)];
+      if (Job.progress[job] === Progress.awaiting) return markInFlight(job);
+      Node.busyMs[wide(Job.node[job])] += Job.elapsedMs[wide(job)];
       closeJob(job);
     },
   },

@@ -1,14 +1,14 @@
-/** The queueing join. Each call has its own set of queues in it, so that calls never mix. Under the lock. */
+/** The queueing join. Each call has its own set of queues in it, so that calls never mix. */
 
-import { cancelMessage, joinCall, leaveCall, park } from "../lineage.ts";
-import type { Protocol } from "../protocol.ts";
-import { Call, Graph, indexOfInlet, Inlet, Node } from "../records.ts";
-import { notePeak } from "../routing.ts";
 import { append, Chain, Link, members, unlink } from "../../memory/chain.ts";
 import { allocate, free } from "../../memory/heap.ts";
 import { BlockType, compose, Message } from "../../memory/message.ts";
 import { items, pop, push, Queue } from "../../memory/queue.ts";
 import { type Address, struct } from "../../memory/struct.ts";
+import { cancelMessage, countParked, joinCall, leaveCall } from "../lineage.ts";
+import type { Protocol } from "../protocol.ts";
+import { Call, GraphRecord, indexOfInlet, Inlet, Node } from "../records.ts";
+import { recordPeak } from "../routing.ts";
 import { forward, hold, takeHeld } from "./holder.ts";
 
 /** A queue for each port follows. `filled` counts those that are not empty. */
@@ -29,15 +29,15 @@ export const queueingJoinProtocol: Protocol = {
     const queue = queueAt(rack, indexOfInlet(inlet));
     push(queue, message);
     Node.aside[node]++;
-    notePeak(node);
+    recordPeak(node);
     if (Queue.size[queue] === 1 && ++Rack.filled[rack] === Node.inletCount[node]) match(node, rack, call);
-    else park(call, 1);
+    else countParked(call, 1);
     return true;
   },
   step: forward,
   take: takeHeld,
   extras: (node) =>
-    [0, ...members(Node.graph[node] + Graph.calls)].flatMap((call) => unmatched(node, findRack(node, call))),
+    [0, ...members(Node.graph[node] + GraphRecord.calls)].flatMap((call) => unmatched(node, findRack(node, call))),
   evict,
   clear: (node) => void evict(node, 0),
 };
@@ -46,7 +46,7 @@ export const queueingJoinProtocol: Protocol = {
 export function holdTuple(node: Address, parts: Address[], call: Address): void {
   const tuple = joinCall(compose(BlockType.tuple, 0, parts), call);
   if (call !== 0) {
-    park(call, 1 - parts.length);
+    countParked(call, 1 - parts.length);
     parts.forEach(leaveCall);
   }
   Node.aside[node] -= parts.length;
@@ -55,7 +55,7 @@ export function holdTuple(node: Address, parts: Address[], call: Address): void 
 
 /** Discards messages that were parked. */
 export function cancelUnmatched(node: Address, messages: Address[], call: Address): boolean {
-  park(call, -messages.length);
+  countParked(call, -messages.length);
   Node.aside[node] -= messages.length;
   for (const message of messages) cancelMessage(node, message);
   return messages.length > 0;

@@ -1,17 +1,17 @@
 /**
- * What all nodes share that pass a message on inside the put. Under the lock.
+ * What all nodes share that pass a message on inside the put.
  *
  * Passing on is recursion, so a message that comes round a cycle, or down a very long chain, is accepted into the
  * node's inbox instead, with its inlet in its note, and passed on in the node's step.
  */
 
-import { touch } from "../activity.ts";
-import type { Protocol } from "../protocol.ts";
-import { Inlet, Node, Status } from "../records.ts";
-import { mayMove } from "../../body/section.ts";
 import { Message } from "../../memory/message.ts";
 import { pop, push, pushFront, Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
+import { touch } from "../activity.ts";
+import type { Protocol } from "../protocol.ts";
+import { Inlet, Node, Status } from "../records.ts";
+import { mayMove } from "../settling.ts";
 import { continueLater } from "./holder.ts";
 
 /** Takes the message, or returns false and leaves it with the caller. */

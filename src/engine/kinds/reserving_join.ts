@@ -3,20 +3,17 @@
  * tuple has been accepted. All of that is one hold of the lock, so joins that compete cannot deadlock.
  */
 
-import type { GraphCore } from "../../owner/core.ts";
+import { Chain, Link } from "../../memory/chain.ts";
+import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
+import { type Address, wide } from "../../memory/struct.ts";
 import { touch } from "../activity.ts";
 import { discard } from "../lineage.ts";
 import { barCall } from "../notices.ts";
 import { type Protocol, protocolOf } from "../protocol.ts";
-import { Edge, hasEdges, Inlet, inletAt, inletsOf, Node, Outlet, outletAt, Status } from "../records.ts";
+import { Edge, hasEdges, Inlet, inletAt, Node, Outlet, outletAt, Status } from "../records.ts";
 import { roomAfter } from "../room.ts";
 import { broadcast } from "../routing.ts";
-import { mayMove } from "../../body/section.ts";
-import type { Vertex } from "../../owner/vertex.ts";
-import { Chain, Link, members } from "../../memory/chain.ts";
-import { locked } from "../../memory/lock.ts";
-import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
-import { type Address, wide } from "../../memory/struct.ts";
+import { mayMove } from "../settling.ts";
 import { continueLater } from "./holder.ts";
 
 export const reservingJoinProtocol: Protocol = {
@@ -50,14 +47,6 @@ export const reservingJoinProtocol: Protocol = {
     return tuple;
   },
 };
-
-/** Before a get, has the predecessors that the owner sorts bring their next messages forward. Not under the lock. */
-export function refreshSenders({ graph, address: node }: Vertex<GraphCore>): void {
-  const edges = locked(() => inletsOf(node).flatMap((inlet) => members(inlet + Inlet.edges, Edge.incoming)));
-  for (const { protocol, part } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {
-    if (protocol.peek) part.refresh?.();
-  }
-}
 
 /** For each port, a predecessor that can be reserved. */
 function findSenders(node: Address): Address[] | undefined {

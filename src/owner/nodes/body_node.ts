@@ -1,11 +1,13 @@
 /** Making a node with a body, and reading its state back. Owner only. */
 
-import type { GraphCore } from "../core.ts";
-import { checkCopyable, NodeError, storeError } from "../errors.ts";
-import { type GraphNode, vertexOf } from "../node.ts";
-import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
+import { BodyRunner, pristineState, type Spec, stateLostError } from "../../body/body_runner.ts";
+import type { AnyBody } from "../../body/context.ts";
+import { checkCopyable, NodeError, storeError } from "../../body/errors.ts";
 import { addRunner, evictClosedRunners, runnerAt } from "../../body/runners.ts";
-import type { Vertex } from "../vertex.ts";
+import { releaseFromThread } from "../../engine/body_node/finishing.ts";
+import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
+import { Body } from "../../engine/body_node/record.ts";
+import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
 import { copy } from "../../memory/codec/mod.ts";
 import { allocate, free, Share } from "../../memory/heap.ts";
 import { locked } from "../../memory/lock.ts";
@@ -13,17 +15,16 @@ import { freeMessage } from "../../memory/message.ts";
 import type { Address } from "../../memory/struct.ts";
 import { prepare, store } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
-import { engine, maxConcurrency, startThreads } from "../../scheduler/pool.ts";
 import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
+import { maxConcurrency, pool, startThreads } from "../../scheduler/pool.ts";
 import { threadedRef } from "../../scheduler/registry.ts";
 import { question } from "../../scheduler/requests.ts";
 import { here } from "../../scheduler/seat.ts";
-import type { Draft } from "./draft.ts";
-import { releaseFromThread } from "../../engine/body_node/finishing.ts";
+import type { GraphCore } from "../core.ts";
+import { type GraphNode, vertexOf } from "../node.ts";
+import type { Vertex } from "../vertex.ts";
 import { type BodyOptions, checkBodyOptions, type Settings } from "./body_options.ts";
-import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
-import { type AnyBody, Body } from "../../engine/body_node/record.ts";
-import { BodyRunner, pristineState, type Spec, stateLostError } from "../../body/body_runner.ts";
+import type { Draft } from "./draft.ts";
 
 const MAX_BATCH = 1024;
 /** An ordered node runs this many times its parallelism ahead of its oldest message. */
@@ -82,7 +83,7 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
   vertex.part = { restoreBody: () => restoreBody(node) };
   if (ref) startThreads();
-  else addRunner(node, new BodyRunner(node, protocol.bodyKind, { ...spec, body }));
+  else addRunner(node, new BodyRunner(node, { ...spec, body }));
   return vertex;
 }
 
@@ -101,7 +102,7 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   try {
     const found = home === ANY_THREAD || home === here
       ? copy(workingState(node))
-      : await askForState(engine!.supervisor.threadAt(home)!.worker, node);
+      : await askForState(pool!.supervisor.threadAt(home)!.worker, node);
     return (found ?? pristine).state as State;
   } catch (error) {
     throw new NodeError(name, error);
@@ -121,14 +122,14 @@ function workingState(node: Address): { state: unknown } | undefined {
 }
 
 /** No other thread knows of the node yet, so these need no lock. */
-function applySettings(node: Address, settings: Settings, ordered: boolean, { bodyKind }: BodyProtocol): void {
+function applySettings(node: Address, settings: Settings, ordered: boolean, { rules }: BodyProtocol): void {
   const isTimed = settings.timeoutMs > 0;
   Body.rejecting[node] = +settings.rejecting;
   Body.lightweight[node] = +(settings.lightweight && !ordered);
   Body.retries[node] = settings.retries;
   Body.timed[node] = +isTimed;
   Body.batch[node] = 1;
-  Body.maxBatch[node] = isTimed || bodyKind.gate ? 1 : MAX_BATCH;
+  Body.maxBatch[node] = isTimed || rules.gate ? 1 : MAX_BATCH;
 }
 
 function restoreBody(node: Address): void {

@@ -3,7 +3,7 @@
 import { type ErrorPolicy, handlerOf } from "../graph.ts";
 import type { NodeOptions } from "../node.ts";
 import { UNBOUNDED } from "../../engine/records.ts";
-import type { Shape } from "../vertex.ts";
+import type { NodePlan } from "../vertex.ts";
 import { checkChoice, checkInteger, checkLimit, invalid } from "../../runtime/describe.ts";
 import { MAX_DELAY_MS } from "../../runtime/host.ts";
 import type { Draft } from "./draft.ts";
@@ -60,7 +60,7 @@ export interface Settings {
   readonly capacity: number;
   readonly retries: number;
   readonly timeoutMs: number;
-  readonly onError: Shape["onError"];
+  readonly onError: NodePlan["onError"];
 }
 
 export function checkBodyOptions({ action, core }: Draft, limit: unknown, options: BodyOptions): Settings {

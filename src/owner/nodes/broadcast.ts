@@ -1,15 +1,7 @@
+import { broadcastProtocol } from "../../engine/kinds/broadcast.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, PipeNode } from "../node.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { outletAt } from "../../engine/records.ts";
-import { emit } from "../../engine/routing.ts";
 import { draftNode } from "./draft.ts";
-import { relayProtocol } from "../../engine/kinds/relay.ts";
-
-export const broadcastProtocol: Protocol = relayProtocol("broadcast", (node, message) => {
-  emit(outletAt(node, 0), message);
-  return true;
-});
 
 /** Offers each message to all its successors, and keeps nothing. */
 export class BroadcastNode<T> extends PipeNode<T, T> {

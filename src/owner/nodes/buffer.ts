@@ -1,39 +1,16 @@
 /** The buffer and the queue, and what the other buffering nodes build on. */
 
+import { bufferProtocol, queueProtocol } from "../../engine/kinds/buffer.ts";
+import { peekHeld } from "../../engine/kinds/holder.ts";
+import { Node } from "../../engine/records.ts";
+import { locked } from "../../memory/lock.ts";
+import { checkLimit } from "../../runtime/describe.ts";
+import { pace } from "../../scheduler/pace.ts";
 import type { GraphCore } from "../core.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, PipeNode, vertexOf } from "../node.ts";
-import { touch } from "../../engine/activity.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { Inlet, Node } from "../../engine/records.ts";
-import { notePeak } from "../../engine/routing.ts";
 import type { Vertex } from "../vertex.ts";
-import { locked } from "../../memory/lock.ts";
-import { moveFirst, Queue } from "../../memory/queue.ts";
-import { checkLimit } from "../../runtime/describe.ts";
-import { pace } from "../../scheduler/pace.ts";
 import { type Draft, draftNode } from "./draft.ts";
-import { forward, hold, peekHeld, takeHeld, takeNext } from "../../engine/kinds/holder.ts";
-
-export const queueProtocol: Protocol = {
-  kind: "queue",
-  relays: true,
-  singlePush: true,
-  isFifo: true,
-  accept: (inlet, message) => hold(Inlet.node[inlet], message),
-  acceptAll(inlet, messages) {
-    const node = Inlet.node[inlet];
-    moveFirst(messages, Queue.size[messages], node + Node.outbox);
-    notePeak(node);
-    touch(node);
-    return true;
-  },
-  step: forward,
-  peek: peekHeld,
-  take: takeHeld,
-};
-
-export const bufferProtocol: Protocol = { ...queueProtocol, kind: "buffer", take: takeNext };
 
 /** Options of a buffering node. */
 export interface BufferOptions extends NodeOptions {
@@ -66,7 +43,7 @@ function hasMore({ graph, address: node, part }: Vertex<GraphCore>): Promise<boo
   const isOffering = (): boolean => {
     part.refresh?.();
     return locked(() => {
-      Node.watched[node] = 1;
+      Node.awaited[node] = 1;
       return peekHeld(node) !== 0;
     });
   };

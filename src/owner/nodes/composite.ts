@@ -1,19 +1,10 @@
+import { compositeProtocol } from "../../engine/kinds/composite.ts";
+import { invalid } from "../../runtime/describe.ts";
 import type { Graph } from "../graph.ts";
 import { GraphNode, type NodeOptions } from "../node.ts";
 import { inputPortOf, outputPortOf } from "../ports.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { Status } from "../../engine/records.ts";
 import type { EdgeSource, EdgeTarget, Receivers, Senders } from "../types.ts";
-import { invalid } from "../../runtime/describe.ts";
 import { draftNode } from "./draft.ts";
-
-/** It has no ports of its own, so no message ever comes. */
-export const compositeProtocol: Protocol = {
-  kind: "composite",
-  relays: true,
-  accept: () => false,
-  step: () => Status.idle,
-};
 
 /** Options of a {@linkcode CompositeNode}. */
 export interface CompositeOptions<Ins extends readonly unknown[], Outs extends readonly unknown[]> extends NodeOptions {

@@ -1,43 +1,12 @@
-import type { Graph } from "../graph.ts";
-import { PipeNode, vertexOf } from "../node.ts";
-import { barCall } from "../../engine/notices.ts";
-import { Inlet } from "../../engine/records.ts";
-import { Chain } from "../../memory/chain.ts";
-import { freeMessage, Immediate, Message, releasePayload } from "../../memory/message.ts";
-import { struct } from "../../memory/struct.ts";
+import type { BodyContext } from "../../body/context.ts";
+import { Continue, continueProtocol } from "../../engine/kinds/continue.ts";
 import { checkChoice, checkInteger } from "../../runtime/describe.ts";
 import { threadedRef } from "../../scheduler/registry.ts";
-import type { BodyContext } from "../../body/context.ts";
+import type { Graph } from "../graph.ts";
+import { PipeNode, vertexOf } from "../node.ts";
 import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";
 import { type BodyOptions, serial, unlimited } from "./body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../../engine/body_node/protocol.ts";
-import { Body } from "../../engine/body_node/record.ts";
 import { draftNode } from "./draft.ts";
-
-/** The threshold is `count` plus the number of edges that lead here. */
-const Continue = struct({ body: Body, count: "int", signals: "int" });
-
-const base = bodyProtocol({ kind: "continue", returns: true, invoke: (body, _, context) => body(context) });
-
-export const continueProtocol: BodyProtocol = {
-  ...base,
-  acceptAll: undefined,
-  accept(inlet, message) {
-    const node = Inlet.node[inlet];
-    if (Message.call[message] !== 0) return barCall(node, message);
-    if (++Continue.signals[node] < Continue.count[node] + Chain.size[inlet + Inlet.edges]) {
-      freeMessage(message);
-      return true;
-    }
-    Continue.signals[node] = 0;
-    releasePayload(Message.payload[message]);
-    Message.payload[message] = Immediate.undefined;
-    return base.accept(inlet, message);
-  },
-  clear(node) {
-    Continue.signals[node] = 0;
-  },
-};
 
 /** The body of a {@linkcode ContinueNode}. */
 export type ContinueBody<Out, Data = unknown, State = unknown> = (

@@ -4,7 +4,7 @@ import type { GraphCore } from "../core.ts";
 import { coreOf, type Graph } from "../graph.ts";
 import type { NodeOptions } from "../node.ts";
 import type { Protocol } from "../../engine/protocol.ts";
-import type { Shape, Vertex } from "../vertex.ts";
+import type { NodePlan, Vertex } from "../vertex.ts";
 import { checkInteger, checkOptions, invalid } from "../../runtime/describe.ts";
 
 const MAX_NODES = 1_000_000;
@@ -16,7 +16,7 @@ export interface Draft<P extends Protocol = Protocol> {
   readonly name: string;
   /** Completes "Cannot …" in errors. */
   readonly action: string;
-  add(shape: Omit<Shape, "protocol">): Vertex<GraphCore>;
+  add(plan: Omit<NodePlan, "protocol">): Vertex<GraphCore>;
 }
 
 export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options: NodeOptions): Draft<P> {
@@ -28,7 +28,7 @@ export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options
   const action = `create node "${name}"`;
   core.assertOpen(action);
   if (core.vertices.length >= MAX_NODES) throw new RangeError(`Cannot ${action} as a graph holds at most ${MAX_NODES}`);
-  const add: Draft["add"] = (shape) => core.addVertex(name, { onError: core.handlers.onError, ...shape, protocol });
+  const add: Draft["add"] = (plan) => core.addVertex(name, { onError: core.handlers.onError, ...plan, protocol });
   return { core, protocol, name, action, add };
 }
 

@@ -1,19 +1,20 @@
 /** Reading an input node's source. Owner only. */
 
-import type { GraphCore } from "../core.ts";
-import { touch } from "../../engine/activity.ts";
-import { Job, Stage } from "../../engine/jobs.ts";
-import { failMessage } from "../../engine/notices.ts";
-import { Graph, Node, Outlet, outletAt } from "../../engine/records.ts";
 import { lastTick, type Runner, tick } from "../../body/runners.ts";
-import { enterWith, finish, leave, section, settle } from "../../body/section.ts";
-import type { OwnerPart, Vertex } from "../vertex.ts";
+import { enterWith, finish, leave, section } from "../../body/section.ts";
+import { touch } from "../../engine/activity.ts";
+import { Job, Progress } from "../../engine/jobs.ts";
+import { hold } from "../../engine/kinds/holder.ts";
+import { Input, mayRead } from "../../engine/kinds/input.ts";
+import { failMessage } from "../../engine/notices.ts";
+import { GraphRecord, Node, Outlet, outletAt } from "../../engine/records.ts";
+import { settle } from "../../engine/settling.ts";
 import { Share } from "../../memory/heap.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, storeReference } from "../../memory/values.ts";
-import { hold } from "../../engine/kinds/holder.ts";
-import { Input, mayRead } from "../../engine/kinds/input.ts";
-import { closeUnread, openSource, type Reader, type Source } from "../../runtime/source.ts";
+import { closeUnread, openSource, type Source, type SourceReader } from "../../runtime/source.ts";
+import type { GraphCore } from "../core.ts";
+import type { OwnerPart, Vertex } from "../vertex.ts";
 
 /** How long the owner reads before its other nodes get a turn. */
 const READ_MS = 0.2;
@@ -25,7 +26,7 @@ export class Feed implements Runner, OwnerPart {
   readonly #vertex: Vertex<GraphCore>;
   readonly #node: Address;
   readonly #source: Source<unknown>;
-  #reader: Reader<unknown> | undefined;
+  #reader: SourceReader<unknown> | undefined;
   #wasActivated = false;
   #hasEnded = false;
   #restartWasAsked = false;
@@ -62,7 +63,7 @@ export class Feed implements Runner, OwnerPart {
     } catch (error) {
       this.#stop({ error });
     } finally {
-      tick();
+      Job.elapsedMs[wide(job)] = tick() - start;
     }
   }
 
@@ -100,7 +101,7 @@ export class Feed implements Runner, OwnerPart {
       }
       this.#stopWaiting();
     };
-    Job.stage[job] = Stage.awaiting;
+    Job.progress[job] = Progress.awaiting;
     Promise.resolve(next).then(settle((item) => this.#deliver(item)), settle((error) => this.#stop({ error })));
   }
 
@@ -108,8 +109,8 @@ export class Feed implements Runner, OwnerPart {
     if (this.#waiting === undefined) return;
     const { job } = this.#waiting;
     this.#waiting = undefined;
-    Job.stage[job] = Stage.finished;
-    tick();
+    Job.progress[job] = Progress.finished;
+    Job.elapsedMs[wide(job)] = tick() - Job.startedAt[wide(job)];
     finish(job);
   }
 
@@ -124,7 +125,7 @@ export class Feed implements Runner, OwnerPart {
       return false;
     }
     Node.received[wide(node)]++;
-    Graph.puts[Node.graph[node]]++;
+    GraphRecord.puts[Node.graph[node]]++;
     Input.demanded[node] = 0;
     settle();
     const readsOn = mayRead(node);

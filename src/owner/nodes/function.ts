@@ -1,17 +1,11 @@
+import type { BodyContext } from "../../body/context.ts";
+import { functionProtocol } from "../../engine/kinds/bodies.ts";
+import { invalid } from "../../runtime/describe.ts";
 import type { Graph } from "../graph.ts";
 import { PipeNode } from "../node.ts";
-import { invalid } from "../../runtime/describe.ts";
-import type { BodyContext } from "../../body/context.ts";
 import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";
 import type { BodyOptions } from "./body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../../engine/body_node/protocol.ts";
 import { draftNode } from "./draft.ts";
-
-export const functionProtocol: BodyProtocol = bodyProtocol({
-  kind: "function",
-  returns: true,
-  invoke: (body, message, context) => body(message, context),
-});
 
 /** The body of a {@linkcode FunctionNode}. */
 export type FunctionBody<In, Out, Data = unknown, State = unknown> = (

@@ -1,24 +1,8 @@
+import { indexerProtocol } from "../../engine/kinds/indexer.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, SenderNode } from "../node.ts";
-import { discard, joinCall } from "../../engine/lineage.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { indexOfInlet, outletAt } from "../../engine/records.ts";
-import { broadcast } from "../../engine/routing.ts";
 import type { Receivers } from "../types.ts";
-import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
 import { checkPortCount, draftNode } from "./draft.ts";
-import { relayProtocol } from "../../engine/kinds/relay.ts";
-
-export const indexerProtocol: Protocol = {
-  ...relayProtocol("indexer", (node, message, inlet) => {
-    const tagged = compose(BlockType.tagged, indexOfInlet(inlet), [copyMessage(message)]);
-    const taken = broadcast(outletAt(node, 0), joinCall(tagged, Message.call[message]));
-    discard(taken ? message : tagged);
-    return taken;
-  }),
-  passesOnRefusals: true,
-  isOpen: () => true,
-};
 
 /** A message from one of an {@linkcode IndexerNode}'s ports. Testing `tag` narrows `value`. */
 export type Tagged<T extends readonly unknown[]> = {

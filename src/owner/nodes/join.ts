@@ -1,13 +1,17 @@
+import { queueingJoinProtocol, queueingJoinWords } from "../../engine/kinds/queueing_join.ts";
+import { reservingJoinProtocol } from "../../engine/kinds/reserving_join.ts";
+import { keyedJoinProtocol } from "../../engine/kinds/sorter.ts";
+import { Edge, Inlet, inletsOf, Outlet } from "../../engine/records.ts";
+import { members } from "../../memory/chain.ts";
+import { locked } from "../../memory/lock.ts";
+import { checkChoice, checkFunction, invalid } from "../../runtime/describe.ts";
 import type { GraphCore } from "../core.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, SenderNode } from "../node.ts";
 import type { Receivers } from "../types.ts";
 import type { Vertex } from "../vertex.ts";
-import { checkChoice, checkFunction, invalid } from "../../runtime/describe.ts";
 import { checkPortCount, draftNode } from "./draft.ts";
-import { type JoinKey, keyedJoinProtocol, Matcher } from "./matcher.ts";
-import { queueingJoinProtocol, queueingJoinWords } from "../../engine/kinds/queueing_join.ts";
-import { refreshSenders, reservingJoinProtocol } from "../../engine/kinds/reserving_join.ts";
+import { type JoinKey, Matcher } from "./matcher.ts";
 
 /** Options of a {@linkcode JoinNode} that matches by position. */
 export interface JoinOptions<T extends readonly unknown[]> extends NodeOptions {
@@ -84,4 +88,12 @@ function createJoin(
   const vertex = draftNode(graph, keyedJoinProtocol, options).add({ inputs, outputs: 1 });
   vertex.entrustTo(new Matcher(vertex, [...keys]));
   return vertex;
+}
+
+/** Before a get, has the predecessors that the owner sorts bring their next messages forward. Not under the lock. */
+function refreshSenders({ graph, address: node }: Vertex<GraphCore>): void {
+  const edges = locked(() => inletsOf(node).flatMap((inlet) => members(inlet + Inlet.edges, Edge.incoming)));
+  for (const { protocol, part } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {
+    if (protocol.peek) part.refresh?.();
+  }
 }

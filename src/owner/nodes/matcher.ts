@@ -1,29 +1,18 @@
 /** The key-matching join. Keys come from the user's functions, so the owner does the matching. */
 
-import type { GraphCore } from "../core.ts";
-import { cancelMessage, isDoomed, park } from "../../engine/lineage.ts";
+import { cancelUnmatched, holdTuple } from "../../engine/kinds/queueing_join.ts";
+import { cancelMessage, countParked, isDoomed } from "../../engine/lineage.ts";
 import { drop } from "../../engine/notices.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { indexOfInlet, Inlet, Node } from "../../engine/records.ts";
-import type { Vertex } from "../vertex.ts";
+import { Node } from "../../engine/records.ts";
 import { Message } from "../../memory/message.ts";
 import type { Address } from "../../memory/struct.ts";
 import { invalid } from "../../runtime/describe.ts";
-import { takeHeld } from "../../engine/kinds/holder.ts";
-import { acceptUnsorted, ownerJobs, Sorter, sorterStep } from "./sorter.ts";
-import { cancelUnmatched, holdTuple } from "../../engine/kinds/queueing_join.ts";
+import type { GraphCore } from "../core.ts";
+import type { Vertex } from "../vertex.ts";
+import { Sorter } from "./sorter.ts";
 
 /** A primitive, compared as in a `Map`. */
 export type JoinKey = string | number | bigint | boolean | symbol | null | undefined;
-
-export const keyedJoinProtocol: Protocol = {
-  kind: "join",
-  relays: true,
-  accept: (inlet, message) => acceptUnsorted(Inlet.node[inlet], message, indexOfInlet(inlet)),
-  step: sorterStep,
-  take: takeHeld,
-  jobs: ownerJobs,
-};
 
 export class Matcher extends Sorter<JoinKey> {
   readonly #keys: readonly ((message: unknown) => JoinKey)[];
@@ -65,7 +54,7 @@ export class Matcher extends Sorter<JoinKey> {
     Node.aside[this.node]++;
     if (parts.includes(0)) {
       this.#waiting.set(call, byKey.set(key, parts));
-      return park(call, 1);
+      return countParked(call, 1);
     }
     byKey.delete(key);
     if (byKey.size === 0) this.#waiting.delete(call);

@@ -1,18 +1,12 @@
+import type { BodyContext } from "../../body/context.ts";
+import type { BodyPorts } from "../../body/emitter.ts";
+import { multifunctionProtocol } from "../../engine/kinds/bodies.ts";
 import type { Graph } from "../graph.ts";
 import { ReceiverNode } from "../node.ts";
 import type { Senders } from "../types.ts";
-import type { BodyContext } from "../../body/context.ts";
 import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";
-import { type BodyPorts, portsFor } from "../../body/emitter.ts";
 import type { BodyOptions } from "./body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../../engine/body_node/protocol.ts";
 import { checkPortCount, draftNode } from "./draft.ts";
-
-export const multifunctionProtocol: BodyProtocol = bodyProtocol({
-  kind: "multifunction",
-  returns: false,
-  invoke: (body, message, context) => body(message, portsFor(context), context),
-});
 
 /** The body of a {@linkcode MultifunctionNode}. What it returns is awaited, and not emitted. */
 export type MultifunctionBody<In, Outs extends readonly unknown[], Data = unknown, State = unknown> = (

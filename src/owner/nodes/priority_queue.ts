@@ -1,51 +1,25 @@
 /** The owner keeps the heap, and shows other threads its greatest message, as the only one in the outbox. */
 
-import type { Graph } from "../graph.ts";
-import { vertexOf } from "../node.ts";
-import { touch } from "../../engine/activity.ts";
-import { cancelMessage, isDoomed } from "../../engine/lineage.ts";
-import { failMessage } from "../../engine/notices.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { Inlet, Node, Status } from "../../engine/records.ts";
 import { type Runner, tick } from "../../body/runners.ts";
 import { section } from "../../body/section.ts";
-import type { OwnerPart } from "../vertex.ts";
-import { pop, push, Queue } from "../../memory/queue.ts";
+import { touch } from "../../engine/activity.ts";
+import { needsOwner, priorityQueueProtocol } from "../../engine/kinds/priority_queue.ts";
+import { takeUnsorted } from "../../engine/kinds/sorter.ts";
+import { cancelMessage, isDoomed } from "../../engine/lineage.ts";
+import { failMessage } from "../../engine/notices.ts";
+import { Node } from "../../engine/records.ts";
+import { pop, push } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
+import type { Graph } from "../graph.ts";
+import { vertexOf } from "../node.ts";
+import type { OwnerPart } from "../vertex.ts";
 import { BinaryHeap } from "./binary_heap.ts";
-import { addBuffer, BufferingNode, type BufferOptions, queueProtocol } from "./buffer.ts";
+import { addBuffer, BufferingNode, type BufferOptions } from "./buffer.ts";
 import { draftNode } from "./draft.ts";
-import { forward, hold, peekHeld } from "../../engine/kinds/holder.ts";
-import { ownerJobs, takeUnsorted } from "./sorter.ts";
 
 const ROUNDS_PER_JOB = 32;
-
-/** While any is unsorted, the message on show may not be the greatest. */
-function hasUnsorted(node: Address): boolean {
-  return Queue.size[node + Node.inbox] > 0;
-}
-
-function needsOwner(node: Address): boolean {
-  const hidden = Node.aside[node] - (Node.reserved[node] === 0 ? 0 : 1);
-  return hasUnsorted(node) || (hidden > 0 && Queue.size[node + Node.outbox] === 0);
-}
-
-export const priorityQueueProtocol: Protocol = {
-  ...queueProtocol,
-  kind: "priorityQueue",
-  isFifo: false,
-  sorts: true,
-  accept: (inlet, message) => hold(Inlet.node[inlet], message, Node.inbox),
-  acceptAll: undefined,
-  step(node) {
-    const status = hasUnsorted(node) ? Status.idle : forward(node);
-    return needsOwner(node) ? Status.ready : status;
-  },
-  peek: (node) => hasUnsorted(node) ? 0 : peekHeld(node),
-  jobs: ownerJobs,
-};
 
 /** One whose message was discarded stays in the heap, as 0, because taking it out needs the user's function. */
 interface Entry {

@@ -1,37 +1,22 @@
-import type { GraphCore } from "../core.ts";
-import { storeError } from "../errors.ts";
-import type { Graph } from "../graph.ts";
-import { ReceiverNode } from "../node.ts";
-import { Job } from "../../engine/jobs.ts";
-import type { Senders } from "../types.ts";
-import type { Vertex } from "../vertex.ts";
+import type { BodyContext } from "../../body/context.ts";
+import type { BodyPorts } from "../../body/emitter.ts";
+import { storeError } from "../../body/errors.ts";
+import { Body } from "../../engine/body_node/record.ts";
+import { freeClient } from "../../engine/grants.ts";
+import { resourceLimitedProtocol } from "../../engine/kinds/bodies.ts";
 import { locked } from "../../memory/lock.ts";
-import { demand, freeClient, giveBack, hasRequests, takeGrant } from "../../engine/grants.ts";
-import { checkLimiters, handlesOf, openClient, type ResourceLimiter } from "../resource_limiter.ts";
 import { checkChoice } from "../../runtime/describe.ts";
 import { threadedRef } from "../../scheduler/registry.ts";
-import type { BodyContext } from "../../body/context.ts";
+import type { GraphCore } from "../core.ts";
+import type { Graph } from "../graph.ts";
+import { ReceiverNode } from "../node.ts";
+import { checkLimiters, openClient, type ResourceLimiter } from "../resource_limiter.ts";
+import type { Senders } from "../types.ts";
+import type { Vertex } from "../vertex.ts";
 import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";
-import { type BodyPorts, portsFor } from "../../body/emitter.ts";
 import type { BodyOptions } from "./body_options.ts";
-import { type BodyProtocol, bodyProtocol } from "../../engine/body_node/protocol.ts";
-import { Body } from "../../engine/body_node/record.ts";
 import { checkPortCount, draftNode } from "./draft.ts";
 import type { OutputOptions } from "./multifunction.ts";
-
-export const resourceLimitedProtocol: BodyProtocol = bodyProtocol({
-  kind: "resourceLimited",
-  returns: false,
-  invoke: (body, message, context) =>
-    body(message, portsFor(context), handlesOf(Job.grant[context.job], context.site.threaded), context),
-  gate: {
-    demand: (node, wanted) => demand(Body.client[node], node, wanted),
-    isWaiting: (node) => hasRequests(Body.client[node]),
-    take: (node) => takeGrant(Body.client[node]),
-    giveBack,
-    dispose: (node) => freeClient(Body.client[node]),
-  },
-});
 
 /** The body of a {@linkcode ResourceLimitedNode}. What it returns is awaited, and not emitted. */
 export type ResourceLimitedBody<

@@ -1,26 +1,16 @@
+import { hold } from "../../engine/kinds/holder.ts";
+import { sequencerProtocol } from "../../engine/kinds/sorter.ts";
+import { drop } from "../../engine/notices.ts";
+import { Node } from "../../engine/records.ts";
+import type { Address } from "../../memory/struct.ts";
+import { checkFunction, checkInteger } from "../../runtime/describe.ts";
 import type { GraphCore } from "../core.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, vertexOf } from "../node.ts";
-import { barCall, drop } from "../../engine/notices.ts";
-import type { Protocol } from "../../engine/protocol.ts";
-import { Inlet, Node } from "../../engine/records.ts";
 import type { Vertex } from "../vertex.ts";
-import { Message } from "../../memory/message.ts";
-import type { Address } from "../../memory/struct.ts";
-import { checkFunction, checkInteger } from "../../runtime/describe.ts";
-import { addBuffer, BufferingNode, queueProtocol } from "./buffer.ts";
+import { addBuffer, BufferingNode } from "./buffer.ts";
 import { draftNode } from "./draft.ts";
-import { hold } from "../../engine/kinds/holder.ts";
-import { acceptUnsorted, ownerJobs, Sorter, sorterStep } from "./sorter.ts";
-
-export const sequencerProtocol: Protocol = {
-  ...queueProtocol,
-  kind: "sequencer",
-  accept: (inlet, message) => (Message.call[message] === 0 ? acceptUnsorted : barCall)(Inlet.node[inlet], message),
-  acceptAll: undefined,
-  step: sorterStep,
-  jobs: ownerJobs,
-};
+import { Sorter } from "./sorter.ts";
 
 class Sequence extends Sorter<number> {
   readonly #sequenceOf: (message: unknown) => number;

@@ -1,60 +1,20 @@
-/**
- * What the nodes share that order or match messages with a function of the user's. Any thread puts into their inbox,
- * the owner sorts that into its own tables, and any thread forwards what the owner moves to the outbox.
- */
+/** The owner's part of a node that orders or matches messages with a function of the user's. */
 
-import type { GraphCore } from "../core.ts";
-import { NodeError } from "../errors.ts";
-import { touch } from "../../engine/activity.ts";
-import { closeJob, openJob } from "../../engine/jobs.ts";
-import { cancelMessage, isDoomed } from "../../engine/lineage.ts";
-import { failMessage } from "../../engine/notices.ts";
-import type { JobProtocol } from "../../engine/protocol.ts";
-import { Node, Status } from "../../engine/records.ts";
-import { notePeak } from "../../engine/routing.ts";
+import { NodeError } from "../../body/errors.ts";
 import { type Runner, tick } from "../../body/runners.ts";
 import { section } from "../../body/section.ts";
-import type { OwnerPart, Vertex } from "../vertex.ts";
-import { Message } from "../../memory/message.ts";
-import { pop, push, Queue } from "../../memory/queue.ts";
+import { touch } from "../../engine/activity.ts";
+import { takeUnsorted } from "../../engine/kinds/sorter.ts";
+import { cancelMessage } from "../../engine/lineage.ts";
+import { failMessage } from "../../engine/notices.ts";
+import { Node } from "../../engine/records.ts";
+import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
-import { forward } from "../../engine/kinds/holder.ts";
+import type { GraphCore } from "../core.ts";
+import type { OwnerPart, Vertex } from "../vertex.ts";
 
 const SORTED_PER_JOB = 256;
-
-/** A job that carries no messages, and only keeps the graph busy while the owner works on the node. */
-export const ownerJobs: JobProtocol = { claim: openJob, commit: closeJob };
-
-/** Accepts a message for the owner to sort. */
-export function acceptUnsorted(node: Address, message: Address, port = 0): true {
-  Message.note[message] = port;
-  push(node + Node.inbox, message);
-  notePeak(node);
-  touch(node);
-  return true;
-}
-
-/** Hands the owner up to `most` messages from the inbox, which count as aside until it has filed them. */
-export function takeUnsorted(node: Address, most: number): { message: Address; port: number }[] {
-  const taken = [];
-  while (taken.length < most && Queue.size[node + Node.inbox] > 0) {
-    const message = pop(node + Node.inbox);
-    if (isDoomed(message)) {
-      cancelMessage(node, message);
-      continue;
-    }
-    taken.push({ message, port: Message.note[message] });
-    Message.note[message] = 0;
-    Node.aside[node]++;
-  }
-  return taken;
-}
-
-export function sorterStep(node: Address): Status {
-  const status = forward(node);
-  return Queue.size[node + Node.inbox] > 0 ? Status.ready : status;
-}
 
 /** Owner only. A message in its tables counts in `Node.aside`. */
 export abstract class Sorter<Key> implements Runner, OwnerPart {

@@ -1,0 +1,25 @@
+/** The kinds that differ only in what their bodies are given, and in what they wait for. */
+
+import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
+import { Body } from "../body_node/record.ts";
+import { demand, freeClient, giveBack, hasRequests, takeGrant } from "../grants.ts";
+
+export const functionProtocol: BodyProtocol = bodyProtocol({ kind: "function", returns: true });
+export const multifunctionProtocol: BodyProtocol = bodyProtocol({ kind: "multifunction", returns: false });
+export const asyncProtocol: BodyProtocol = bodyProtocol({ kind: "async", returns: false });
+export const forProtocol: BodyProtocol = bodyProtocol({ kind: "parallelFor", returns: false });
+export const reduceProtocol: BodyProtocol = bodyProtocol({ kind: "parallelReduce", returns: true });
+export const forEachProtocol: BodyProtocol = bodyProtocol({ kind: "parallelForEach", returns: false });
+export const stageProtocol: BodyProtocol = bodyProtocol({ kind: "stage", returns: true });
+
+export const resourceLimitedProtocol: BodyProtocol = bodyProtocol({
+  kind: "resourceLimited",
+  returns: false,
+  gate: {
+    demand: (node, wanted) => demand(Body.client[node], node, wanted),
+    isWaiting: (node) => hasRequests(Body.client[node]),
+    take: (node) => takeGrant(Body.client[node]),
+    giveBack,
+    dispose: (node) => freeClient(Body.client[node]),
+  },
+});

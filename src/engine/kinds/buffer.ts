@@ -1,0 +1,28 @@
+/** The queue and the buffer. */
+
+import { moveFirst, Queue } from "../../memory/queue.ts";
+import { touch } from "../activity.ts";
+import type { Protocol } from "../protocol.ts";
+import { Inlet, Node } from "../records.ts";
+import { recordPeak } from "../routing.ts";
+import { forward, hold, peekHeld, takeHeld, takeNext } from "./holder.ts";
+
+export const queueProtocol: Protocol = {
+  kind: "queue",
+  relays: true,
+  singlePush: true,
+  isFifo: true,
+  accept: (inlet, message) => hold(Inlet.node[inlet], message),
+  acceptAll(inlet, messages) {
+    const node = Inlet.node[inlet];
+    moveFirst(messages, Queue.size[messages], node + Node.outbox);
+    recordPeak(node);
+    touch(node);
+    return true;
+  },
+  step: forward,
+  peek: peekHeld,
+  take: takeHeld,
+};
+
+export const bufferProtocol: Protocol = { ...queueProtocol, kind: "buffer", take: takeNext };

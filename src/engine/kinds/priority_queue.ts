@@ -1,0 +1,34 @@
+/** The priority queue. Its outbox holds only the greatest message, which the owner puts on show there. */
+
+import { Queue } from "../../memory/queue.ts";
+import type { Address } from "../../memory/struct.ts";
+import type { Protocol } from "../protocol.ts";
+import { Inlet, Node, Status } from "../records.ts";
+import { queueProtocol } from "./buffer.ts";
+import { forward, hold, peekHeld } from "./holder.ts";
+import { ownerJobs } from "./sorter.ts";
+
+/** While any is unsorted, the message on show may not be the greatest. */
+function hasUnsorted(node: Address): boolean {
+  return Queue.size[node + Node.inbox] > 0;
+}
+
+export function needsOwner(node: Address): boolean {
+  const hidden = Node.aside[node] - (Node.reserved[node] === 0 ? 0 : 1);
+  return hasUnsorted(node) || (hidden > 0 && Queue.size[node + Node.outbox] === 0);
+}
+
+export const priorityQueueProtocol: Protocol = {
+  ...queueProtocol,
+  kind: "priorityQueue",
+  isFifo: false,
+  sorts: true,
+  accept: (inlet, message) => hold(Inlet.node[inlet], message, Node.inbox),
+  acceptAll: undefined,
+  step(node) {
+    const status = hasUnsorted(node) ? Status.idle : forward(node);
+    return needsOwner(node) ? Status.ready : status;
+  },
+  peek: (node) => hasUnsorted(node) ? 0 : peekHeld(node),
+  jobs: ownerJobs,
+};

@@ -1,0 +1,60 @@
+/**
+ * A join's tuple comes apart as it is, and a copied array is decoded on the spot. An array that is passed by reference
+ * waits in the inbox for the owner to make a tuple of it, outside the lock, since it may have getters.
+ */
+
+import { heapFullText } from "../../memory/heap.ts";
+import { BlockType, copyMessage, freeMessage, hasType, Message, partsOf } from "../../memory/message.ts";
+import { Queue } from "../../memory/queue.ts";
+import type { Address } from "../../memory/struct.ts";
+import { read, storeCopy } from "../../memory/values.ts";
+import { isMain } from "../../scheduler/seat.ts";
+import { openJob } from "../jobs.ts";
+import { discard, joinCall } from "../lineage.ts";
+import { faultMessage } from "../notices.ts";
+import type { Protocol } from "../protocol.ts";
+import { Node, outletAt, Status } from "../records.ts";
+import { emit } from "../routing.ts";
+import { addInline, mayInline } from "../settling.ts";
+import { defer, relayProtocol } from "./relay.ts";
+import { ownerJobs } from "./sorter.ts";
+
+export function isReference(message: Address): boolean {
+  return message !== 0 && hasType(message, BlockType.ownerValue);
+}
+
+function elementsOf(message: Address): Address[] {
+  if (hasType(message, BlockType.tuple)) return partsOf(Message.payload[message]).map(copyMessage);
+  const value = hasType(message, BlockType.encoded) ? read(message) : undefined;
+  return Array.isArray(value) ? Array.from(value, storeCopy) : [];
+}
+
+const relay = relayProtocol("split", (node, message) => {
+  if (isReference(message)) return false;
+  const count = Node.outletCount[node];
+  const elements = elementsOf(message);
+  if (elements.length !== count || elements.includes(0)) {
+    elements.filter((element) => element !== 0).forEach(freeMessage);
+    return faultMessage(
+      node,
+      message,
+      elements.length === count ? heapFullText() : `Each message must be an array of ${count}`,
+    );
+  }
+  elements.forEach((element, index) => emit(outletAt(node, index), joinCall(element, Message.call[message])));
+  discard(message);
+  return true;
+});
+
+export const splitProtocol: Protocol = {
+  ...relay,
+  accept: (inlet, message) => isReference(message) ? defer(inlet, message) : relay.accept(inlet, message),
+  step(node) {
+    const status = relay.step(node);
+    if (!isReference(Queue.head[node + Node.inbox]) || Node.running[node] > 0) return status;
+    if (!isMain || !mayInline()) return Status.ready;
+    addInline(openJob(node));
+    return Status.idle;
+  },
+  jobs: ownerJobs,
+};
