@@ -1,14 +1,13 @@
 /** The one place that wires node kinds into the scheduler, and the module that every pool thread starts from. */
 
 import { BodyRunner } from "./body/body_runner.ts";
+import { poolWork } from "./body/duties.ts";
 import { onNewNode } from "./body/runners.ts";
 import {
   asyncProtocol,
   forEachProtocol,
-  forProtocol,
   functionProtocol,
   multifunctionProtocol,
-  reduceProtocol,
   resourceLimitedProtocol,
   stageProtocol,
 } from "./engine/kinds/bodies.ts";
@@ -19,6 +18,7 @@ import { continueProtocol } from "./engine/kinds/continue.ts";
 import { indexerProtocol } from "./engine/kinds/indexer.ts";
 import { inputProtocol } from "./engine/kinds/input.ts";
 import { limiterProtocol } from "./engine/kinds/limiter.ts";
+import { forProtocol, reduceProtocol } from "./engine/kinds/loop.ts";
 import { overwriteProtocol, writeOnceProtocol } from "./engine/kinds/overwrite.ts";
 import { priorityQueueProtocol } from "./engine/kinds/priority_queue.ts";
 import { queueingJoinProtocol } from "./engine/kinds/queueing_join.ts";
@@ -27,7 +27,7 @@ import { keyedJoinProtocol, sequencerProtocol } from "./engine/kinds/sorter.ts";
 import { splitProtocol } from "./engine/kinds/split.ts";
 import { protocols } from "./engine/protocol.ts";
 import { disposeOfAllLocals } from "./local/thread_local.ts";
-import { closeAllGraphs, graphWork } from "./owner/duties.ts";
+import { closeAllGraphs, ownerWork } from "./owner/duties.ts";
 import { bootData } from "./runtime/threads.ts";
 import { wirePool } from "./scheduler/pool.ts";
 import type { Boot } from "./scheduler/seat.ts";
@@ -61,7 +61,7 @@ protocols.push(
   stageProtocol,
 );
 
-useWork(graphWork);
+useWork(ownerWork);
 onNewNode((node) => new BodyRunner(node));
 
 wirePool(import.meta.url, async () => {
@@ -72,5 +72,5 @@ wirePool(import.meta.url, async () => {
 const boot = bootData as Boot | undefined;
 if (boot !== undefined && !boot.taken) {
   boot.taken = true;
-  becomePoolThread(boot);
+  becomePoolThread(boot, poolWork);
 }

@@ -1,11 +1,13 @@
 /** What the algorithms share: each runs as a small graph of its own, or as a plain loop inside a pool thread. */
 
 import { cancelledError, NodeError } from "../body/errors.ts";
+import type { BodyProtocol } from "../engine/body_node/protocol.ts";
+import { Job, Progress } from "../engine/jobs.ts";
+import { Chain, members } from "../memory/chain.ts";
+import { locked } from "../memory/lock.ts";
 import { Graph } from "../owner/graph.ts";
 import { PipeNode } from "../owner/node.ts";
-import { Chain } from "../memory/chain.ts";
 import { createBodyNode } from "../owner/nodes/body_node.ts";
-import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { draftNode } from "../owner/nodes/draft.ts";
 import type { FunctionOptions } from "../owner/nodes/function.ts";
 import { checkFunction, checkOptions, checkSignal } from "../runtime/describe.ts";
@@ -20,9 +22,16 @@ export interface AlgorithmOptions {
 
 /** A node that calls a user's body the way one algorithm does. */
 export class StepNode<In, Out> extends PipeNode<In, Out> {
-  constructor(graph: Graph, protocol: BodyProtocol, concurrency: number, body: unknown, options: FunctionOptions = {}) {
+  constructor(
+    graph: Graph,
+    protocol: BodyProtocol,
+    concurrency: number,
+    body: unknown,
+    options: FunctionOptions = {},
+    words?: number,
+  ) {
     const draft = draftNode(graph, protocol, { name: graph.name });
-    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ordered: options.ordered }));
+    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, words, ordered: options.ordered }));
   }
 }
 
@@ -31,24 +40,23 @@ export function checkCall(name: string, bodies: Record<string, unknown>, options
   for (const [role, body] of Object.entries(bodies)) checkFunction(`run ${name}`, role, body);
   checkSignal(`run ${name}`, options.signal);
   // With no body under way, this is a module's top level, which every pool thread would repeat.
-  if (!isMain && (Seat.hasWorked[here] === 0 || (isImporting() && Chain.size[here + Seat.flights] === 0))) {
+  if (!isMain && (Seat.hasWorked[here] === 0 || (isImporting() && !locked(hasBodyUnderWay)))) {
     throw ownerOnlyError(`run ${name} at the top level of a module`);
   }
 }
 
-/** Builds a graph, waits for it and closes it. `build` may return what to do between the last two. */
+/** Builds a graph, waits for it and closes it. */
 export async function runGraph(
   name: string,
   signal: AbortSignal | undefined,
-  build: (g: Graph) => (() => void) | void,
+  build: (g: Graph) => void,
 ): Promise<void> {
   signal?.throwIfAborted();
   const graph = new Graph({ name, signal });
   try {
-    const collect = build(graph);
+    build(graph);
     await graph.waitForAll();
     throwIfCancelled(graph, signal);
-    collect?.();
   } catch (error) {
     throw causeOf(error);
   } finally {
@@ -65,4 +73,9 @@ export function throwIfCancelled(graph: Graph, signal: AbortSignal | undefined):
 /** An algorithm's caller knows of no nodes, and gets what the body threw. */
 export function causeOf(error: unknown): unknown {
   return error instanceof NodeError ? error.cause : error;
+}
+
+function hasBodyUnderWay(): boolean {
+  return Chain.size[here + Seat.flights] + Chain.size[here + Seat.strays] + Seat.holds[here] > 0 ||
+    members(here + Seat.jobs).some((job) => Job.progress[job] !== Progress.loading);
 }

@@ -1,14 +1,20 @@
+import { type NodeError, storeError } from "../body/errors.ts";
 import { stageProtocol } from "../engine/kinds/bodies.ts";
 import { makeEdge } from "../owner/edges.ts";
 import { coreOf, Graph } from "../owner/graph.ts";
+import { vertexOf } from "../owner/node.ts";
 import { serial } from "../owner/nodes/body_options.ts";
 import { QueueNode } from "../owner/nodes/buffer.ts";
+import { InputNode } from "../owner/nodes/input.ts";
+import { Taker } from "../owner/nodes/taker.ts";
 import type { Receiver } from "../owner/types.ts";
 import { checkChoice, checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
-import { checkSource, eachItem, openSource, type Source, type SourceReader } from "../runtime/source.ts";
+import { checkSource, eachItem, type Source } from "../runtime/source.ts";
+import { pace } from "../scheduler/pace.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { type AlgorithmOptions, causeOf, checkCall, StepNode, throwIfCancelled } from "./own_graph.ts";
+import { Tokens } from "./tokens.ts";
 
 const TOKENS_PER_THREAD = 4;
 
@@ -83,32 +89,42 @@ export function parallelPipeline<Item, const Stages extends readonly Stage<never
 async function* flow(source: Source<unknown>, steps: Step[], tokens: number, signal?: AbortSignal): AsyncGenerator {
   signal?.throwIfAborted();
   const graph = new Graph({ name: "parallelPipeline", signal });
-  let pump: Pump | undefined;
+  /** The items before a source's failure still come out. */
+  let failure: NodeError | undefined;
   try {
     const results = new QueueNode(graph);
     const first = steps.reduceRight((next: Receiver<unknown>, { body, isSerial }) => {
-      const stage = new StepNode(graph, stageProtocol, isSerial ? serial : tokens, body, { ordered: true });
+      const stage = new StepNode(graph, stageProtocol, isSerial ? serial : tokens, body, {
+        ordered: true,
+        capacity: tokens,
+      });
       makeEdge(stage, next);
       return stage;
     }, results);
-    pump = new Pump(graph, openSource(source), first);
-    pump.grant(tokens);
-    for await (const result of results) {
-      signal?.throwIfAborted();
-      yield result;
-      pump.grant(1);
-    }
+    const input = new InputNode(graph, source, { onError: (error) => failure = error });
+    const supply = new Tokens(input, tokens);
+    makeEdge(input, first);
+    input.activate();
+    const taker = new Taker(vertexOf(results));
+    do {
+      for (let result = taker.take(); result !== undefined; result = taker.take()) {
+        signal?.throwIfAborted();
+        yield result.value;
+        supply.giveBack(taker.isStocked);
+        const turn = pace();
+        if (turn !== undefined) await turn;
+      }
+    } while (await taker.hasMore());
     throwIfCancelled(graph, signal);
   } catch (error) {
     throw causeOf(error);
   } finally {
-    pump?.stop();
     graph.cancel();
     // A stage has no signal to heed, and `close` would not wait long for it.
     await coreOf("run parallelPipeline", graph).until(({ stopped }) => stopped);
     await graph.close();
   }
-  if (pump.failure) throw pump.failure.error;
+  if (failure) throw storeError("run parallelPipeline", failure.cause);
 }
 
 async function* flowHere(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {
@@ -117,48 +133,5 @@ async function* flowHere(source: Source<unknown>, steps: Step[], signal?: AbortS
     for (const { body } of steps) item = await body(item);
     yield item;
     signal?.throwIfAborted();
-  }
-}
-
-/** Reads an item for each token. It holds the graph's wait only while it reads, so a dropped pipeline holds no process. */
-class Pump {
-  failure: { readonly error: unknown } | undefined;
-  readonly #graph: Graph;
-  readonly #reader: SourceReader<unknown>;
-  readonly #target: Receiver<unknown>;
-  #tokens = 0;
-  #hasEnded = false;
-
-  constructor(graph: Graph, reader: SourceReader<unknown>, target: Receiver<unknown>) {
-    this.#graph = graph;
-    this.#reader = reader;
-    this.#target = target;
-  }
-
-  grant(tokens: number): void {
-    const isReading = this.#tokens > 0;
-    this.#tokens += tokens;
-    if (!isReading && !this.#graph.isCancelled) this.#read();
-  }
-
-  stop(): void {
-    if (!this.#hasEnded) this.#reader.close();
-    this.#hasEnded = true;
-  }
-
-  async #read(): Promise<void> {
-    this.#graph.reserveWait();
-    try {
-      for (; this.#tokens > 0 && !this.#hasEnded; this.#tokens--) {
-        const next = this.#reader.next();
-        const { done, value } = "then" in next ? await next : next;
-        if (done) this.#hasEnded = true;
-        else if (!this.#target.tryPut(value)) return;
-      }
-    } catch (error) {
-      this.failure = { error };
-    } finally {
-      this.#graph.releaseWait();
-    }
   }
 }

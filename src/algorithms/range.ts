@@ -1,26 +1,31 @@
-/** `parallelFor` and `parallelReduce`. A range is cut into chunks, and each message is the number of one. */
+/** `parallelFor` and `parallelReduce`. Threads carve their own pieces off the range. */
 
 import type { AnyBody } from "../body/context.ts";
 import { checkCopyable } from "../body/errors.ts";
-import { type Range, visit } from "../body/loops.ts";
-import { forProtocol, reduceProtocol } from "../engine/kinds/bodies.ts";
+import { type Partials, type Range, visit } from "../body/loops.ts";
+import type { BodyProtocol } from "../engine/body_node/protocol.ts";
+import { forProtocol, Loop, reduceProtocol } from "../engine/kinds/loop.ts";
 import { copy, encode } from "../memory/codec/mod.ts";
+import { wide } from "../memory/struct.ts";
 import { makeEdge } from "../owner/edges.ts";
-import { unlimited } from "../owner/nodes/body_options.ts";
-import { QueueNode } from "../owner/nodes/buffer.ts";
+import type { Graph } from "../owner/graph.ts";
+import { vertexOf } from "../owner/node.ts";
+import { serial, unlimited } from "../owner/nodes/body_options.ts";
+import { FunctionNode } from "../owner/nodes/function.ts";
 import { checkInteger } from "../runtime/describe.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { threadedRef } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./own_graph.ts";
 
-/** Enough for threads that draw slow chunks to be evened out. A reduction has fewer, as each costs a join. */
-const CHUNKS_PER_THREAD = { parallelFor: 64, parallelReduce: 32 };
-const MAX_CHUNKS = 65_536;
+/** Without a grain: how many of a loop's async bodies may overlap, and how many pieces a quick reduction comes to. */
+const PIECES_PER_THREAD = { parallelFor: 64, parallelReduce: 32 };
+/** A grain that would make more units than this is enlarged. */
+const MAX_GRAINS = 65_536;
 
 /** Options of {@linkcode parallelReduce}. */
 export interface RangeOptions<Data = undefined> extends AlgorithmOptions {
-  /** The least number of indices that are run as one piece. Default: chosen from the range and the thread count. */
+  /** The least number of indices that are run as one piece. Default: chosen from the range, the threads and the time taken. */
   grain?: number;
   /** The body's last argument. Each thread gets one copy; shared memory stays shared. */
   data?: Data;
@@ -52,17 +57,16 @@ export async function parallelFor<Data = undefined>(
 ): Promise<void> {
   checkCall("parallelFor", { body }, options);
   const { signal, step = 1 } = options;
-  const range = cut("parallelFor", first, last, step, options);
+  const range = rangeOf("parallelFor", first, last, step, options);
   if (range.count === 0 || !isMain) {
     await visit(body as AnyBody, range, 0, range.count, () => signal?.aborted === true);
     return signal?.throwIfAborted();
   }
   if (threadedRef(body)) checkCopyable("run parallelFor", { data: options.data });
-  await runGraph(
-    "parallelFor",
-    signal,
-    (g) => feed(new StepNode(g, forProtocol, unlimited, body, { data: range }), range),
-  );
+  await runGraph("parallelFor", signal, (g) => {
+    const overlap = options.grain === undefined ? piecesOf("parallelFor") : unlimited;
+    loopNode(g, forProtocol, overlap, body, range).tryPut(0);
+  });
 }
 
 /**
@@ -90,7 +94,11 @@ export async function parallelReduce<T, Data = undefined>(
 ): Promise<T> {
   checkCall("parallelReduce", { body, join }, options);
   const { signal } = options;
-  const range = { ...cut("parallelReduce", first, last, 1, options), identity };
+  const range = {
+    ...rangeOf("parallelReduce", first, last, 1, options),
+    identity,
+    isWhole: options.grain === undefined,
+  };
   signal?.throwIfAborted();
   const isCopyable = checkIdentity(identity);
   if (range.count === 0) return identity;
@@ -101,46 +109,75 @@ export async function parallelReduce<T, Data = undefined>(
     return whole;
   }
   if (threadedRef(body)) checkCopyable("run parallelReduce", { identity, data: options.data });
-  const partials: T[] = [];
+  const total = new Total(join, signal);
   await runGraph("parallelReduce", signal, (g) => {
-    const pieces = new StepNode<number, [number, T]>(g, reduceProtocol, unlimited, body, { data: range });
-    // A queue rather than a closure, so that the owner sleeps until the end and leaves the cores to the pool.
-    const results = new QueueNode<[number, T]>(g);
-    makeEdge(pieces, results);
-    feed(pieces, range);
-    return () => {
-      for (let item = results.tryGet(); item !== undefined; item = results.tryGet()) {
-        partials[item.value[0]] = item.value[1];
-      }
-    };
+    const pieces = loopNode<Partials<T>>(g, reduceProtocol, unlimited, body, range);
+    makeEdge(pieces, new FunctionNode(g, serial, (partials: Partials<T>) => total.add(partials)));
+    pieces.tryPut(0);
   });
-  let [total] = partials;
-  for (const partial of partials.slice(1)) {
-    total = await join(total, partial);
-    signal?.throwIfAborted();
-  }
-  return total;
+  return total.value as T;
 }
 
-function cut(
-  name: keyof typeof CHUNKS_PER_THREAD,
+/** Joins the results of a reduction from left to right, as they come. */
+class Total<T> {
+  value: T | undefined;
+  readonly #join: (left: T, right: T) => T | PromiseLike<T>;
+  readonly #signal: AbortSignal | undefined;
+  readonly #early = new Map<number, Partials<T>>();
+  #next = 0;
+
+  constructor(join: (left: T, right: T) => T | PromiseLike<T>, signal: AbortSignal | undefined) {
+    this.#join = join;
+    this.#signal = signal;
+  }
+
+  async add(partials: Partials<T>): Promise<void> {
+    this.#early.set(partials[0], partials);
+    for (let due = this.#early.get(this.#next); due !== undefined; due = this.#early.get(this.#next)) {
+      const [from, to, values] = due;
+      this.#early.delete(from);
+      this.#next = to;
+      if (from === 0) this.value = values.shift();
+      for (const value of values) {
+        this.#signal?.throwIfAborted();
+        this.value = await this.#join(this.value as T, value);
+      }
+    }
+  }
+}
+
+function rangeOf(
+  name: string,
   first: number,
   last: number,
   step: number,
-  options: RangeOptions<unknown>,
+  { grain, data }: RangeOptions<unknown>,
 ): Range {
-  const action = `run ${name}`;
   const check = (role: string, value: number, least: number): number =>
-    checkInteger(action, role, value, least, Number.MAX_SAFE_INTEGER);
+    checkInteger(`run ${name}`, role, value, least, Number.MAX_SAFE_INTEGER);
   const length = check("last", last, Number.MIN_SAFE_INTEGER) - check("first", first, Number.MIN_SAFE_INTEGER);
   const count = Math.max(0, Math.ceil(length / check("step", step, 1)));
-  const { grain, data } = options;
-  const chunks = grain === undefined ? CHUNKS_PER_THREAD[name] * Math.max(1, maxConcurrency() - 1) : MAX_CHUNKS;
-  return { first, step, count, size: Math.max(check("grain", grain ?? 1, 1), Math.ceil(count / chunks)), data };
+  const least = grain === undefined ? 1 : Math.max(check("grain", grain, 1), Math.ceil(count / MAX_GRAINS));
+  return { first, step, count, grain: least, data };
 }
 
-function feed(node: { tryPut(chunk: number): boolean }, { count, size }: Range): void {
-  for (let chunk = 0; chunk * size < count; chunk++) node.tryPut(chunk);
+function piecesOf(name: keyof typeof PIECES_PER_THREAD): number {
+  return PIECES_PER_THREAD[name] * Math.max(1, maxConcurrency() - 1);
+}
+
+/** A put of 0 starts it. */
+function loopNode<Out>(
+  g: Graph,
+  protocol: BodyProtocol,
+  overlap: number,
+  body: unknown,
+  range: Range,
+): StepNode<number, Out> {
+  const node = new StepNode<number, Out>(g, protocol, overlap, body, { data: range }, Loop.words);
+  const at = wide(vertexOf(node).address);
+  Loop.count[at] = Math.ceil(range.count / range.grain);
+  if (range.isWhole) Loop.mostPerPiece[at] = Math.ceil(range.count / piecesOf("parallelReduce"));
+  return node;
 }
 
 /** Returns whether it can be copied. Copies of shared memory would be one accumulator, counted once for each piece. */

@@ -1,26 +1,27 @@
-/** Runs one node's bodies on one thread, outside the lock. */
+/** Runs one node's bodies on one thread. */
 
-import { BATCH_MS } from "../engine/body_node/finishing.ts";
 import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { Body } from "../engine/body_node/record.ts";
-import { Job, jobProtocolOf, Progress, startNext } from "../engine/jobs.ts";
+import { Job, jobProtocolOf, Progress, Verdict } from "../engine/jobs.ts";
 import { protocolOf } from "../engine/protocol.ts";
-import { Call, Node, Outlet, outletsOf } from "../engine/records.ts";
+import { Call, callOf, Node, Outlet, outletsOf } from "../engine/records.ts";
 import { Link } from "../memory/chain.ts";
-import { Message } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
-import { letProcessExitDespite, nextTurn } from "../runtime/host.ts";
+import { letProcessExitDespite } from "../runtime/host.ts";
 import { pool } from "../scheduler/pool.ts";
 import { type CodeRef, find, load } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
+import { lastTick, tick } from "./clock.ts";
 import { type AnyBody, Attempt, isThenable, type Site } from "./context.ts";
 import { TIMEOUT_GRACE_MS, timeoutError } from "./errors.ts";
 import { type Invocation, invocations } from "./invocations.ts";
 import { storeFailure, storeResult } from "./outcome.ts";
-import { lastTick, type Runner, tick } from "./runners.ts";
-import { finish, runInline, section } from "./section.ts";
+import { mayGoOn, startNext } from "./run.ts";
+import type { Runner } from "./runners.ts";
+import { finish, section } from "./section.ts";
+import { type Follower, followRun, recordElapsed, Wait } from "./waiting.ts";
 
 /** A threaded node has a `ref`, and its spec is stored for all threads. A closure node has its `body`. */
 export interface Spec {
@@ -28,14 +29,21 @@ export interface Spec {
   readonly ref?: CodeRef;
   readonly body?: AnyBody;
   readonly data: unknown;
-  readonly timeoutMs: number;
 }
 
-const OVERRUN_MS = 4 * BATCH_MS;
-/** A batch reads the clock after its second body, and then after every sixteenth. */
-const CLOCK_MASK = 15;
+/** A body's promise, and the message that it is for. */
+class Answer extends Wait {
+  readonly attempt: Attempt;
+  readonly message: Address;
 
-export class BodyRunner implements Runner, Site {
+  constructor(promise: PromiseLike<unknown>, attempt: Attempt, message: Address) {
+    super(promise);
+    this.attempt = attempt;
+    this.message = message;
+  }
+}
+
+export class BodyRunner implements Runner, Site, Follower<Answer> {
   readonly name: string;
   readonly node: Address;
   readonly graph: Address;
@@ -45,6 +53,8 @@ export class BodyRunner implements Runner, Site {
   readonly data: unknown;
   state: unknown;
   closed = false;
+  deadline = 0;
+  current: Attempt | undefined;
 
   readonly #invoke: Invocation;
   readonly #returns: boolean;
@@ -63,7 +73,7 @@ export class BodyRunner implements Runner, Site {
     this.graph = Node.graph[node];
     this.outlets = outletsOf(node);
     this.threaded = spec.ref !== undefined;
-    this.timeoutMs = spec.timeoutMs;
+    this.timeoutMs = Body.timeoutMs[wide(node)];
     this.data = spec.data;
     this.#invoke = invocations.get(protocol)!;
     this.#returns = protocol.rules.returns;
@@ -72,15 +82,35 @@ export class BodyRunner implements Runner, Site {
     this.#body = spec.body;
   }
 
-  run(job: Address): Promise<unknown> | void {
-    if (this.#body === undefined) return this.#loadAndRun(job);
+  run(job: Address, deadline: number): Promise<unknown> | void {
+    if (this.#body === undefined) return this.#loadAndRun(job, deadline);
     this.refreshState();
-    const start = Job.startedAt[wide(job)] = lastTick;
-    Job.timeoutMs[wide(job)] = this.timeoutMs;
-    const last = this.#runBatch(job, start);
-    Job.elapsedMs[wide(job)] = tick() - start;
-    if (Job.progress[job] !== Progress.awaiting) last?.end();
-    else if (!isMain) return letRun(last!);
+    this.deadline = deadline;
+    Job.startedAt[wide(job)] = lastTick;
+    return followRun(job, this.#runFrom(job, Queue.head[job + Job.messages]), this);
+  }
+
+  resume(job: Address, answer: Answer): Answer | undefined {
+    const goesOn = this.#record(answer) && mayGoOn(job, this.deadline);
+    return this.#runFrom(job, goesOn ? Link.next[answer.message] : 0);
+  }
+
+  detach(job: Address, answer: Answer): void {
+    const { attempt } = answer;
+    const stopTimer = this.timeoutMs > 0 ? this.#startTimer(attempt) : undefined;
+    if (this.current === attempt) this.current = undefined;
+    Job.progress[job] = Progress.awaiting;
+    answer.onSettled = () => {
+      stopTimer?.();
+      if (pool !== this.#pool) return attempt.end();
+      if (!isMain && Atomics.compareExchange(Job.verdict, job, Verdict.open, Verdict.settling) !== Verdict.open) {
+        attempt.end(true);
+        return void Atomics.store(Job.verdict, job, Verdict.ended);
+      }
+      if (this.#record(answer)) Job.progress[job] = Progress.finished;
+      recordElapsed(job);
+      finish(job);
+    };
   }
 
   /** Takes a fresh working copy of `state` if the last has ended. */
@@ -88,14 +118,14 @@ export class BodyRunner implements Runner, Site {
     if (this.#epoch === Body.epoch[this.node]) return;
     this.#epoch = Body.epoch[this.node];
     this.#stateIsLost = Body.stateLost[this.node] === 1;
-    this.state = pristineState(this.node);
+    this.state = firstState(this.node);
   }
 
-  #loadAndRun(job: Address): Promise<unknown> | void {
+  #loadAndRun(job: Address, deadline: number): Promise<unknown> | void {
     const loading = load(this.#ref!);
     if (loading !== undefined) {
       Job.progress[job] = Progress.loading;
-      return loading.then(() => runInline([job]));
+      return loading.then(() => this.#loadAndRun(job, Infinity) ?? finish(job));
     }
     try {
       if (pool?.supervisor.failure) throw pool.supervisor.failure;
@@ -105,71 +135,58 @@ export class BodyRunner implements Runner, Site {
     }
     Job.progress[job] = Progress.finished;
     tick();
-    return this.run(job);
+    return this.run(job, deadline);
   }
 
-  /** Returns the context of the last body. Bodies share one for as long as nothing could tell them apart by it. */
-  #runBatch(job: Address, start: number): Attempt | undefined {
+  /** Runs bodies until one returns a promise. They share a context for as long as nothing could tell them apart by it. */
+  #runFrom(job: Address, first: Address): Answer | undefined {
+    const { deadline } = this;
     let attempt: Attempt | undefined;
-    let message = Queue.head[job + Job.messages];
     try {
-      for (let count = 1; message !== 0 && startNext(job); count++) {
-        const call = Message.call[message];
+      for (let message = first; message !== 0 && startNext(job); message = Link.next[message]) {
+        const call = callOf(message);
+        if (call !== 0 && Call.failed[call] === 1) continue;
         if (attempt === undefined || call !== 0 || !attempt.isBlank) {
           attempt?.end();
-          attempt = new Attempt(this, job, call);
+          attempt = this.current = new Attempt(this, job, call);
         }
-        if (call === 0 || Call.failed[call] === 0) {
-          if (this.#stateIsLost) throw stateLostError();
-          const result = this.#invoke(this.#body!, read(message), attempt);
-          if (isThenable(result)) return this.#await(attempt, message, result);
-          if (!this.#succeed(attempt, message, result)) break;
-        }
-        if ((count & CLOCK_MASK) === 2 && tick() - start > OVERRUN_MS) break;
-        message = Link.next[message];
+        if (this.#stateIsLost) throw stateLostError();
+        const result = this.#invoke(this.#body!, read(message), attempt);
+        if (isThenable(result)) return new Answer(result, attempt, message);
+        this.#succeed(attempt, message, result);
+        if (!mayGoOn(job, deadline)) break;
       }
     } catch (error) {
       this.#fail(attempt!, error);
     }
-    return attempt;
+    attempt?.end();
+    this.current = undefined;
   }
 
-  /** False if the batch must end here. */
-  #succeed(attempt: Attempt, message: Address, result: unknown): boolean {
+  /** False if the body failed. */
+  #record({ attempt, message, hasFailed, value }: Answer): boolean {
+    try {
+      if (hasFailed) throw value;
+      this.#succeed(attempt, message, value);
+      return true;
+    } catch (error) {
+      this.#fail(attempt, error);
+      return false;
+    } finally {
+      attempt.end();
+    }
+  }
+
+  #succeed(attempt: Attempt, message: Address, result: unknown): void {
     if (this.timeoutMs !== 0 && attempt.hasTimedOut) throw timeoutError(this.timeoutMs);
-    if (!this.#returns) return storeResult(attempt.job, message, undefined, false, this.#guarded);
-    const copies = this.threaded || Outlet.copies[this.outlets[0]] === 1;
-    return storeResult(attempt.job, message, result, copies, this.#guarded);
+    const copies = this.#returns && (this.threaded || Outlet.copies[this.outlets[0]] === 1);
+    storeResult(attempt.job, message, this.#returns ? result : undefined, copies, this.#guarded);
   }
 
   /** Whatever a body throws on being told that its time is up, the failure is the timeout. */
   #fail(attempt: Attempt, error: unknown): void {
     const thrown = attempt.hasTimedOut ? timeoutError(this.timeoutMs) : error;
     storeFailure(attempt.job, Progress.threw, thrown, this.threaded);
-  }
-
-  #await(attempt: Attempt, message: Address, promise: PromiseLike<unknown>): Attempt {
-    const { job } = attempt;
-    const stopTimer = this.timeoutMs > 0 ? this.#startTimer(attempt) : undefined;
-    const settle = (record: (outcome: unknown) => void) => (outcome: unknown): void => {
-      stopTimer?.();
-      if (pool !== this.#pool) return attempt.end();
-      try {
-        record(outcome);
-        if (Job.progress[job] === Progress.awaiting) Job.progress[job] = Progress.finished;
-      } catch (error) {
-        this.#fail(attempt, error);
-      }
-      attempt.end();
-      Job.elapsedMs[wide(job)] = tick() - Job.startedAt[wide(job)];
-      finish(job);
-    };
-    Promise.resolve(promise).then(
-      settle((result) => this.#succeed(attempt, message, result)),
-      settle((error) => this.#fail(attempt, error)),
-    );
-    Job.progress[job] = Progress.awaiting;
-    return attempt;
   }
 
   /** Aborts the signal on time. The owner, having no supervisor, also gives up by itself on a body that goes on. */
@@ -192,16 +209,8 @@ export function stateLostError(): Error {
   return new Error("Its state was lost with the thread that held it: call reset({ bodies: true }) to start afresh");
 }
 
-/**
- * An async body has barely begun when it returns its promise. A thread that claimed on at once would hoard them all,
- * so it first lets this one run as far as it can.
- */
-async function letRun(flight: Attempt): Promise<void> {
-  for (let ticks = 0; ticks < 4 && !flight.isOver; ticks++) await undefined;
-  if (!flight.isOver) await nextTurn();
-}
-
-/** A fresh copy of the `state` option. */
-export function pristineState(node: Address): unknown {
-  return Body.pristine[node] === 0 ? undefined : (read(Body.pristine[node]) as { state: unknown }).state;
+/** A fresh copy of the `state` that the node's next thread starts from. */
+export function firstState(node: Address): unknown {
+  const message = Body.bequest[node] || Body.pristine[node];
+  return message === 0 ? undefined : (read(message) as { state: unknown }).state;
 }

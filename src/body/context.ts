@@ -1,5 +1,6 @@
 /** The context of one run of a body. It belongs to the thread that runs it. */
 
+import { Job, Verdict } from "../engine/jobs.ts";
 import { cancelGraph } from "../engine/notices.ts";
 import { Call, GraphRecord } from "../engine/records.ts";
 import type { Address } from "../memory/struct.ts";
@@ -34,6 +35,9 @@ export interface Site {
   readonly closed: boolean;
   readonly data: unknown;
   state: unknown;
+  /** When its latest run must end, and the body of that run, if one is at work. */
+  readonly deadline: number;
+  readonly current: Attempt | undefined;
 }
 
 export class Attempt implements BodyContext {
@@ -42,6 +46,7 @@ export class Attempt implements BodyContext {
   readonly job: Address;
   readonly call: Address;
   isOver = false;
+  #wasGivenUp = false;
   readonly #generation: number;
   readonly #resets: number;
   readonly #deadline: number;
@@ -72,7 +77,10 @@ export class Attempt implements BodyContext {
 
   get signal(): AbortSignal {
     if (this.#watch === undefined) {
-      this.#watch = new SignalWatch(() => this.#reasonToStop());
+      this.#watch = new SignalWatch(
+        this.call === 0 ? [this.site.graph] : [this.site.graph, this.call],
+        () => this.#reasonToStop(),
+      );
       this.#endWatchIfDone();
     }
     return this.#watch.signal;
@@ -89,7 +97,7 @@ export class Attempt implements BodyContext {
 
   /** Whether it is about no message in particular, and so can serve for the next. */
   get isBlank(): boolean {
-    return this.call === 0 && this.#watch === undefined && this.#reservations === 0;
+    return this.call === 0 && this.#deadline === 0 && this.#watch === undefined && this.#reservations === 0;
   }
 
   get hasTimedOut(): boolean {
@@ -107,8 +115,14 @@ export class Attempt implements BodyContext {
     this.#watch?.poll();
   }
 
-  end(): void {
+  /** Whether the owner has given the body up while its thread lives on. In a section. */
+  get isGivenUp(): boolean {
+    return this.isOver ? this.#wasGivenUp : Job.verdict[this.job] === Verdict.givenUp;
+  }
+
+  end(wasGivenUp = false): void {
     this.isOver = true;
+    this.#wasGivenUp = wasGivenUp;
     if (this.#watch !== undefined) this.#endWatchIfDone();
   }
 

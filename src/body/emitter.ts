@@ -8,6 +8,7 @@ import type { Address } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
 import type { Attempt, Site } from "./context.ts";
 import { storeError } from "./errors.ts";
+import { stageOrEnter } from "./run.ts";
 import { enterWith, leave } from "./section.ts";
 
 /** An output, as a body sees it. */
@@ -19,19 +20,21 @@ export interface BodyPort<in T> {
 /** A {@linkcode BodyPort} for each element of a tuple type. */
 export type BodyPorts<T extends readonly unknown[]> = { readonly [Index in keyof T]: BodyPort<T[Index]> };
 
-export type Origin = Pick<Site, "name" | "node" | "graph" | "outlets" | "threaded" | "closed">;
+export type Origin = Pick<Site, "name" | "node" | "graph" | "outlets" | "threaded" | "closed" | "current">;
 
 /** It may outlive the body, the call and the graph, and checks each under the lock. */
 export class Emitter {
   readonly origin: Origin;
+  readonly #attempt: Attempt | undefined;
   readonly #call: Address;
   readonly #generation: number;
 
-  /** `call` is 0, or one that the running body keeps alive. */
-  constructor(origin: Origin, call: Address) {
+  /** Without an `attempt`, it belongs to no body and no call. */
+  constructor(origin: Origin, attempt?: Attempt) {
     this.origin = origin;
-    this.#call = call;
-    this.#generation = call === 0 ? 0 : Call.generation[call];
+    this.#attempt = attempt;
+    this.#call = attempt?.call ?? 0;
+    this.#generation = Call.generation[this.#call];
   }
 
   tryPut(index: number, value: unknown): boolean {
@@ -40,25 +43,37 @@ export class Emitter {
     const outlet = origin.outlets[index];
     let message: Address;
     try {
-      message = enterWith(value, prepare(value, origin.threaded || Outlet.copies[outlet] === 1), Share.result);
+      const encoded = prepare(value, origin.threaded || Outlet.copies[outlet] === 1);
+      const job = this.#openJob();
+      message = job === 0
+        ? enterWith(value, encoded, Share.result)
+        : stageOrEnter(job, outlet, this.#call, value, encoded, Share.result);
     } catch (error) {
       throw storeError(`emit a message from node "${origin.name}"`, error);
     }
+    if (message === 0) return true;
     const delivered = this.isOpen() && !isCancelled(origin.node) && this.#send(outlet, message);
     if (!delivered) discard(message);
     leave();
     return delivered;
   }
 
-  /** Whether the graph's memory is still there. In a section. */
+  /** Whether the graph's memory is still there, and the body still counts. In a section. */
   isOpen(): boolean {
-    return !this.origin.closed;
+    return !this.origin.closed && !this.#attempt?.isGivenUp;
   }
 
   /** The call, unless it has finished. In a section. */
   liveCall(): Address {
     const call = this.#call;
     return call !== 0 && Call.generation[call] === this.#generation && Call.live[call] > 0 ? call : 0;
+  }
+
+  /** The run that what it emits now is part of, or 0. */
+  #openJob(): Address {
+    const { current } = this.origin;
+    const isOurs = current !== undefined && (this.#attempt ?? current) === current && current.call === this.#call;
+    return isOurs && Call.failed[this.#call] === 0 && !isCancelled(this.origin.node) ? current.job : 0;
   }
 
   #send(outlet: Address, message: Address): boolean {
@@ -69,13 +84,15 @@ export class Emitter {
 
 const plainPorts = new WeakMap<Site, readonly BodyPort<unknown>[]>();
 
-/** Messages outside any call share one set of ports. */
-export function portsFor({ site, call }: Attempt): readonly BodyPort<unknown>[] {
-  let ports = call === 0 ? plainPorts.get(site) : undefined;
+/** Bodies that have no call, and cannot be given up alone, share one set of ports. */
+export function portsFor(attempt: Attempt): readonly BodyPort<unknown>[] {
+  const { site } = attempt;
+  const isPlain = attempt.call === 0 && site.timeoutMs === 0;
+  let ports = isPlain ? plainPorts.get(site) : undefined;
   if (ports === undefined) {
-    const emitter = new Emitter(site, call);
+    const emitter = new Emitter(site, isPlain ? undefined : attempt);
     ports = site.outlets.map((_, index) => ({ tryPut: (message) => emitter.tryPut(index, message) }));
-    if (call === 0) plainPorts.set(site, ports);
+    if (isPlain) plainPorts.set(site, ports);
   }
   return ports;
 }

@@ -4,21 +4,19 @@ import { Job } from "../engine/jobs.ts";
 import {
   asyncProtocol,
   forEachProtocol,
-  forProtocol,
   functionProtocol,
   multifunctionProtocol,
-  reduceProtocol,
   resourceLimitedProtocol,
   stageProtocol,
 } from "../engine/kinds/bodies.ts";
 import { continueProtocol } from "../engine/kinds/continue.ts";
+import { forProtocol, reduceProtocol } from "../engine/kinds/loop.ts";
 import type { Protocol } from "../engine/protocol.ts";
-import { GraphRecord } from "../engine/records.ts";
-import { type AnyBody, type Attempt, isThenable } from "./context.ts";
+import type { AnyBody, Attempt } from "./context.ts";
 import { Emitter, portsFor } from "./emitter.ts";
 import { gatewayOf } from "./gateway.ts";
 import { handlesOf } from "./handles.ts";
-import { boundsOf, extend, type Range, visit } from "./loops.ts";
+import { reducePiece, visitPiece } from "./loops.ts";
 
 export type Invocation = (body: AnyBody, message: unknown, attempt: Attempt) => unknown;
 
@@ -28,20 +26,13 @@ export const invocations: ReadonlyMap<Protocol, Invocation> = new Map<Protocol, 
   [continueProtocol, (body, _, attempt) => body(attempt)],
   [asyncProtocol, (body, message, attempt) => {
     Job.reservations[attempt.job] = 0;
-    return body(message, gatewayOf(new Emitter(attempt.site, attempt.call), attempt), attempt);
+    return body(message, gatewayOf(new Emitter(attempt.site, attempt), attempt), attempt);
   }],
   [resourceLimitedProtocol, (body, message, attempt) => {
     return body(message, portsFor(attempt), handlesOf(Job.grant[attempt.job], attempt.site.threaded), attempt);
   }],
   [stageProtocol, (body, item) => body(item)],
   [forEachProtocol, (body, item, attempt) => body(item, { add: portsFor(attempt)[0].tryPut })],
-  [forProtocol, (body, chunk, { data, site }) => {
-    const range = data as Range;
-    const isStopped = (): boolean => site.closed || GraphRecord.cancelled[site.graph] === 1;
-    return visit(body, range, ...boundsOf(range, chunk as number), isStopped);
-  }],
-  [reduceProtocol, (body, chunk, { data }) => {
-    const partial = extend(body, data as Range, ...boundsOf(data as Range, chunk as number));
-    return isThenable(partial) ? partial.then((value) => [chunk, value]) : [chunk, partial];
-  }],
+  [forProtocol, visitPiece],
+  [reduceProtocol, reducePiece],
 ]);

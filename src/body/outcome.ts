@@ -9,39 +9,31 @@ import { Block, BlockType, isBlock, Message } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { immediateOf, NOT_IMMEDIATE, prepare, setValue, store, storePayload } from "../memory/values.ts";
 
-/** A batch ends before it has kept more than this of inputs beside their results. */
-const MAX_SPENT_BYTES = 16 * 1024;
-
-/**
- * The result takes the place of the input, in the same cell. A number does so without an atomic operation. Returns
- * whether the batch may go on.
- */
+/** The result takes the place of the input, in the same cell. A number does so without an atomic operation. */
 export function storeResult(
   job: Address,
   message: Address,
   result: unknown,
   copies: boolean,
   guarded: boolean,
-): boolean {
+): void {
   const input = Message.payload[message];
   const immediate = immediateOf(result);
   if (immediate === NOT_IMMEDIATE || guarded) return storeInside(job, message, result, copies);
   setValue(message, immediate, result);
   if (isBlock(input)) spend(job, message, input);
-  return true;
 }
 
-function storeInside(job: Address, message: Address, result: unknown, copies: boolean): boolean {
+function storeInside(job: Address, message: Address, result: unknown, copies: boolean): void {
   const encoded = prepare(result, copies);
   enterLibrary();
   try {
     const input = Message.payload[message];
     setValue(message, storePayload(result, encoded, Share.result), result);
     Job.lastStored[job] = message;
-    if (!isBlock(input) || (isPrivateBytes(input) && stockBlock(input))) return true;
-    spend(job, message, input);
-    Job.spentBytes[job] += encoded?.byteLength ?? 0;
-    return Job.spentBytes[job] < MAX_SPENT_BYTES;
+    if (isBlock(input) && isPrivateBytes(input) && stockBlock(input)) return;
+    if (isBlock(input)) spend(job, message, input);
+    Job.bytes[job] += encoded?.byteLength ?? 0;
   } finally {
     leaveLibrary();
   }

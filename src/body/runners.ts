@@ -4,17 +4,16 @@ import { GraphRecord, Graphs, Node } from "../engine/records.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { members } from "../memory/chain.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
-import { now } from "../runtime/host.ts";
 import { isMain } from "../scheduler/seat.ts";
 
 export interface Runner {
   /** Set once the node's memory has been freed, after which none of its addresses may be used. */
   closed: boolean;
   /**
-   * Runs a job outside the lock, and leaves its outcome in the job to be committed. A pool thread awaits the promise,
-   * if there is one, before it claims more.
+   * Runs a job outside the lock, and leaves its outcome in the job to be committed. If it returns a promise, it commits the
+   * job itself, and the thread awaits that before it claims more. On the owner it ends soon after `deadline`.
    */
-  run(job: Address): Promise<unknown> | void;
+  run(job: Address, deadline: number): Promise<unknown> | void;
 }
 
 const runners = new Map<Address, Runner>();
@@ -23,13 +22,6 @@ const nodesByGraph = new Map<number, Address[]>();
 let closuresSeen = 0;
 
 onAttach(() => runners.clear());
-
-/** The clock as this thread last read it. A reading costs as much as a cheap body, so a job's end is the next's start. */
-export let lastTick = 0;
-
-export function tick(): number {
-  return lastTick = now();
-}
 
 let createRunner: (node: Address) => Runner;
 
@@ -70,4 +62,8 @@ export function evictClosedRunners(): void {
     nodes.forEach(removeRunner);
     nodesByGraph.delete(graphId);
   }
+}
+
+export function allRunners(): Iterable<[node: Address, runner: Runner]> {
+  return runners;
 }

@@ -5,34 +5,58 @@
 
 import { Job, jobProtocolOf } from "../engine/jobs.ts";
 import { GraphRecord, Node } from "../engine/records.ts";
+import { collectOwn } from "../engine/runs.ts";
 import { beginSection, endSection } from "../engine/settling.ts";
+import { isSlight } from "../engine/sizing.ts";
 import { flushCache } from "../memory/cache.ts";
 import { Chain } from "../memory/chain.ts";
 import type { Encoded } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import type { Share } from "../memory/heap.ts";
 import { assertUnlocked, lock } from "../memory/lock.ts";
-import type { Address } from "../memory/struct.ts";
+import { type Address, onAttach } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
+import { checkStack } from "../runtime/stack.ts";
+import { wantsHelper } from "../scheduler/lanes.ts";
 import { unlockAndRing } from "../scheduler/sleep.ts";
 import { SLICE_MS } from "../scheduler/work.ts";
-import { evictClosedRunners, lastTick, runnerFor, tick } from "./runners.ts";
+import { lastTick, tick } from "./clock.ts";
+import { evictClosedRunners, runnerFor } from "./runners.ts";
 
 /** How deep puts from inline bodies may nest before they are scheduled instead. */
 const MAX_INLINE_DEPTH = 48;
 const LEAST_INLINE_HOPS = 64;
 
-/** It belongs to the thread. */
+/** These belong to the thread. */
 let inlineDepth = 0;
+let debt: (() => void) | undefined;
 
-export function enter(inlines: boolean = inlineDepth < MAX_INLINE_DEPTH): void {
+onAttach(() => debt = undefined);
+
+/** Enters on behalf of users' code, which must find its own thread's earlier work done. */
+export function enter(): void {
+  enterBetweenJobs();
+  collectOwn();
+}
+
+export function enterBetweenJobs(inlines: boolean = inlineDepth < MAX_INLINE_DEPTH): void {
   lock();
   evictClosedRunners();
   beginSection(inlines);
+  if (debt === undefined) return;
+  const pay = debt;
+  debt = undefined;
+  pay();
+}
+
+/** Has this thread's next section begin with `pay`. In a section, by when any earlier debt has been paid. */
+export function owe(pay: () => void): void {
+  debt = pay;
 }
 
 /** Stores a value and enters with its message, so that the thread cannot be stopped while that is in no record. */
 export function enterWith(value: unknown, encoded: Encoded | undefined, share: Share): Address {
+  checkStack();
   enterLibrary();
   try {
     const message = store(value, encoded, share);
@@ -43,12 +67,14 @@ export function enterWith(value: unknown, encoded: Encoded | undefined, share: S
   }
 }
 
-export function leave(): void {
+/** `deadline` is the thread's, if it is at work already. */
+export function leave(deadline?: number): void {
   const jobs = close();
-  if (jobs !== undefined) runInline(jobs);
+  if (jobs !== undefined) runInline(jobs, deadline);
 }
 
 export function section<T>(change: () => T): T {
+  checkStack();
   enter();
   try {
     return change();
@@ -58,30 +84,28 @@ export function section<T>(change: () => T): T {
 }
 
 /** Runs users' code. Not under the lock. */
-export function run(job: Address): Promise<unknown> | void {
+export function runJob(job: Address, deadline: number): Promise<unknown> | void {
   assertUnlocked();
-  const node = Job.node[job];
-  return runnerFor(node).run(job);
+  return runnerFor(Job.node[job]).run(job, deadline);
 }
 
 /** Commits a job whose promise has settled. */
 export function finish(job: Address): void {
-  enter();
+  enterBetweenJobs();
   jobProtocolOf(job).commit(job);
   flushCache();
   leave();
 }
 
 /** Runs jobs, and the inline jobs that they lead to, in a loop: a long chain takes no stack. */
-export function runInline(jobs: Address[]): void {
-  const deadline = tick() + SLICE_MS;
+export function runInline(jobs: Address[], deadline: number = tick() + SLICE_MS): void {
   inlineDepth++;
   try {
     for (let hop = 0; hop < jobs.length; hop++) {
       const job = jobs[hop];
-      run(job);
+      if (runJob(job, deadline) !== undefined) continue;
       const isSpent = lastTick > deadline && hop >= LEAST_INLINE_HOPS && isCircling(job, hop);
-      enter(!isSpent && inlineDepth < MAX_INLINE_DEPTH);
+      enterBetweenJobs(!isSpent && inlineDepth < MAX_INLINE_DEPTH);
       jobProtocolOf(job).commit(job);
       for (const next of close() ?? []) jobs.push(next);
     }
@@ -96,6 +120,6 @@ function isCircling(job: Address, hops: number): boolean {
 
 function close(): Address[] | undefined {
   const jobs = endSection();
-  unlockAndRing();
+  unlockAndRing(wantsHelper(isSlight));
   return jobs;
 }

@@ -1,9 +1,19 @@
 /** Abort signals that follow state in shared memory. Each thread has its own. */
 
+import { Aborts, abortsSince } from "../engine/aborts.ts";
+import { ABORTS } from "../memory/areas.ts";
+import { type Address, onAttach } from "../memory/struct.ts";
+import { allowManyListeners } from "../runtime/abort.ts";
+import { section } from "./section.ts";
+
 /** The reason to abort, if there is one by now. */
 type Probe = () => Error | undefined;
 
-const watches = new Set<SignalWatch>();
+/** By the graph, and by the call, that they belong to. */
+const watches = new Map<Address, Set<SignalWatch>>();
+let abortsSeen = 0;
+
+onAttach(() => abortsSeen = 0);
 
 /**
  * A signal whose `aborted` asks the probe each time, so it is current even in a busy loop. Its event fires then, or
@@ -12,11 +22,14 @@ const watches = new Set<SignalWatch>();
 export class SignalWatch {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
+  readonly #subjects: readonly Address[];
   #probe: Probe | undefined;
 
-  constructor(probe: Probe) {
+  constructor(subjects: readonly Address[], probe: Probe) {
+    this.#subjects = subjects;
     this.#probe = probe;
     const signal = this.signal = this.#controller.signal;
+    allowManyListeners(signal);
     const current = (name: "aborted" | "reason") => (): unknown => {
       this.poll();
       return Reflect.get(AbortSignal.prototype, name, signal);
@@ -29,7 +42,7 @@ export class SignalWatch {
       reason: { get: current("reason") },
       throwIfAborted: { value: throwIfAborted },
     });
-    watches.add(this);
+    for (const subject of subjects) watches.set(subject, (watches.get(subject) ?? new Set()).add(this));
     this.poll();
   }
 
@@ -47,10 +60,22 @@ export class SignalWatch {
   /** Leaves the signal as it is for good. */
   end(): void {
     this.#probe = undefined;
-    watches.delete(this);
+    for (const subject of this.#subjects) {
+      if (watches.get(subject)?.delete(this) && watches.get(subject)!.size === 0) watches.delete(subject);
+    }
   }
 }
 
-export function pollSignals(): void {
-  for (const watch of watches) watch.poll();
+/** Fires the signals of what was aborted since this thread last looked. */
+export function hearAborts(): void {
+  if (Aborts.count[ABORTS] === abortsSeen) return;
+  pollSignals(section(() => {
+    const subjects = abortsSince(abortsSeen);
+    abortsSeen = Aborts.count[ABORTS];
+    return subjects;
+  }));
+}
+
+export function pollSignals(subjects: Iterable<Address> = watches.keys()): void {
+  for (const subject of subjects) for (const watch of watches.get(subject) ?? []) watch.poll();
 }

@@ -8,6 +8,7 @@ import { runsHere, schedule, unschedule } from "../scheduler/lanes.ts";
 import { ownerSeat } from "../scheduler/seat.ts";
 import { nudge } from "../scheduler/sleep.ts";
 import { GraphRecord, Graphs, Node, Status } from "./records.ts";
+import { forgetRoomBefore } from "./room.ts";
 
 /** These belong to the thread, and are empty outside a section. */
 const touched: Address[] = [];
@@ -21,6 +22,7 @@ onAttach(() => touchedCount = stepped = changedGraphs.length = 0);
 /** Has the node take a step before the section ends. */
 export function touch(node: Address): void {
   assertLocked();
+  forgetRoomBefore(node);
   if (Node.touched[node] === 1) return;
   Node.touched[node] = 1;
   touched[touchedCount++] = node;

@@ -1,17 +1,19 @@
 /** Going through all that a node holds. */
 
-import { Message } from "../memory/message.ts";
-import { extract, items } from "../memory/queue.ts";
+import { members } from "../memory/chain.ts";
+import { items, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { touch } from "./activity.ts";
-import { cancelMessage, discard } from "./lineage.ts";
+import { dislodge, dislodgeStrand } from "./boxes.ts";
+import { cancelMessage } from "./lineage.ts";
+import { Notice } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
-import { Inlet, inletsOf, Node } from "./records.ts";
+import { Inlet, inletsOf, Node, Strand } from "./records.ts";
 
 /** The node's messages in shared queues, with those that wait to get in. */
 export function heldBy(node: Address): Address[] {
   return [
-    ...inletsOf(node).flatMap((inlet) => items(inlet + Inlet.waiting)),
+    ...inletsOf(node).flatMap((inlet) => members(inlet + Inlet.waiting)).map((notice) => Notice.message[notice]),
     ...items(node + Node.inbox),
     ...items(node + Node.outbox),
     ...Node.reserved[node] === 0 ? [] : [Node.reserved[node]],
@@ -19,36 +21,31 @@ export function heldBy(node: Address): Address[] {
   ];
 }
 
-/** Discards the messages in the inbox that `matches` picks. */
-export function purgeInbox(node: Address, matches: (message: Address) => boolean): boolean {
-  const found = extract(node + Node.inbox, matches);
-  for (const message of found) {
-    protocolOf(node).forget?.(node, message);
-    cancelMessage(node, message);
-  }
-  return found.length > 0;
+/** Discards the messages that wait in the inbox. */
+export function purgeInbox(node: Address): void {
+  while (Queue.size[node + Node.inbox] > 0) abandon(node, dislodge(node, Node.inbox));
 }
 
-/** Discards the messages in the inbox and outbox that `matches` picks. */
-export function purge(node: Address, matches: (message: Address) => boolean): void {
-  const found = extract(node + Node.outbox, matches);
-  for (const message of found) cancelMessage(node, message);
-  if (purgeInbox(node, matches) || found.length > 0) touch(node);
-}
-
-/** Discards the message of one waiting put. False if it has been let in or refused already. */
-export function withdraw(inlet: Address, waiter: number): boolean {
-  const [message] = extract(inlet + Inlet.waiting, (message) => Message.note[message] === waiter, 1);
-  if (message === undefined) return false;
-  discard(message);
-  touch(Inlet.node[inlet]);
+/** Discards a message of a failed call, if it rests in an inbox or an outbox. */
+export function purgeStrand(strand: Address): boolean {
+  const node = Strand.node[strand];
+  if (Strand.box[strand] === 0) return false;
+  dislodgeStrand(strand);
+  abandon(node, Strand.message[strand]);
+  touch(node);
   return true;
 }
 
 /** Empties a node that has no running body. */
 export function clearNode(node: Address): void {
-  purge(node, () => true);
+  purgeInbox(node);
+  while (Queue.size[node + Node.outbox] > 0) cancelMessage(node, dislodge(node, Node.outbox));
   if (Node.reserved[node] !== 0) cancelMessage(node, Node.reserved[node]);
   protocolOf(node).clear?.(node);
-  Node.reserved[node] = Node.aside[node] = 0;
+  Node.reserved[node] = Node.filed[node] = 0;
+}
+
+function abandon(node: Address, message: Address): void {
+  protocolOf(node).forget?.(node, message);
+  cancelMessage(node, message);
 }

@@ -15,7 +15,7 @@ export const Hold = struct({ link: Link, seat: "int", node: "int", call: "int", 
 
 /** `node` and `call` may be 0. */
 export function reserveWait(graph: Address, node: Address, call: Address): void {
-  const hold = ownHold(graph, node, call) || newHold(graph, node, call);
+  const hold = findHold(graph, here, node, call) || newHold(graph, node, call);
   Hold.count[hold]++;
   GraphRecord.reservations[graph]++;
   addActivity(graph, 0);
@@ -27,7 +27,7 @@ export function reserveWait(graph: Address, node: Address, call: Address): void 
  */
 export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
   if (GraphRecord.reservations[graph] === 0) return false;
-  const hold = ownHold(graph, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
+  const hold = findHold(graph, here, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
     (isCalls ? 0 : anyCallsHold(graph));
   if (hold !== 0) releaseHold(graph, hold, 1);
   return hold !== 0;
@@ -58,9 +58,9 @@ function holdsIn(graph: Address, call: Address): Address {
   return call === 0 ? graph + GraphRecord.holds : call + Call.holds;
 }
 
-function ownHold(graph: Address, node: Address, call: Address): Address {
+export function findHold(graph: Address, seat: Address, node: Address, call: Address): Address {
   let hold = Chain.head[holdsIn(graph, call)];
-  while (hold !== 0 && (Hold.seat[hold] !== here || Hold.node[hold] !== node)) hold = Link.next[hold];
+  while (hold !== 0 && (Hold.seat[hold] !== seat || Hold.node[hold] !== node)) hold = Link.next[hold];
   return hold;
 }
 

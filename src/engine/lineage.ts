@@ -1,14 +1,14 @@
 /** Counting the messages that derive from a call. */
 
-import { append, Chain } from "../memory/chain.ts";
+import { append, Chain, unlink } from "../memory/chain.ts";
+import { allocate, free } from "../memory/heap.ts";
 import { assertLocked } from "../memory/lock.ts";
 import { copyMessage, freeMessage, Message } from "../memory/message.ts";
 import { pop, push } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { seats } from "../scheduler/seat.ts";
-import { hasFlights, nudge } from "../scheduler/sleep.ts";
+import { announceAbort } from "./aborts.ts";
 import { alert } from "./activity.ts";
-import { Call, GraphRecord, Node } from "./records.ts";
+import { Call, callOf, GraphRecord, Node, Strand } from "./records.ts";
 
 export function hasCalls(node: Address): boolean {
   return Chain.size[Node.graph[node] + GraphRecord.calls] > 0;
@@ -16,17 +16,23 @@ export function hasCalls(node: Address): boolean {
 
 export function joinCall(message: Address, call: Address): Address {
   assertLocked();
-  Message.call[message] = call;
-  if (call !== 0) Call.live[call]++;
+  if (call === 0) return message;
+  const strand = Message.strand[message] = allocate(Strand.words);
+  Strand.call[strand] = call;
+  Strand.message[strand] = message;
+  append(call + Call.strands, strand);
+  Call.live[call]++;
   return message;
 }
 
 export function leaveCall(message: Address): Address {
-  const call = Message.call[message];
-  if (call !== 0) {
-    Message.call[message] = 0;
-    releaseCall(call);
-  }
+  const strand = Message.strand[message];
+  if (strand === 0) return message;
+  const call = Strand.call[strand];
+  Message.strand[message] = 0;
+  unlink(call + Call.strands, strand);
+  free(strand);
+  releaseCall(call);
   return message;
 }
 
@@ -43,7 +49,7 @@ export function countParked(call: Address, change: number): void {
 
 /** A copy for another successor, in the same call. */
 export function duplicate(message: Address): Address {
-  return joinCall(copyMessage(message), Message.call[message]);
+  return joinCall(copyMessage(message), callOf(message));
 }
 
 export function discard(message: Address): void {
@@ -63,13 +69,13 @@ export function cancelMessage(node: Address, message: Address): void {
 
 /** Whether the message's call has failed, so that it should go no further. */
 export function isDoomed(message: Address): boolean {
-  const call = Message.call[message];
+  const call = callOf(message);
   return call !== 0 && Call.failed[call] === 1;
 }
 
 /** Takes the message as a result if `outlet` is its call's exit. */
 export function capture(outlet: Address, message: Address): boolean {
-  const call = Message.call[message];
+  const call = callOf(message);
   if (call === 0 || Call.exit[call] !== outlet) return false;
   if (Call.failed[call] === 1) discard(message);
   else push(call + Call.results, leaveCall(message));
@@ -78,17 +84,12 @@ export function capture(outlet: Address, message: Address): boolean {
 
 export function failCall(call: Address): void {
   markFailed(call);
-  abortFlights();
+  announceAbort(call);
 }
 
 export function markFailed(call: Address): void {
   Call.failed[call] = 1;
   report(call);
-}
-
-/** Has every thread with async bodies look at their signals. */
-export function abortFlights(): void {
-  for (const seat of seats()) if (hasFlights(seat)) nudge(seat);
 }
 
 /** The owner decides what has become of the call. It may find that nothing has. */

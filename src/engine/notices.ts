@@ -1,23 +1,25 @@
 /** Failures, drops and cancellation, and how word of them reaches the owner. */
 
-import { members } from "../memory/chain.ts";
+import { Link, members } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { assertLocked } from "../memory/lock.ts";
-import { freeMessage, Message } from "../memory/message.ts";
+import { freeMessage } from "../memory/message.ts";
 import { push } from "../memory/queue.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
 import { storeCopy } from "../memory/values.ts";
-import { Seat, seats } from "../scheduler/seat.ts";
+import { announceAbort } from "./aborts.ts";
 import { alert, touch } from "./activity.ts";
-import { cut, Job } from "./jobs.ts";
-import { abortFlights, cancelMessage, discard, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
-import { Call, GraphRecord, isCancelled, Node } from "./records.ts";
+import { cancelMessage, discard, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
+import { Call, callOf, GraphRecord, isCancelled, Node } from "./records.ts";
 
 /** `message` and `error` are messages that the notice owns, or 0. */
-export const Notice = struct({ next: "int", kind: "int", node: "int", message: "int", error: "int", waiter: "int" });
+export const Notice = struct({ link: Link, kind: "int", node: "int", message: "int", error: "int" });
 
-/** A `fault` is found by the library, under the lock, and its `error` is only the text of one. */
-export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4 } as const;
+/**
+ * A `fault` is found by the library, under the lock, and its `error` is only the text of one. A put that is `waiting`
+ * stands in line at its inlet, and is posted once it has been `admitted` or `refused`.
+ */
+export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4, waiting: 5 } as const;
 
 export function newNotice(kind: number, node: Address, message: Address, error: Address): Address {
   assertLocked();
@@ -45,7 +47,7 @@ export function post(notice: Address): void {
 /** Ends a message in failure: that of its call, if it has one; else for `onError`; else of the graph. */
 export function failMessage(node: Address, message: Address, error: Address, kind: number = NoticeKind.threw): void {
   Node.failed[wide(node)]++;
-  const call = message === 0 ? 0 : Message.call[message];
+  const call = message === 0 ? 0 : callOf(message);
   const notice = newNotice(kind, node, message, error);
   if (call !== 0) {
     leaveCall(message);
@@ -88,19 +90,13 @@ export function failGraph(notice: Address): void {
   cancelGraph(graph);
 }
 
-/**
- * Fails the unfinished calls, and stops batches after their running message. Each node's next step discards what it has
- * not started.
- */
+/** Fails the unfinished calls. Each node's next step stops its runs, and discards what it has not started. */
 export function cancelGraph(graph: Address): void {
   if (GraphRecord.cancelled[graph] === 1) return;
   Atomics.store(GraphRecord.cancelled, graph, 1);
-  for (const job of seats().flatMap((seat) => members(seat + Seat.jobs))) {
-    if (Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph) cut(job);
-  }
   members(graph + GraphRecord.nodes, Node.member).forEach(touch);
   for (const call of members(graph + GraphRecord.calls)) if (Call.live[call] > 0) markFailed(call);
-  abortFlights();
+  announceAbort(graph);
   alert(graph);
 }
 

@@ -21,8 +21,12 @@ export interface Protocol {
 
   /** Takes the message, or returns false and leaves it with the caller. */
   accept(inlet: Address, message: Address): boolean;
-  /** Takes a whole queue of messages that belong to no call, or returns false to be offered them one by one. */
-  acceptAll?(inlet: Address, messages: Address): boolean;
+  /** Takes the first `count` of a queue of messages that belong to no call, or returns false to be offered them singly. */
+  acceptRun?(inlet: Address, messages: Address, count: number): boolean;
+  /** Whether it ever refuses a message of its own accord. */
+  mayRefuse?(node: Address): boolean;
+  /** Whether it runs its body inside a put, where it can. */
+  isLightweight?(node: Address): boolean;
   /** For a kind whose refusals pass: whether it might accept now. Refused senders are prompted once it might. */
   isOpen?(inlet: Address): boolean;
 
@@ -32,6 +36,8 @@ export interface Protocol {
   awaitsHandles?(node: Address): boolean;
   /** Stands in for `step` while the graph is cancelled. */
   halt?(node: Address): void;
+  /** Its run has emitted this many messages that it had staged. */
+  countStaged?(node: Address, count: number): void;
   /** An edge has been made from the node. */
   connected?(edge: Address): void;
 
@@ -60,14 +66,12 @@ export interface JobProtocol {
   claim(node: Address): Address;
   /** Acts on what a runner left in the job. */
   commit(job: Address): void;
-  /** Delivers what a slow batch has finished, and takes back what it has not started. */
-  relieve?(job: Address): void;
+  /** Sends on what a run has finished so far. It may be running meanwhile. */
+  collect?(job: Address): void;
   /** Fails the job's running message, and leaves the job to be committed or buried without further effect. */
   writeOff?(job: Address, cause: Error): void;
   /** Frees a job that was written off, now that its body can run no more. */
   bury?(job: Address): void;
-  /** The thread that the node is pinned to is gone. */
-  unpin?(node: Address): void;
 }
 
 /** The same list on every thread, so that an index means the same kind. */

@@ -1,15 +1,17 @@
 /** A graph as it lies in shared memory. Any thread may touch these records, under the lock. */
 
 import { Chain, Link } from "../memory/chain.ts";
+import { Message } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, struct } from "../memory/struct.ts";
 import { MAX_INT32 } from "../runtime/describe.ts";
-import { Task } from "../scheduler/lanes.ts";
+import { Lines, Task } from "../scheduler/tasks.ts";
 
 /** A limit or an amount of room that is none. */
 export const UNBOUNDED: number = MAX_INT32;
 
-export const Graphs = struct({ live: Chain, alerts: Chain, lastId: "int", closures: "int" });
+/** `clocked` has the nodes that have flights with a timeout on the pool. */
+export const Graphs = struct({ live: Chain, alerts: Chain, clocked: Chain, lastId: "int", closures: "int" });
 
 export const GraphRecord = struct({
   link: Link,
@@ -23,11 +25,12 @@ export const GraphRecord = struct({
   failure: "int",
   /** Whether any node has a capacity. If none has, nothing is ever full. */
   bounded: "int",
-  walks: "int",
-  topPriority: "int",
+  /** Counts the changes of its edges. It wraps. */
+  wiring: "int",
   /** The `Trace` that is being recorded, if any. */
   trace: "int",
   nodes: Chain,
+  lines: Lines,
 
   /** Ready nodes and running jobs. */
   active: "int",
@@ -35,8 +38,6 @@ export const GraphRecord = struct({
   stalled: "int",
   reservations: "int",
   holds: Chain,
-  /** Messages that the owner has put or read from sources. It wraps. */
-  puts: "int",
 
   calls: Chain,
   spareCalls: Chain,
@@ -77,16 +78,28 @@ export const Node = struct({
   awaited: "int",
   /** Set while it passes a message on, to notice one that comes round a cycle. */
   passing: "int",
-  /** The room after it, as found in that one of the graph's `walks`. */
+  /** The room after it, and whether that is still good: a `Knowledge`. */
   room: "int",
-  walk: "int",
+  knowsRoom: "int",
+  /** The first of the edges whose senders' `room` rests on this node. */
+  gauges: "int",
+  /** The `Reach` of what it emits, and the graph's `wiring` when that was found. */
+  reach: "int",
+  reachAt: "int",
+  /** The most that its next run may have, and what one message took in the last. */
+  runLimit: "int",
+  eachMs: "float",
 
   /** Messages accepted, and messages ready to leave. */
   inbox: Queue,
   outbox: Queue,
   reserved: "int",
-  /** How many messages it holds elsewhere: reserved, unmatched, sorted by the owner, or claimed in a batch. */
-  aside: "int",
+  /** How many messages it keeps in the racks of a join, or in the owner's tables. */
+  filed: "int",
+  /** How many of its messages are in jobs, besides the one that each job is running. */
+  claimed: "int",
+  /** How much of its capacity is kept for what its predecessors' runs may yet emit. */
+  promised: "int",
   running: "int",
 
   peakQueued: "int",
@@ -106,14 +119,24 @@ export const Inlet = struct({
   /** Set on a port that takes signals: they are not counted, and go no further. */
   control: "int",
   edges: Chain,
-  /** The messages of `put` and `call` that wait for room. Their note names the waiter. */
-  waiting: Queue,
+  /** A `Notice` for each `put` or `call` that waits for room. */
+  waiting: Chain,
 });
 
 export const Outlet = struct({ node: "int", copies: "int", edges: Chain });
 
-/** `waits` asks the receiver to prompt the sender once it has room. `refused` stays set until the sender has no more. */
-export const Edge = struct({ outgoing: Link, incoming: Link, from: "int", to: "int", waits: "int", refused: "int" });
+export const Edge = struct({
+  outgoing: Link,
+  incoming: Link,
+  from: "int",
+  to: "int",
+  /** `waits` asks the receiver to prompt the sender once it has room. `refused` stays set until the sender has no more. */
+  waits: "int",
+  refused: "int",
+  /** Whether it is among its receiver's `gauges`, and the next of those. */
+  isGauge: "int",
+  nextGauge: "int",
+});
 
 /** Kept until the graph closes and reused, so a stale address is safe to read, and `generation` exposes it. */
 export const Call = struct({
@@ -131,10 +154,22 @@ export const Call = struct({
   failure: "int",
   reported: "int",
   results: Queue,
+  strands: Chain,
   holds: Chain,
   /** Its records in queueing joins. */
   joins: Chain,
 });
+
+/**
+ * Ties one message to its call, and says where the message rests, so that a failed call can be cleared away without a
+ * search. `box` is the inbox or outbox of `node`, or 0. `previous` means nothing at the head of the box.
+ */
+export const Strand = struct({ link: Link, call: "int", message: "int", node: "int", box: "int", previous: "int" });
+
+/** The call that a message derives from. Address 0 reads as zeros, so one without a strand gives 0. */
+export function callOf(message: Address): Address {
+  return Strand.call[Message.strand[message]];
+}
 
 export function inletAt(node: Address, index: number): Address {
   return Node.inlets[node] + index * Inlet.words;
@@ -166,5 +201,6 @@ export function isCancelled(node: Address): boolean {
 
 /** The messages that a node holds and has not started. */
 export function queued(node: Address): number {
-  return Queue.size[node + Node.inbox] + Queue.size[node + Node.outbox] + Node.aside[node];
+  return Queue.size[node + Node.inbox] + Queue.size[node + Node.outbox] + Node.filed[node] + Node.claimed[node] +
+    (Node.reserved[node] === 0 ? 0 : 1);
 }

@@ -1,4 +1,9 @@
-/** Back-pressure: how many more messages a port can take. Whoever finds none is prompted later. */
+/**
+ * Back-pressure: how many more messages a port can take. Whoever finds none is prompted later.
+ *
+ * A node remembers the room after it until something there changes, so a message on its way down a long chain of nodes
+ * without a body does not measure the rest of the chain at each one.
+ */
 
 import { Chain, Link } from "../memory/chain.ts";
 import { assertLocked } from "../memory/lock.ts";
@@ -7,9 +12,11 @@ import type { Address } from "../memory/struct.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, queued, UNBOUNDED } from "./records.ts";
 
-/** The walk's own stack: a node to visit, or the negative of one whose successors have been. */
+const Knowledge = { none: 0, pending: 1, good: 2 } as const;
+
+/** These belong to the thread. A walk's stack has a node to visit, or the negative of one whose successors have been. */
 const pending: number[] = [];
-let sawFanIn = false;
+let sawCycle = false;
 
 export function isBounded(node: Address): boolean {
   return GraphRecord.bounded[Node.graph[node]] === 1;
@@ -28,11 +35,26 @@ export function roomAfter(node: Address): number {
   return isBounded(node) ? measure(node) : UNBOUNDED;
 }
 
-/** `roomAfter`, but at most 1 where another sender could use up the same room while this one works. */
-export function privateRoomAfter(node: Address): number {
-  sawFanIn = false;
-  const room = roomAfter(node);
-  return sawFanIn && room !== UNBOUNDED ? Math.min(room, 1) : room;
+/** Call this when what the node holds has changed, or is about to. */
+export function forgetRoomBefore(changed: Address): void {
+  if (Node.gauges[changed] === 0) return;
+  for (let node: Address | undefined = changed; node !== undefined; node = pending.pop()) {
+    for (let edge = Node.gauges[node]; edge !== 0; edge = Edge.nextGauge[edge]) {
+      const sender = Outlet.node[Edge.from[edge]];
+      Edge.isGauge[edge] = 0;
+      Node.knowsRoom[sender] = Knowledge.none;
+      if (Node.gauges[sender] !== 0) pending.push(sender);
+    }
+    Node.gauges[node] = 0;
+  }
+}
+
+/** Call this before an edge is made or removed. */
+export function forgetRoomOver(edge: Address): void {
+  const sender = Outlet.node[Edge.from[edge]];
+  Node.knowsRoom[sender] = Knowledge.none;
+  forgetRoomBefore(sender);
+  forgetRoomBefore(Inlet.node[Edge.to[edge]]);
 }
 
 export function roomOver(edge: Address): number {
@@ -47,7 +69,7 @@ export function awaitPrompt(edge: Address): void {
   Node.wanted[Inlet.node[Edge.to[edge]]] = 1;
 }
 
-function passesOnRoom(inlet: Address): boolean {
+export function passesOnRoom(inlet: Address): boolean {
   const node = Inlet.node[inlet];
   return Node.capacity[node] === UNBOUNDED && Inlet.control[inlet] === 0 && protocolOf(node).relays;
 }
@@ -55,18 +77,23 @@ function passesOnRoom(inlet: Address): boolean {
 /** Visits each node that passes on room once, successors first. One that is met again round a cycle limits nothing. */
 function measure(start: Address): number {
   assertLocked();
-  const graph = Node.graph[start];
-  const walk = GraphRecord.walks[graph] = (GraphRecord.walks[graph] + 1 | 0) || 1;
+  if (Node.knowsRoom[start] === Knowledge.good) return Node.room[start];
+  let inCycle: Address[] | undefined;
   for (let node: number | undefined = start; node !== undefined; node = pending.pop()) {
     if (node < 0) {
       Node.room[-node] = leastOverOutlets(-node);
-    } else if (Node.walk[node] !== walk) {
-      Node.walk[node] = walk;
+      Node.knowsRoom[-node] = Knowledge.good;
+      if (sawCycle) (inCycle ??= []).push(-node);
+    } else if (Node.knowsRoom[node] === Knowledge.none) {
+      Node.knowsRoom[node] = Knowledge.pending;
       Node.room[node] = UNBOUNDED;
       pending.push(-node);
       pushSuccessors(node);
     }
   }
+  // What a walk finds in a cycle depends on where it came in.
+  if (inCycle) { for (const node of inCycle) Node.knowsRoom[node] = Knowledge.none; }
+  sawCycle = false;
   return Node.room[start];
 }
 
@@ -84,7 +111,7 @@ function leastOverOutlets(node: Address): number {
   for (let index = 0; index < Node.outletCount[node]; index++) {
     let room: number | undefined;
     for (let edge = Chain.head[outletAt(node, index) + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
-      const over = knownRoomAt(Edge.to[edge]);
+      const over = gauge(edge);
       if (over <= 0) awaitPrompt(edge);
       room = pick(room ?? over, over);
     }
@@ -93,17 +120,28 @@ function leastOverOutlets(node: Address): number {
   return least;
 }
 
+function gauge(edge: Address): number {
+  const inlet = Edge.to[edge];
+  const node = Inlet.node[inlet];
+  if (Edge.isGauge[edge] === 0) {
+    Edge.isGauge[edge] = 1;
+    Edge.nextGauge[edge] = Node.gauges[node];
+    Node.gauges[node] = edge;
+  }
+  if (Node.knowsRoom[node] === Knowledge.pending && passesOnRoom(inlet)) sawCycle = true;
+  return knownRoomAt(inlet);
+}
+
 function knownRoomAt(inlet: Address): number {
   const node = Inlet.node[inlet];
   if (Inlet.control[inlet] === 1) return UNBOUNDED;
   const room = passesOnRoom(inlet) ? Node.room[node] : Node.capacity[node];
   if (room === UNBOUNDED) return room;
-  if (Chain.size[inlet + Inlet.edges] > 1 || Node.inletCount[node] > 1) sawFanIn = true;
   return room - (Node.capacity[node] === UNBOUNDED ? inTransit(node) : load(node));
 }
 
 function load(node: Address): number {
-  return queued(node) + (Node.concurrency[node] === UNBOUNDED ? Node.running[node] : 0);
+  return queued(node) + Node.promised[node] + (Node.concurrency[node] === UNBOUNDED ? Node.running[node] : 0);
 }
 
 /**
@@ -112,5 +150,5 @@ function load(node: Address): number {
  */
 function inTransit(node: Address): number {
   const awaitsOwner = protocolOf(node).sorts && Queue.size[node + Node.outbox] === 0 && Node.reserved[node] === 0;
-  return Queue.size[node + Node.inbox] + (awaitsOwner ? Node.aside[node] : 0);
+  return Queue.size[node + Node.inbox] + (awaitsOwner ? Node.filed[node] : 0);
 }

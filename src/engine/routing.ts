@@ -8,8 +8,7 @@
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { heapFullText, isExhausted } from "../memory/heap.ts";
 import { assertLocked } from "../memory/lock.ts";
-import { Message } from "../memory/message.ts";
-import { pop, pushFront, Queue } from "../memory/queue.ts";
+import { pop, Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { storeCopy } from "../memory/values.ts";
 import { touch } from "./activity.ts";
@@ -17,7 +16,7 @@ import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, isDoo
 import { drop, failGraph, newNotice, Notice, NoticeKind, post } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, outletAt, queued } from "./records.ts";
-import { awaitPrompt, roomAt, roomOver } from "./room.ts";
+import { awaitPrompt, forgetRoomBefore, roomAt, roomOver } from "./room.ts";
 
 /** Gives the message to a port, full or not. False leaves it with the caller. */
 export function offer(inlet: Address, message: Address): boolean {
@@ -31,6 +30,7 @@ export function offer(inlet: Address, message: Address): boolean {
     Node.rejected[wide(node)]++;
     return false;
   }
+  forgetRoomBefore(node);
   if (Inlet.control[inlet] === 0) Node.received[wide(node)]++;
   return true;
 }
@@ -86,12 +86,25 @@ export function emit(outlet: Address, message: Address): void {
 
 /** Emits a queue of messages. Where one successor takes them all, they move in one piece. */
 export function emitAll(outlet: Address, messages: Address): void {
-  if (!hasCalls(Outlet.node[outlet])) {
-    const edges = outlet + Outlet.edges;
-    if (Chain.size[edges] === 0) return discardAll(messages);
-    if (Chain.size[edges] === 1 && offerAll(Edge.to[Chain.head[edges]], messages)) return;
-  }
+  if (!hasEdges(outlet) && !hasCalls(Outlet.node[outlet])) return discardAll(messages);
+  if (Queue.size[messages] === 0 || offerRun(outlet, messages, Queue.size[messages])) return;
   for (let message = pop(messages); message !== 0; message = pop(messages)) emit(outlet, message);
+}
+
+/** Moves the first `count` messages to an only successor, full or not. False if they must be offered singly. */
+export function offerRun(outlet: Address, messages: Address, count: number): boolean {
+  const edges = outlet + Outlet.edges;
+  return Chain.size[edges] === 1 && !hasCalls(Outlet.node[outlet]) &&
+    admitRun(Edge.to[Chain.head[edges]], messages, count);
+}
+
+/** The same for one inlet, and messages that belong to no call. */
+export function admitRun(inlet: Address, messages: Address, count: number): boolean {
+  const node = Inlet.node[inlet];
+  if (!protocolOf(node).acceptRun?.(inlet, messages, count)) return false;
+  forgetRoomBefore(node);
+  Node.received[wide(node)] += count;
+  return true;
 }
 
 /** Records the node's backlog, after a message has come in. */
@@ -124,14 +137,6 @@ export function mayAcceptLater(inlet: Address): boolean {
   return false;
 }
 
-function offerAll(inlet: Address, messages: Address): boolean {
-  const node = Inlet.node[inlet];
-  const count = Queue.size[messages];
-  if (!protocolOf(node).acceptAll?.(inlet, messages)) return false;
-  Node.received[wide(node)] += count;
-  return true;
-}
-
 function hasRoom(inlet: Address): boolean {
   return (protocolOf(Inlet.node[inlet]).isOpen?.(inlet) ?? true) && roomAt(inlet) > 0;
 }
@@ -139,21 +144,14 @@ function hasRoom(inlet: Address): boolean {
 /** False if some must go on waiting. */
 function admitPuts(inlet: Address): boolean {
   const waiting = inlet + Inlet.waiting;
-  while (Queue.size[waiting] > 0) {
+  for (let notice = Chain.head[waiting]; notice !== 0; notice = Chain.head[waiting]) {
     if (!hasRoom(inlet)) return false;
-    const message = pop(waiting);
-    const waiter = Message.note[message];
-    Message.note[message] = 0;
-    const admitted = offer(inlet, message);
-    if (!admitted && mayAcceptLater(inlet)) {
-      Message.note[message] = waiter;
-      pushFront(waiting, message);
-      return false;
-    }
+    const admitted = offer(inlet, Notice.message[notice]);
+    if (!admitted && mayAcceptLater(inlet)) return false;
+    unlink(waiting, notice);
     // A refused message rides on its notice, so that its call cannot look finished before the owner has heard.
-    const kind = admitted ? NoticeKind.admitted : NoticeKind.refused;
-    const notice = newNotice(kind, Inlet.node[inlet], admitted ? 0 : message, 0);
-    Notice.waiter[notice] = waiter;
+    if (admitted) Notice.message[notice] = 0;
+    Notice.kind[notice] = admitted ? NoticeKind.admitted : NoticeKind.refused;
     post(notice);
   }
   return true;

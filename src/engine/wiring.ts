@@ -3,17 +3,20 @@
 import { append, Chain, Link, members, prepend, unlink } from "../memory/chain.ts";
 import { free } from "../memory/heap.ts";
 import type { Address } from "../memory/struct.ts";
-import { Task } from "../scheduler/lanes.ts";
+import { Task } from "../scheduler/tasks.ts";
 import { touch } from "./activity.ts";
-import { recallLoans } from "./jobs.ts";
+import { jobsAtWork } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
-import { Edge, Inlet, inletsOf, Outlet, outletsOf } from "./records.ts";
+import { Edge, GraphRecord, Inlet, inletsOf, Node, Outlet, outletsOf } from "./records.ts";
+import { forgetRoomOver } from "./room.ts";
+import { relieve } from "./runs.ts";
 
 /** `edge` is a zeroed record. A successor with a priority goes first, and so wins a single-push. */
 export function connect(edge: Address, from: Address, to: Address): void {
-  recallLoans(Outlet.node[from]);
+  rewire(Outlet.node[from]);
   Edge.from[edge] = from;
   Edge.to[edge] = to;
+  forgetRoomOver(edge);
   (Task.priority[Inlet.node[to]] > 0 ? prepend : append)(from + Outlet.edges, edge);
   append(to + Inlet.edges, edge + Edge.incoming);
   if (Inlet.copies[to] === 1) setCopies(upstreamOutlets(from, 0), 1);
@@ -29,7 +32,6 @@ export function findEdge(from: Address, to: Address): Address {
 
 export function disconnect(edge: Address): void {
   const from = Edge.from[edge];
-  recallLoans(Outlet.node[from]);
   detach(edge);
   touch(Outlet.node[from]);
   // A cycle could hold itself up, so clear all that may have depended on this edge, and then see what still needs it.
@@ -78,7 +80,16 @@ function relayInlets(node: Address): Address[] {
 }
 
 function detach(edge: Address): void {
+  rewire(Outlet.node[Edge.from[edge]]);
+  forgetRoomOver(edge);
   unlink(Edge.from[edge] + Outlet.edges, edge);
   unlink(Edge.to[edge] + Inlet.edges, edge + Edge.incoming);
   free(edge);
+}
+
+/** Open runs were sized for the edges as they are, and what they have finished is owed to those. */
+function rewire(sender: Address): void {
+  const graph = Node.graph[sender];
+  for (const job of jobsAtWork(graph)) relieve(job);
+  GraphRecord.wiring[graph]++;
 }

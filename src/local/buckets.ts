@@ -57,7 +57,7 @@ class Buckets<Bucket extends ArrayBufferView> implements ThreadBuckets<Bucket> {
     this.#type = type;
     this.#length = checkInteger(action, "length", length, 1);
     this.#count = checkCount(action, count);
-    this.#ref = define("threadBuckets", meta, type, this);
+    this.#ref = define("threadBuckets", threadBuckets, meta, type, this);
     onAttach(() => this.#own = undefined);
   }
 

@@ -40,6 +40,6 @@ export function scratchPool<T>(meta: ModuleMeta, create: () => T): ScratchPool<T
       return { value, release, [Symbol.dispose]: release };
     },
   };
-  define("scratchPool", meta, create, pool);
+  define("scratchPool", scratchPool, meta, create, pool);
   return pool;
 }

@@ -71,7 +71,7 @@ class Local<T> implements ThreadLocal<T> {
   constructor(meta: ModuleMeta, init: () => T, { dispose, count }: ThreadLocalOptions<T>) {
     if (dispose !== undefined) checkFunction("define a thread-local", "dispose", dispose);
     this.#count = checkCount("define a thread-local", count);
-    this.#ref = define("threadLocal", meta, init, this);
+    this.#ref = define("threadLocal", threadLocal, meta, init, this);
     this.#init = init;
     this.#dispose = dispose;
   }

@@ -10,5 +10,7 @@ export const GRAPHS = 320;
 export const THREAD_LOCALS = 352;
 /** A queue that is empty outside a section. */
 export const DELIVERY = 368;
+export const INTAKE = 384;
+export const ABORTS = 400;
 /** The page table comes last, since its length depends on the buffer's. */
-export const PAGE_TABLE = 384;
+export const PAGE_TABLE = 1440;

@@ -5,6 +5,7 @@
  * This is the three-state mutex of Ulrich Drepper's "Futexes Are Tricky", with a spin before the wait.
  */
 
+import { checkStack } from "../runtime/stack.ts";
 import { exitThread } from "../runtime/threads.ts";
 import { LOCK } from "./areas.ts";
 import { enterLibrary, leaveLibrary } from "./guard.ts";
@@ -49,8 +50,12 @@ export function unlessWrecked(action: () => unknown): void {
   try {
     action();
   } catch (error) {
-    if (!(error instanceof WreckError)) throw error;
+    ignoreWreck(error);
   }
+}
+
+export function ignoreWreck(error: unknown): void {
+  if (!(error instanceof WreckError)) throw error;
 }
 
 export function lock(): void {
@@ -87,6 +92,7 @@ export function assertUnlocked(): void {
 
 /** Runs `action` under the lock. For reading or for memory alone: changes to a graph belong in a section. */
 export function locked<T>(action: () => T): T {
+  checkStack();
   lock();
   try {
     return action();

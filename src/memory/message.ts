@@ -15,13 +15,21 @@ export const Message = struct({
   /** An `Immediate`, or the address of a `Block`. */
   payload: "int",
   number: "float",
-  /** The call that the message derives from, if any. */
-  call: "int",
-  /** A word for the use of whatever holds the message. It is 0 when the message moves on. */
-  note: "int",
+  /** Its tie to the call that it derives from, if any. */
+  strand: "int",
+  /** In an ordered node, its place in the window. This word is 0 when the message moves on. */
+  place: "int",
+  /** In a node without a body, the inlet that it came in by. */
+  inlet: "alias",
+  /** While it is staged, the port that it is for. */
+  port: "alias",
+  /** In a loop, how many units it stands for. */
+  units: "alias",
   attempts: "int",
   /** The block of the input that a body's result replaced, until the lock is next at hand. */
   spent: "int",
+  /** While it is staged, the call that it is to join. */
+  callToJoin: "alias",
 });
 
 export const Immediate = { undefined: 0, number: 1, null: 2, false: 3, true: 4 } as const;

@@ -52,6 +52,14 @@ export function returnLast(from: Address, count: number, to: Address): void {
   pushRunFront(to, first, last, count);
 }
 
+/** Removes the item after `previous`, or the first if that is 0. */
+export function removeAfter(queue: Address, previous: Address, item: Address): void {
+  if (previous === 0) Queue.head[queue] = Link.next[item];
+  else Link.next[previous] = Link.next[item];
+  if (item === Queue.tail[queue]) Queue.tail[queue] = previous;
+  Queue.size[queue]--;
+}
+
 /** Removes and returns up to `most` items that `matches` picks, keeping the order of the rest. */
 export function extract(queue: Address, matches: (item: Address) => boolean, most = Infinity): Address[] {
   const found: Address[] = [];
@@ -60,10 +68,7 @@ export function extract(queue: Address, matches: (item: Address) => boolean, mos
       previous = item;
       continue;
     }
-    if (previous === 0) Queue.head[queue] = Link.next[item];
-    else Link.next[previous] = Link.next[item];
-    if (item === Queue.tail[queue]) Queue.tail[queue] = previous;
-    Queue.size[queue]--;
+    removeAfter(queue, previous, item);
     found.push(item);
   }
   return found;

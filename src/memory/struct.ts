@@ -10,16 +10,16 @@ import { bufferOf, type Reservation } from "../runtime/reservation.ts";
 /** The index of a record's first word. */
 export type Address = number;
 
-type Field = "int" | "float" | { readonly words: number };
+type Field = "int" | "float" | "alias" | { readonly words: number };
 
 /**
  * An `int` is indexed by the address, and a `float` by `wide(address)`. An embedded record is given as its offset, as
- * in `node + Node.inbox`.
+ * in `node + Node.inbox`. An `alias` is another name for the `int` before it, for a use that never overlaps with that.
  */
 export type Struct<Layout> =
   & { readonly words: number }
   & {
-    readonly [Name in keyof Layout]: Layout[Name] extends "int" ? Int32Array
+    readonly [Name in keyof Layout]: Layout[Name] extends "int" | "alias" ? Int32Array
       : Layout[Name] extends "float" ? Float64Array
       : number;
   };
@@ -72,9 +72,9 @@ export function struct<const Layout extends Record<string, Field>>(layout: Layou
 
   let size = 0;
   for (const [name, field] of Object.entries(layout)) {
-    const offset = field === "int" ? size : even(size);
+    const offset = field === "alias" ? size - 1 : field === "int" ? size : even(size);
     if (typeof field === "string") {
-      const View = field === "int" ? Int32Array : Float64Array;
+      const View = field === "float" ? Float64Array : Int32Array;
       onMap((buffer) => define(name, new View(buffer as ArrayBuffer, offset * WORD_BYTES)));
       size = offset + View.BYTES_PER_ELEMENT / WORD_BYTES;
     } else {

@@ -4,7 +4,7 @@ import { takeBlock } from "./cache.ts";
 import { Link } from "./chain.ts";
 import { decode, encode, type Encoded, type Region, regionOf } from "./codec/mod.ts";
 import { allocate, HeapFullError, Share, tryAllocate } from "./heap.ts";
-import { locked } from "./lock.ts";
+import { lock, locked, unlock } from "./lock.ts";
 import {
   Block,
   BlockType,
@@ -56,8 +56,8 @@ export function store(value: unknown, encoded: Encoded | undefined, share: Share
   const message = takeBlock(Message.words, share);
   if (message === 0) failToStore(payload);
   setValue(message, payload, value);
-  Message.call[message] =
-    Message.note[message] =
+  Message.strand[message] =
+    Message.place[message] =
     Message.attempts[message] =
     Message.spent[message] =
       0;
@@ -145,7 +145,12 @@ function fillBlock(block: Address, value: unknown, encoded?: Encoded, shares: Ad
 }
 
 function lockAndShare(buffers: readonly SharedArrayBuffer[]): Address {
-  return locked(() => shareAll(buffers));
+  lock();
+  try {
+    return shareAll(buffers);
+  } finally {
+    unlock();
+  }
 }
 
 /** A list of messages, one for each buffer. Under the lock. */

@@ -1,14 +1,15 @@
 /** Starting a call. */
 
+import { RefusedError } from "../body/errors.ts";
+import { leave, section } from "../body/section.ts";
+import { discard, joinCall } from "../engine/lineage.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
 import { pool } from "../scheduler/pool.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
-import { RefusedError } from "../body/errors.ts";
 import { inputPortOf, outputPortOf } from "./ports.ts";
-import { discard, joinCall } from "../engine/lineage.ts";
-import { leave, section } from "../body/section.ts";
+import { makeRoom } from "./puts.ts";
 
 /** Options of `Graph.call`. */
 export interface CallOptions {
@@ -42,20 +43,21 @@ export function startCall(
   const { calls, puts } = core;
   let caller!: Caller;
   const answer = new Promise<unknown[]>((resolve, reject) => caller = { resolve, reject, failure: undefined });
-  let waiter = 0;
+  let withdraw: (() => boolean) | undefined;
   const abort = (error: unknown): void => {
     if (core.closed) return;
     section(() => {
       calls.abort(call, caller, error);
-      puts.withdraw(waiter);
+      withdraw?.();
     });
   };
 
   const message = port.enterWith(value);
   const call = calls.open(end?.outlet ?? 0, caller);
+  if (!wait) makeRoom(port.inlet);
   const offered = puts.offer(port.inlet, joinCall(message, call));
   if (offered === "must wait" && (wait || core.isCancelled)) {
-    waiter = puts.enqueue(port.inlet, message, { admitted() {}, failed: abort });
+    withdraw = puts.enqueue(port.inlet, message, { admitted() {}, failed: abort });
   } else if (offered !== "accepted") {
     if (offered === "must wait") discard(message);
     calls.abort(call, caller, new RefusedError(port.vertex.name));

@@ -1,9 +1,9 @@
 /** The owner's side of `GraphRecord.call`: the promises, and the decision that a call is over. */
 
 import { NodeError } from "../body/errors.ts";
-import { purge } from "../engine/contents.ts";
-import { discardAll, failCall, isDoomed } from "../engine/lineage.ts";
-import { Call, GraphRecord } from "../engine/records.ts";
+import { purgeStrand } from "../engine/contents.ts";
+import { discardAll, failCall } from "../engine/lineage.ts";
+import { Call, GraphRecord, Strand } from "../engine/records.ts";
 import { append, Chain, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { pop } from "../memory/queue.ts";
@@ -29,10 +29,10 @@ export interface Ending {
 /** All but `drain` run in a section. */
 export class Calls {
   readonly #graph: Address;
-  readonly #vertices: readonly Vertex[];
+  readonly #vertices: ReadonlyMap<Address, Vertex>;
   readonly #callers = new Map<Address, Caller>();
 
-  constructor(graph: Address, vertices: readonly Vertex[]) {
+  constructor(graph: Address, vertices: ReadonlyMap<Address, Vertex>) {
     this.#graph = graph;
     this.#vertices = vertices;
   }
@@ -64,22 +64,15 @@ export class Calls {
   review(): Ending[] {
     const reports = this.#graph + GraphRecord.reports;
     const endings: Ending[] = [];
-    let leftovers = false;
     for (let link = Chain.head[reports]; link !== 0; link = Chain.head[reports]) {
       const call = link - Call.report;
       if (Call.parked[call] > 0) this.#reviewParked(call);
+      if (Call.failed[call] === 1 && this.#callers.has(call)) this.#purge(call);
       unlink(reports, link);
       Call.reported[call] = 0;
       const caller = this.#callers.get(call);
-      if (caller && (Call.failed[call] === 1 || Call.live[call] === 0)) {
-        endings.push(this.#end(call, caller));
-        leftovers ||= Call.live[call] > 0;
-      }
+      if (caller && (Call.failed[call] === 1 || Call.live[call] === 0)) endings.push(this.#end(call, caller));
       if (Call.live[call] === 0) this.#recycle(call);
-    }
-    for (const { address, part } of leftovers ? this.#vertices : []) {
-      purge(address, isDoomed);
-      part.purge?.();
     }
     return endings;
   }
@@ -98,9 +91,15 @@ export class Calls {
     return callers;
   }
 
+  #purge(call: Address): void {
+    for (const strand of members(call + Call.strands)) {
+      if (!purgeStrand(strand)) this.#vertices.get(Strand.node[strand])?.part.purge?.(Strand.message[strand]);
+    }
+  }
+
   #reviewParked(call: Address): void {
     if (Call.failed[call] === 0 && Call.live[call] > Call.parked[call]) return;
-    const [join] = this.#vertices.filter(({ protocol, address, part }) =>
+    const [join] = [...this.#vertices.values()].filter(({ protocol, address, part }) =>
       protocol.evict?.(address, call) ?? part.evict?.(call)
     );
     if (Call.failed[call] === 1) return;

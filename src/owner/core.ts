@@ -77,7 +77,7 @@ export class GraphCore {
       append(GRAPHS + Graphs.live, graph);
       return graph;
     });
-    this.calls = new Calls(this.address, this.vertices);
+    this.calls = new Calls(this.address, this.#byAddress);
     idsInUse.add(this.#id = GraphRecord.id[this.address]);
     openGraphs.set(this.address, this);
   }

@@ -1,21 +1,18 @@
 /** Making and removing edges. */
 
-import { members } from "../memory/chain.ts";
-import { allocate, Share } from "../memory/heap.ts";
-import { locked } from "../memory/lock.ts";
-import { items, Queue } from "../memory/queue.ts";
-import type { Address } from "../memory/struct.ts";
-import { here, Seat } from "../scheduler/seat.ts";
-import type { GraphCore } from "./core.ts";
 import { storeError } from "../body/errors.ts";
-import { HeldCopies } from "./held_copies.ts";
-import { type InputPort, inputPortOf, type OutputPort, outputPortOf } from "./ports.ts";
+import { section } from "../body/section.ts";
 import { heldBy } from "../engine/contents.ts";
-import { Job, jobProtocolOf } from "../engine/jobs.ts";
 import { hasCalls, leaveCall } from "../engine/lineage.ts";
 import { Edge, hasEdges, Inlet, Node, Outlet } from "../engine/records.ts";
-import { section } from "../body/section.ts";
+import { catchUp } from "../engine/runs.ts";
 import { connect, disconnect, findEdge, upstreamOutlets } from "../engine/wiring.ts";
+import { allocate, Share } from "../memory/heap.ts";
+import { items } from "../memory/queue.ts";
+import type { Address } from "../memory/struct.ts";
+import type { GraphCore } from "./core.ts";
+import { HeldCopies } from "./held_copies.ts";
+import { type InputPort, inputPortOf, type OutputPort, outputPortOf } from "./ports.ts";
 import type { EdgeSource, EdgeTarget } from "./types.ts";
 
 /**
@@ -28,12 +25,15 @@ export function makeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): vo
   const action = `make an edge from node "${sender.vertex.name}" to node "${receiver.vertex.name}"`;
   graph.assertOpen(action);
   if (receiver.vertex.graph !== graph) throw new Error(`Cannot ${action} as they belong to different graphs`);
-  deliverOwnBatches();
 
   const copies = new HeldCopies();
   const exposed = (): Address[] => Inlet.copies[receiver.inlet] === 1 ? heldUpstream(graph, sender.outlet) : [];
   try {
-    locked(() => copies.collect(exposed()));
+    section(() => {
+      // What runs have finished may come to rest upstream, and so need copying too.
+      catchUp(graph.address);
+      copies.collect(exposed());
+    });
     copies.make();
     section(() => {
       const edge = allocate(Edge.words, Share.input);
@@ -51,7 +51,6 @@ export function makeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): vo
 export function removeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): void {
   const [{ vertex, outlet }, { inlet, vertex: receiver }] = portsOf("remove an edge", from, to);
   if (vertex.graph.closed || receiver.graph !== vertex.graph) return;
-  deliverOwnBatches();
   section(() => {
     const edge = findEdge(outlet, inlet);
     if (edge === 0) return;
@@ -65,15 +64,6 @@ export function removeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): 
 
 function portsOf(action: string, from: unknown, to: unknown): [OutputPort<unknown>, InputPort<unknown>] {
   return [outputPortOf(action, "its start", from), inputPortOf(action, "its end", to)];
-}
-
-/** When a closure changes an edge, the results of the closures before it in its batch are owed to the old edges. */
-function deliverOwnBatches(): void {
-  section(() => {
-    for (const job of members(here + Seat.jobs)) {
-      if (Queue.size[job + Job.messages] > 1) jobProtocolOf(job).relieve?.(job);
-    }
-  });
 }
 
 /** The messages that would come to need copying if `outlet` did. Under the lock. */

@@ -178,7 +178,7 @@ export class Graph implements AsyncDisposable {
 
   /** Every node's counters, and every edge. After `close`, the last ones. */
   snapshot(): GraphSnapshot {
-    return this.#core.closed ? this.#core.finalSnapshot : takeSnapshot(this.#core.vertices);
+    return this.#core.closed ? this.#core.finalSnapshot : takeSnapshot(this.#core.address, this.#core.vertices);
   }
 
   /**

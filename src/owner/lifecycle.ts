@@ -5,7 +5,7 @@ import { section } from "../body/section.ts";
 import { publishActivity, touch } from "../engine/activity.ts";
 import { clearNode } from "../engine/contents.ts";
 import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
-import { Job, jobProtocolOf, jobsOf, Progress } from "../engine/jobs.ts";
+import { Job, jobsOf, Progress } from "../engine/jobs.ts";
 import { Edge, GraphRecord, Graphs, Node, Outlet, outletsOf } from "../engine/records.ts";
 import { disconnectAll } from "../engine/wiring.ts";
 import { GRAPHS } from "../memory/areas.ts";
@@ -15,14 +15,14 @@ import { locked } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
-import { Task } from "../scheduler/lanes.ts";
 import { updateKeepAlive } from "../scheduler/owner_loop.ts";
-import { pool } from "../scheduler/pool.ts";
 import { here, Seat, seats } from "../scheduler/seat.ts";
 import { nudgeAll } from "../scheduler/sleep.ts";
+import { Task } from "../scheduler/tasks.ts";
 import type { GraphCore } from "./core.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { warnIfUnheard } from "./unheard.ts";
+import { giveUpBodies, jobsIn } from "./watchdog.ts";
 
 /** How long `close` lets accepted work go on, unless it is told otherwise. */
 export const DEFAULT_GRACE_MS = 1000;
@@ -80,10 +80,12 @@ async function close(core: GraphCore): Promise<void> {
   if (!core.isCancelled) await whenFinished(core);
   core.cancel();
   const stopped = whenStopped(core);
-  if (!await settlesWithin(stopped, STOP_MS) && !core.closed) giveUpBodies(core);
+  if (!await settlesWithin(stopped, STOP_MS) && !core.closed) {
+    giveUpBodies(core.address, new Error(`A body in graph "${core.name}" would not stop when the graph was closed`));
+  }
   await stopped;
   if (core.closed) return;
-  core.finalSnapshot = takeSnapshot(core.vertices);
+  core.finalSnapshot = takeSnapshot(core.address, core.vertices);
   core.beforeClose?.();
   clear(core, { edges: true }, false);
   dispose(core);
@@ -130,20 +132,6 @@ function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolea
     }
     if (resumes) core.resume();
   });
-}
-
-function jobsIn(graph: Address, seat: Address): Address[] {
-  return jobsOf(seat).filter((job) => Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph);
-}
-
-/** A pool thread is replaced. A body on the owner cannot be stopped, and is only no longer waited for. */
-function giveUpBodies(core: GraphCore): void {
-  const cause = new Error(`A body in graph "${core.name}" would not stop when the graph was closed`);
-  const stubborn = section(() => {
-    for (const job of jobsIn(core.address, here)) jobProtocolOf(job).writeOff?.(job, cause);
-    return seats().filter((seat) => seat !== here && jobsIn(core.address, seat).length > 0);
-  });
-  for (const seat of stubborn) pool!.supervisor.abandon(seat, cause);
 }
 
 /** Pool threads are woken to let go of their copies of nodes' `data`. */

@@ -1,12 +1,15 @@
 /** Reading a graph's mail. Outside the lock, since it calls users' code. */
 
+import { tick } from "../body/clock.ts";
 import { NodeError, RefusedError } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
+import { alert } from "../engine/activity.ts";
 import { releaseWait, reserveWait } from "../engine/holds.ts";
 import { freeNotice, Notice, NoticeKind } from "../engine/notices.ts";
 import { GraphRecord } from "../engine/records.ts";
+import { MOST_PER_RUN } from "../engine/sizing.ts";
 import { freeMessage } from "../memory/message.ts";
-import { pop, Queue } from "../memory/queue.ts";
+import { pop, pushFront, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { textOf } from "../runtime/describe.ts";
@@ -15,25 +18,28 @@ import type { Ending } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import type { Vertex } from "./vertex.ts";
 
-/** Handlers and callers hear before anyone who waits for the graph does. */
-export function readMail(core: GraphCore): void {
+/** Handlers and callers hear before anyone who waits for the graph does. Notices wait for a later turn after `deadline`. */
+export function readMail(core: GraphCore, deadline: number): void {
   const { address: graph } = core;
+  const mail = graph + GraphRecord.notices;
   enter();
   const failure = GraphRecord.failure[graph];
-  const notices = failure === 0 ? [] : [failure];
+  const notices: Address[] = [];
   GraphRecord.failure[graph] = 0;
-  while (Queue.size[graph + GraphRecord.notices] > 0) notices.push(pop(graph + GraphRecord.notices));
+  while (Queue.size[mail] > 0 && notices.length < MOST_PER_RUN) notices.push(pop(mail));
   const cancelled = GraphRecord.cancelled[graph] === 1;
   const endings = core.calls.review();
   leave();
 
-  for (const notice of notices) {
-    if (notice === failure) core.recordFailure(errorOf(core, notice));
-    else hearNotice(core, notice);
-  }
+  if (failure !== 0) core.recordFailure(errorOf(core, failure));
+  let heard = 0;
+  while (heard < notices.length && (heard === 0 || tick() <= deadline)) hearNotice(core, notices[heard++]);
   for (const ending of endings) answerCall(core, ending);
   core.review(cancelled, () => {
+    while (notices.length > heard) pushFront(mail, notices.pop()!);
+    if (Queue.size[mail] > 0) alert(graph);
     notices.forEach(freeNotice);
+    freeNotice(failure);
     for (const { results, notice } of endings) {
       results.forEach(freeMessage);
       freeNotice(notice);
@@ -72,9 +78,9 @@ function hearNotice(core: GraphCore, notice: Address): void {
   const vertex = core.vertexAt(Notice.node[notice]);
   switch (Notice.kind[notice]) {
     case NoticeKind.admitted:
-      return core.puts.take(Notice.waiter[notice])?.admitted();
+      return core.puts.take(notice)?.admitted();
     case NoticeKind.refused:
-      return core.puts.take(Notice.waiter[notice])?.failed(new RefusedError(vertex.name));
+      return core.puts.take(notice)?.failed(new RefusedError(vertex.name));
     case NoticeKind.dropped:
       return hearDrop(vertex, Notice.message[notice]);
     default:

@@ -1,20 +1,25 @@
 /** The owner's handles on a node's ports. */
 
 import { RefusedError, storeError } from "../body/errors.ts";
-import { enter, enterWith, leave, section } from "../body/section.ts";
+import { enter, leave, section } from "../body/section.ts";
+import { mayStageAt } from "../engine/intake.ts";
 import { consume, get, release, reserve } from "../engine/pulling.ts";
 import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
 import { offerDirectly } from "../engine/routing.ts";
+import { catchUp } from "../engine/runs.ts";
 import { Share } from "../memory/heap.ts";
-import { locked } from "../memory/lock.ts";
+import { lock, locked, unlock } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { prepare, read } from "../memory/values.ts";
+import { prepare, read, store } from "../memory/values.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkSignal, invalid } from "../runtime/describe.ts";
+import { checkStack } from "../runtime/stack.ts";
 import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
+import { countPut, stagePut } from "./bursts.ts";
 import type { GraphCore } from "./core.ts";
+import { makeRoom } from "./puts.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
 import type { Vertex } from "./vertex.ts";
 
@@ -22,6 +27,8 @@ export class InputPort<T> implements Receiver<T> {
   readonly vertex: Vertex<GraphCore>;
   readonly inlet: Address;
   readonly #index: number;
+  /** The graph's `wiring` when puts here were last found fit to be staged. */
+  #stagesAt = NaN;
 
   constructor(vertex: Vertex<GraphCore>, index: number) {
     this.vertex = vertex;
@@ -31,10 +38,16 @@ export class InputPort<T> implements Receiver<T> {
 
   readonly tryPut = (value: T): boolean => {
     if (this.vertex.graph.closed || !this.#screen(value)) return false;
-    const message = this.enterWith(value);
+    const { address: graph } = this.vertex.graph;
+    const message = this.enterWith(value, this.#stagesAt === GraphRecord.wiring[graph]);
+    if (message === 0) return true;
+    makeRoom(this.inlet);
     const accepted = offerDirectly(this.inlet, message);
-    if (accepted) GraphRecord.puts[this.vertex.graph.address]++;
-    else freeMessage(message);
+    if (!accepted) freeMessage(message);
+    else if (this.vertex.part.screen === undefined && mayStageAt(this.inlet)) {
+      this.#stagesAt = GraphRecord.wiring[graph];
+      countPut();
+    }
     leave();
     return accepted;
   };
@@ -55,10 +68,15 @@ export class InputPort<T> implements Receiver<T> {
     if (turn !== undefined) await turn;
   };
 
-  /** Enters a section with `value` stored as this port needs it. */
-  enterWith(value: T): Address {
+  /** Enters a section with `value` stored as this port needs it. If it `mayStage` that instead, and does, it returns 0. */
+  enterWith(value: T, mayStage = false): Address {
     try {
-      return enterWith(value, prepare(value, Inlet.copies[this.inlet] === 1), Share.input);
+      const encoded = prepare(value, Inlet.copies[this.inlet] === 1);
+      checkStack();
+      const message = store(value, encoded, Share.input);
+      if (mayStage && stagePut(this.inlet, message, encoded?.byteLength ?? 0)) return 0;
+      enter();
+      return message;
     } catch (error) {
       throw storeError(`put a message into node "${this.vertex.name}"`, error);
     }
@@ -76,10 +94,10 @@ export class InputPort<T> implements Receiver<T> {
     let stopListening: () => void;
     pool?.loop.takeOver();
     return new Promise<void>((admitted, failed) => {
-      const id = puts.enqueue(this.inlet, message, { admitted, failed });
+      const withdraw = puts.enqueue(this.inlet, message, { admitted, failed });
       leave();
       const abort = (): void => {
-        if (!this.vertex.graph.closed && section(() => puts.withdraw(id))) failed(signal!.reason);
+        if (!this.vertex.graph.closed && section(withdraw)) failed(signal!.reason);
       };
       stopListening = onAbort(signal, abort);
       if (signal?.aborted) abort();
@@ -115,15 +133,19 @@ export class OutputPort<T> implements Sender<T> {
   #pull(take: (node: Address) => Address): { value: T } | undefined {
     const { graph, part, address } = this.vertex;
     if (graph.closed) return undefined;
-    part.refresh?.();
-    enter();
-    const message = take(address);
-    leave();
+    if (part.refresh) {
+      section(() => catchUp(graph.address));
+      part.refresh();
+    }
+    const message = section(() => take(address));
     if (message === 0) return undefined;
     try {
       return { value: read(message) as T };
     } finally {
-      locked(() => freeMessage(message));
+      // Not `locked`, whose check of the stack could throw the value away.
+      lock();
+      freeMessage(message);
+      unlock();
     }
   }
 }

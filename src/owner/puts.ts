@@ -1,15 +1,16 @@
 /** The owner's side of puts that wait. Their messages queue in shared memory, where any thread can let them in. */
 
-import { Message } from "../memory/message.ts";
-import { push, Queue } from "../memory/queue.ts";
-import type { Address } from "../memory/struct.ts";
-import { MAX_INT32 } from "../runtime/describe.ts";
-import { alert } from "../engine/activity.ts";
-import { withdraw } from "../engine/contents.ts";
+import { alert, touch } from "../engine/activity.ts";
+import { Job, jobsAtWork } from "../engine/jobs.ts";
 import { discard } from "../engine/lineage.ts";
+import { freeNotice, newNotice, Notice, NoticeKind } from "../engine/notices.ts";
 import { Inlet, isCancelled, Node } from "../engine/records.ts";
-import { roomAt } from "../engine/room.ts";
+import { isBounded, roomAt } from "../engine/room.ts";
 import { mayAcceptLater, offerDirectly } from "../engine/routing.ts";
+import { collect, relieve } from "../engine/runs.ts";
+import { settle } from "../engine/settling.ts";
+import { append, Chain, unlink } from "../memory/chain.ts";
+import type { Address } from "../memory/struct.ts";
 
 export interface Waiter {
   admitted(): void;
@@ -21,8 +22,10 @@ export type Offered = "accepted" | "refused" | "must wait";
 
 /** All but `take` and `drain` run in a section. */
 export class Puts {
-  readonly #waiters = new Map<number, { inlet: Address; waiter: Waiter }>();
-  #lastId = 0;
+  /** By notice. */
+  readonly #waiters = new Map<Address, { inlet: Address; waiter: Waiter }>();
+  /** The inlets at which some have waited, and may still. */
+  readonly #inlets = new Set<Address>();
 
   get size(): number {
     return this.#waiters.size;
@@ -30,51 +33,64 @@ export class Puts {
 
   /** On a cancelled graph the message must wait too, to be failed along with the others. */
   offer(inlet: Address, message: Address): Offered {
-    if (Queue.size[inlet + Inlet.waiting] > 0) return "must wait";
+    if (Chain.size[inlet + Inlet.waiting] > 0) return "must wait";
     if (offerDirectly(inlet, message)) return "accepted";
     if (isCancelled(Inlet.node[inlet]) || mayAcceptLater(inlet)) return "must wait";
     discard(message);
     return "refused";
   }
 
-  /** Returns the waiter's id. */
-  enqueue(inlet: Address, message: Address, waiter: Waiter): number {
+  /** Returns a function that withdraws the put. That is false if it is too late, as the outcome is on its way. */
+  enqueue(inlet: Address, message: Address, waiter: Waiter): () => boolean {
     const node = Inlet.node[inlet];
-    do this.#lastId = this.#lastId % MAX_INT32 + 1; while (this.#waiters.has(this.#lastId));
-    this.#waiters.set(this.#lastId, { inlet, waiter });
-    Message.note[message] = this.#lastId;
-    push(inlet + Inlet.waiting, message);
+    const notice = newNotice(NoticeKind.waiting, node, message, 0);
+    this.#waiters.set(notice, { inlet, waiter });
+    this.#inlets.add(inlet);
+    append(inlet + Inlet.waiting, notice);
     Node.wanted[node] = 1;
     alert(Node.graph[node]);
-    return this.#lastId;
-  }
-
-  /** False if it is too late: a notice of the outcome is on its way. */
-  withdraw(id: number): boolean {
-    const entry = this.#waiters.get(id);
-    if (entry === undefined || !withdraw(entry.inlet, id)) return false;
-    alert(Node.graph[Inlet.node[entry.inlet]]);
-    return this.#waiters.delete(id);
+    return () => this.#waiters.get(notice)?.waiter === waiter && this.#withdraw(notice, inlet);
   }
 
   withdrawAll(): Waiter[] {
-    return [...this.#waiters].filter(([id]) => this.withdraw(id)).map(([, { waiter }]) => waiter);
+    return [...this.#waiters].filter(([notice, { inlet }]) => this.#withdraw(notice, inlet)).map(([, { waiter }]) =>
+      waiter
+    );
   }
 
   /** Whether back-pressure, rather than a node's own rule, is holding a message back. */
   someAwaitRoom(): boolean {
-    for (const { inlet } of this.#waiters.values()) if (roomAt(inlet) <= 0) return true;
+    for (const inlet of this.#inlets) {
+      if (Chain.size[inlet + Inlet.waiting] === 0) this.#inlets.delete(inlet);
+      else if (roomAt(inlet) <= 0) return true;
+    }
     return false;
   }
 
-  take(id: number): Waiter | undefined {
-    const entry = this.#waiters.get(id);
-    this.#waiters.delete(id);
+  take(notice: Address): Waiter | undefined {
+    const entry = this.#waiters.get(notice);
+    this.#waiters.delete(notice);
     return entry?.waiter;
   }
 
   /** Forgets every waiter, without touching shared memory. */
   drain(): Waiter[] {
-    return [...this.#waiters.keys()].map((id) => this.take(id)!);
+    return [...this.#waiters.keys()].map((notice) => this.take(notice)!);
   }
+
+  #withdraw(notice: Address, inlet: Address): boolean {
+    if (Notice.kind[notice] !== NoticeKind.waiting) return false;
+    unlink(inlet + Inlet.waiting, notice);
+    freeNotice(notice);
+    touch(Inlet.node[inlet]);
+    alert(Node.graph[Inlet.node[inlet]]);
+    return this.#waiters.delete(notice);
+  }
+}
+
+/** For a put that will not wait: a node must not seem full only because runs are open. In a section. */
+export function makeRoom(inlet: Address): void {
+  if (!isBounded(Inlet.node[inlet]) || roomAt(inlet) > 0) return;
+  for (const job of jobsAtWork(Node.graph[Inlet.node[inlet]])) (Job.promised[job] > 0 ? relieve : collect)(job);
+  settle();
 }

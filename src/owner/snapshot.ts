@@ -1,10 +1,11 @@
 /** A graph's counters and edges at one instant. */
 
+import { section } from "../body/section.ts";
+import { Edge, indexOfInlet, Inlet, Node, Outlet, outletsOf, queued, UNBOUNDED } from "../engine/records.ts";
+import { catchUp } from "../engine/runs.ts";
+import { settle } from "../engine/settling.ts";
 import { members } from "../memory/chain.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { recallLoans } from "../engine/jobs.ts";
-import { Edge, indexOfInlet, Inlet, Node, Outlet, outletsOf, queued, UNBOUNDED } from "../engine/records.ts";
-import { section } from "../body/section.ts";
 import type { Vertex } from "./vertex.ts";
 
 /** One node's counters. They only grow, through `reset` too, except for `queued` and `running`. */
@@ -63,7 +64,7 @@ export interface GraphSnapshot {
   readonly edges: EdgeSnapshot[];
 }
 
-export function takeSnapshot(vertices: readonly Vertex[]): GraphSnapshot {
+export function takeSnapshot(graph: Address, vertices: readonly Vertex[]): GraphSnapshot {
   const ids = new Map(vertices.map(({ address }, id) => [address, id]));
   const describeEdge = (edge: Address, fromId: number, fromPort: number): EdgeSnapshot => {
     const toId = ids.get(Inlet.node[Edge.to[edge]])!;
@@ -71,7 +72,8 @@ export function takeSnapshot(vertices: readonly Vertex[]): GraphSnapshot {
     return { from: vertices[fromId].name, to: vertices[toId].name, fromId, toId, fromPort, toPort };
   };
   return section(() => {
-    for (const { address, protocol } of vertices) if (protocol.isFifo) recallLoans(address);
+    catchUp(graph);
+    settle();
     const edges = vertices.flatMap(({ address }, id) =>
       outletsOf(address).flatMap((outlet, port) =>
         members(outlet + Outlet.edges).map((edge) => describeEdge(edge, id, port))

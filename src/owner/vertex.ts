@@ -8,8 +8,8 @@ import { append } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
-import { ANY_THREAD, Task } from "../scheduler/lanes.ts";
 import { ownerSeat } from "../scheduler/seat.ts";
+import { ANY_THREAD, Task } from "../scheduler/tasks.ts";
 
 /** What a node needs of its graph. */
 export interface Home {
@@ -46,8 +46,8 @@ export interface OwnerPart {
   held?(): Iterable<Address>;
   /** Discards a call's unmatched messages, and returns whether it had any. */
   evict?(call: Address): boolean;
-  /** Discards the messages of failed calls. */
-  purge?(): void;
+  /** Discards a failed call's message, if it still holds that. */
+  purge?(message: Address): void;
   /** Discards what it holds. */
   clear?(): void;
   restoreBody?(): void;
@@ -97,9 +97,10 @@ function addNode(graph: Address, plan: NodePlan): Address {
   Node.concurrency[node] = plan.concurrency ?? 0;
   Node.handlesErrors[node] = plan.onError ? 1 : 0;
   Task.home[node] = plan.threaded ? ANY_THREAD : ownerSeat();
+  Node.runLimit[node] = 1;
+  Task.lines[node] = graph + GraphRecord.lines;
   Task.priority[node] = priority;
   if (capacity !== UNBOUNDED) GraphRecord.bounded[graph] = 1;
-  GraphRecord.topPriority[graph] = Math.max(GraphRecord.topPriority[graph], priority);
   append(graph + GraphRecord.nodes, node + Node.member);
   return node;
 }

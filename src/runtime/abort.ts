@@ -1,5 +1,7 @@
 /** Listening to users' abort signals. */
 
+import { builtin, isBun, isDeno } from "./host.ts";
+
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 function dispatch(this: AbortSignal): void {
@@ -23,4 +25,11 @@ export function onAbort(signal: AbortSignal | undefined, listener: () => void): 
   return () => {
     if (set.delete(listener) && set.size === 0) signal.removeEventListener("abort", dispatch);
   };
+}
+
+/** One body may well hand its signal to a dozen operations at once, which Node would take for a leak. */
+export function allowManyListeners(signal: AbortSignal): void {
+  if (!isDeno && !isBun) {
+    builtin<{ setMaxListeners(most: number, target: AbortSignal): void }>("events")?.setMaxListeners(0, signal);
+  }
 }

@@ -58,6 +58,9 @@ export function now(): number {
   return clock.now();
 }
 
+/** Whole milliseconds on the wall clock, which may jump, but is the cheaper to read. */
+export const wallMs: () => number = Date.now;
+
 /** How many threads the machine can run at once. */
 export function availableParallelism(): number {
   return host.navigator?.hardwareConcurrency ??

@@ -1,20 +1,19 @@
 /** The owner's share of the work, done in short turns between the user's own code. It never blocks. */
 
 import { POOL } from "../memory/areas.ts";
-import { lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
-import { afterTurn, isEdge, keepAlive, now } from "../runtime/host.ts";
+import { Chain } from "../memory/chain.ts";
+import { ignoreWreck, lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
+import { afterTurn, backgroundTimeout, isEdge, keepAlive, now } from "../runtime/host.ts";
 import { hasWork } from "./lanes.ts";
 import { hasOpenRequests } from "./requests.ts";
 import { Pool } from "./seat.ts";
-import { fallAsleep, isAwake, onOwnWake, park, startWatching, unpark } from "./sleep.ts";
-import { SLICE_MS, work } from "./work.ts";
+import { fallAsleep, isAwake, onOwnWake, park, Patrol, setDozing, startWatching, unpark } from "./sleep.ts";
+import { PATROL_MS, SLICE_MS, work } from "./work.ts";
 
-/** How long the owner looks for a call's answer between turns of its event loop, while answers come that fast. */
+/** How long the owner looks for work between turns of its event loop, while work comes that fast. */
 const WATCH_MS = 0.1;
-/** How long it lets results gather, while the pool has plenty to do. */
-const GATHER = { shareOfBacklog: 0.25, leastMs: 0.5, mostMs: 5 };
-/** The least that a turn counts for. Edge hosts stop their clocks while code runs. */
-const LEAST_TURN_MS = 0.01;
+/** Edge hosts stop their clocks while code runs, so a slice also ends after this many turns. */
+const TURNS_PER_SLICE = 400;
 
 const settled = Promise.resolve();
 
@@ -23,13 +22,14 @@ export class OwnerLoop {
   #stopped = false;
   #turnIsDue = false;
   #watching = false;
-  #gathering = false;
   #parked = false;
-  /** Time spent in turns since the event loop last ran. */
-  #workedMs = 0;
+  #hasTimer = false;
+  /** When the event loop must next run, and how many turns there have been since it was last known to. */
+  #sliceEnd = 0;
+  #turns = 0;
   #deferredAt: number | undefined;
   #restingSince = 0;
-  #answersAreQuick = true;
+  #workComesQuickly = true;
 
   constructor() {
     onOwnWake(() => this.#resume());
@@ -41,73 +41,96 @@ export class OwnerLoop {
     unpark();
   }
 
-  #resume(): void {
-    if (this.#turnIsDue) return;
-    this.#turnIsDue = true;
-    if (this.#workedMs < SLICE_MS) settled.then(this.#turn);
-    else this.#defer();
-  }
-
-  #defer(): void {
-    this.#deferredAt = now();
-    afterTurn(this.#freshTurn);
-  }
-
   /**
    * At the edge a timer dies with the request that set it, so one that is about to wait takes the deferred turn over.
    * No other may: it would end, and take the bodies that it had started with it.
    */
   takeOver(): void {
-    if (isEdge && this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#freshTurn);
+    if (isEdge && this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#deferredTurn);
   }
 
-  readonly #freshTurn = (): void => {
+  #resume(): void {
+    if (this.#turnIsDue) return;
+    this.#turnIsDue = true;
+    settled.then(this.#turn);
+  }
+
+  /** For a callback of the event loop, which has therefore just run. */
+  #startSlice(): void {
+    this.#sliceEnd = now() + SLICE_MS;
+    this.#turns = 0;
+  }
+
+  readonly #deferredTurn = (): void => {
     if (this.#deferredAt === undefined) return;
     this.#deferredAt = undefined;
-    this.#workedMs = 0;
+    this.#startSlice();
     this.#turn();
   };
 
+  /** The time between turns counts too, as async bodies do their work there. */
   readonly #turn = (): void => {
+    if (this.#stopped) return;
+    if (isEdge && this.#turns < TURNS_PER_SLICE) this.#sliceEnd = now() + SLICE_MS;
+    if (this.#turns++ < TURNS_PER_SLICE && now() <= this.#sliceEnd) return unlessWrecked(this.#work);
+    this.#deferredAt = now();
+    afterTurn(this.#deferredTurn);
+  };
+
+  readonly #goOn = (): void => {
+    if (this.#turns++ >= TURNS_PER_SLICE && isEdge) this.#sliceEnd = -Infinity;
     if (!this.#stopped) unlessWrecked(this.#work);
   };
 
   readonly #work = (): void => {
-    const start = now();
-    const pause = work.drain(start + SLICE_MS - this.#workedMs);
-    work.tidy();
+    const pause = work.drain(this.#sliceEnd);
+    if (typeof pause !== "string") return void pause.then(this.#goOn, ignoreWreck);
+    work.tidy(this.#sliceEnd);
+    if (pause === "late") this.#turns = TURNS_PER_SLICE;
     this.#restingSince = now();
-    this.#workedMs += pause === "late" ? SLICE_MS : Math.max(LEAST_TURN_MS, this.#restingSince - start);
     this.#turnIsDue = false;
     this.#rest();
     updateKeepAlive();
   };
 
   #rest(): void {
-    const watches = this.#answersAreQuick && work.expectsAnswer();
     lock();
     const busy = hasWork();
-    const gatherMs = busy ? 0 : Math.min(GATHER.mostMs, work.poolBacklogMs() * GATHER.shareOfBacklog);
-    const gathers = gatherMs >= GATHER.leastMs;
+    const watches = this.#workComesQuickly && work.isPending() && work.isPoolHungry();
     if (!busy) startWatching();
-    if (!busy && !watches && !gathers) fallAsleep();
+    if (!busy && !watches) this.#fallAsleep();
     unlock();
+    if (Pool.patrols[POOL] & Patrol.owner) this.#setTimer();
     if (busy) this.#resume();
     else if (!Pool.started[POOL]) return;
-    else if (gathers) this.#gather(gatherMs);
     else if (!watches) this.#park();
     else if (!this.#watching) this.#watch();
   }
 
-  /** Waking the owner for each result would cost a busy pool more than many bodies do. */
-  #gather(ms: number): void {
-    if (this.#gathering) return;
-    this.#gathering = true;
-    setTimeout(() => {
-      this.#gathering = false;
-      if (!this.#watching) this.#watch();
-    }, ms);
+  /** Waking the owner for each result would cost a busy pool more than many bodies do, so it dozes. Under the lock. */
+  #fallAsleep(): boolean {
+    const dozes = Pool.started[POOL] === 1 && Chain.size[POOL + Pool.idle] < Pool.size[POOL];
+    setDozing(dozes);
+    if (dozes) this.#setTimer();
+    return fallAsleep();
   }
+
+  #setTimer(): void {
+    if (this.#hasTimer) return;
+    this.#hasTimer = true;
+    backgroundTimeout(() => unlessWrecked(this.#onTimer), PATROL_MS);
+  }
+
+  readonly #onTimer = (): void => {
+    this.#hasTimer = false;
+    if (this.#stopped) return;
+    this.#startSlice();
+    locked(() => setDozing(false));
+    if (Pool.patrols[POOL] & Patrol.owner) work.patrol();
+    if (this.#stopped) return;
+    if (Pool.patrols[POOL] & Patrol.owner) this.#setTimer();
+    if (isAwake()) this.#resume();
+  };
 
   readonly #watch = (): void => {
     this.#watching = false;
@@ -115,19 +138,25 @@ export class OwnerLoop {
     if (isAwake()) return this.#resume();
     if (now() - this.#restingSince < WATCH_MS) {
       this.#watching = true;
-      return afterTurn(this.#watch);
+      return afterTurn(this.#watchAfterTurn);
     }
-    this.#answersAreQuick = false;
-    unlessWrecked(() => locked(fallAsleep) ? this.#park() : this.#resume());
+    this.#workComesQuickly = false;
+    unlessWrecked(() => locked(() => this.#fallAsleep()) ? this.#park() : this.#resume());
+  };
+
+  readonly #watchAfterTurn = (): void => {
+    this.#startSlice();
+    this.#watch();
   };
 
   async #park(): Promise<void> {
     if (this.#parked) return;
     this.#parked = true;
-    await park();
+    const waited = await park();
     this.#parked = false;
     if (this.#stopped) return;
-    this.#answersAreQuick = now() - this.#restingSince < 3 * WATCH_MS;
+    if (waited) this.#startSlice();
+    this.#workComesQuickly = now() - this.#restingSince < 3 * WATCH_MS;
     if (isAwake()) this.#resume();
     else if (!this.#watching) this.#watch();
   }

@@ -80,6 +80,7 @@ export function startPool(): RunningPool {
   setAlone(true);
   formatHeap(memory);
   Pool.size[POOL] = threads;
+  Pool.cores[POOL] = availableParallelism();
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
   onLostLock(wreck);

@@ -4,6 +4,7 @@
  * registry.
  */
 
+import { callersOf } from "../runtime/callers.ts";
 import { describe, textOf } from "../runtime/describe.ts";
 import { importModule } from "../runtime/loader.ts";
 import { isMain } from "./seat.ts";
@@ -19,18 +20,31 @@ export interface CodeRef {
   readonly index: number;
   /** What was defined, for errors. */
   readonly label: string;
-  /** A hash of its source text. */
+  /** A hash of its source text and, unless its module's top level made it, of the calls that led there. */
   readonly print: number;
+  /** A hash of where it was made, and how many definitions of its module have the same `print`. */
+  readonly place: number;
+  readonly twins: { count: number };
 }
 
 const modules = new Map<string, { ref: CodeRef; value: object }[]>();
+const twinsByPrint = new Map<string, { count: number }>();
 const threadedRefs = new WeakMap<object, CodeRef>();
 /** Modules that this pool thread has seen to the end of their evaluation, or the reason why not. */
 const imported = new Map<string, Error | undefined>();
 let importing = 0;
 
-/** Files `value` as the next definition of its module. `code` is the function that tells it from its neighbours. */
-export function define(definer: string, meta: ModuleMeta, code: unknown, value: object): CodeRef {
+/**
+ * Files `value` as the next definition of its module, for the public function `entry`, which is named `definer`. `code` is
+ * the function that tells it from its neighbours.
+ */
+export function define(
+  definer: string,
+  entry: (...args: never[]) => unknown,
+  meta: ModuleMeta,
+  code: unknown,
+  value: object,
+): CodeRef {
   if (typeof meta !== "object" || meta === null) {
     throw new TypeError(`${definer}() takes import.meta as its first argument: received ${describe(meta)}`);
   }
@@ -41,7 +55,12 @@ export function define(definer: string, meta: ModuleMeta, code: unknown, value: 
   const definitions = modules.get(url) ?? [];
   modules.set(url, definitions);
   const label = `${definer}(${code.name})`;
-  const ref = { url, index: definitions.length, label, print: hash(Function.prototype.toString.call(code)) };
+  const callers = callersOf(entry);
+  const print = hash([Function.prototype.toString.call(code), ...callers.length > 1 ? callers : []].join("\n"));
+  const twins = twinsByPrint.get(`${print} ${url}`) ?? { count: 0 };
+  twinsByPrint.set(`${print} ${url}`, twins);
+  twins.count++;
+  const ref = { url, index: definitions.length, label, print, place: hash(callers.join("\n")), twins };
   definitions.push({ ref, value });
   return ref;
 }
@@ -58,7 +77,7 @@ export function define(definer: string, meta: ModuleMeta, code: unknown, value: 
  * ```
  */
 export function threaded<F extends (...args: never[]) => unknown>(meta: ModuleMeta, fn: F): F {
-  const ref = define("threaded", meta, fn, fn);
+  const ref = define("threaded", threaded, meta, fn, fn);
   if (!threadedRefs.has(fn)) threadedRefs.set(fn, ref);
   return fn;
 }
@@ -100,8 +119,14 @@ export function find<T>(ref: CodeRef): T {
   const failure = imported.get(ref.url);
   if (failure) throw failure;
   const found = modules.get(ref.url)?.[ref.index];
-  if (found?.ref.print !== ref.print) throw mismatchError(ref);
+  if (found === undefined || !isSame(found.ref, ref)) throw mismatchError(ref);
   return found.value as T;
+}
+
+/** Twins have one text, and may have captured different values. The owner may not have made all of its own yet. */
+function isSame(ours: CodeRef, owners: CodeRef): boolean {
+  return ours.print === owners.print && ours.twins.count >= owners.twins.count &&
+    (ours.twins.count === 1 || ours.place === owners.place);
 }
 
 export function mismatchError(ref: CodeRef): Error {

@@ -9,6 +9,7 @@ import { locked } from "../memory/lock.ts";
 import { type Address, struct, Word, WORD_BYTES } from "../memory/struct.ts";
 import type { Reservation } from "../runtime/reservation.ts";
 import { bootData, type Port } from "../runtime/threads.ts";
+import { Line } from "./tasks.ts";
 
 /** A thread's record. Fields are under the lock unless they say otherwise. */
 export const Seat = struct({
@@ -21,11 +22,20 @@ export const Seat = struct({
   bell: "int",
   /** Set under the lock when the thread has chores other than tasks. That thread clears it atomically. */
   nudged: "int",
-  /** Tasks that no other thread may run. */
+  /** Tasks that no other thread may run. Those of a pool thread all stand in the line `pinned`. */
   lane: Chain,
-  /** The jobs that the watchdog looks at, and those that merely await a promise. */
+  pinned: Line,
+  /** The jobs that hold the thread, those that merely await a promise, and flights that were given up and go on. */
   jobs: Chain,
   flights: Chain,
+  strays: Chain,
+  /** How many nodes with `state` it has, or is offered. */
+  pins: "int",
+  /** Set while other threads have tired of leaving work to it. */
+  lags: "int",
+  /** For a retiring thread: set once it has handed over its nodes' `state`, and when the owner last knew it to answer. */
+  hasPacked: "int",
+  answeredAt: "float",
   /** How many wait reservations it has, each for work in a timer or I/O callback. */
   holds: "int",
   /** From here on, written by the seat's thread without the lock, and so a cache line away from the bell. */
@@ -42,11 +52,20 @@ export const Pool = struct({
   members: Chain,
   owner: "int",
   size: "int",
+  cores: "int",
   started: "int",
   /** Set when there are no pool threads, nor will be. */
   ownerRunsPool: "int",
-  /** Set while the owner's watchdog is to run. */
-  watched: "int",
+  /** The `Patrol`s that are wanted, and the idle thread that makes the sentry's. */
+  patrols: "int",
+  sentry: "int",
+  /** Whether there is a sentry with nothing else in hand. The owner reads this without the lock. */
+  sentryIsSure: "int",
+  /** A `Doze`. */
+  doze: "int",
+  /** Counts the tasks taken from its lane. It wraps. */
+  claims: "int",
+  forcedRun: "int",
 });
 
 /** What a pool thread starts with. */
@@ -108,4 +127,26 @@ export function ownerOnlyError(action: string): Error {
     `Cannot ${action} inside a pool thread. Every pool thread imports the module of a threaded body: ` +
       `put that module's top-level work under \`if (isMain) { ... }\``,
   );
+}
+
+/** How many pieces of work the thread has whose code may run while its loop sleeps. Under the lock, like the next three. */
+export function flightsOf(seat: Address): number {
+  return Chain.size[seat + Seat.flights] + Seat.holds[seat];
+}
+
+/** Whether a thread has work that it alone can finish. */
+export function hasWorkInHand(seat: Address): boolean {
+  return flightsOf(seat) + Chain.size[seat + Seat.jobs] > 0;
+}
+
+/** A thread with a body that was given up is replaced, as soon as it has no other work in hand. */
+export function isRetiring(seat: Address): boolean {
+  return Chain.size[seat + Seat.strays] > 0;
+}
+
+/** A retiring thread takes more only if no other can, and its work in hand might be waiting for that. */
+export function servesPool(seat: Address): boolean {
+  if (seat === ownerSeat()) return Pool.ownerRunsPool[POOL] === 1;
+  return !isRetiring(seat) ||
+    (hasWorkInHand(seat) && seats().every((other) => other === ownerSeat() || isRetiring(other)));
 }

@@ -1,15 +1,21 @@
 /** The steps of falling asleep and of waking. The README beside this file says why no wake-up is lost. */
 
 import { POOL } from "../memory/areas.ts";
-import { append, Chain, prepend, unlink } from "../memory/chain.ts";
+import { append, Chain, insertBefore, Link, prepend, unlink } from "../memory/chain.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { unlock } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
-import { here, isMain, ownerSeat, Pool, Seat, seats } from "./seat.ts";
+import { hasWorkInHand, here, isMain, isRetiring, ownerSeat, Pool, Seat, seats, servesPool } from "./seat.ts";
 
 const AWAKE = 0;
 const WATCHING = 1;
 const ASLEEP = 2;
+
+/** While the owner dozes, a thread that wakes it may put off the notification, which is then `owed`. */
+const Doze = { none: 0, quiet: 1, owed: 2 } as const;
+
+/** Who looks at open runs every `PATROL_MS`. */
+export const Patrol = { owner: 1, sentry: 2 } as const;
 
 const IDLE: Address = POOL + Pool.idle;
 
@@ -34,14 +40,32 @@ export function startWatching(): void {
 
 /**
  * Puts a pool thread in line to be woken, and returns whether it is the one that should spin. One spinner is enough,
- * and it goes first. Under the lock.
+ * and it goes first, as the sentry goes last. It must not take a core from a thread that has work. Under the lock.
  */
 export function joinIdle(): boolean {
   const first = Chain.head[IDLE];
-  const spins = !hasFlights(here) && (first === 0 || Seat.bell[first] !== WATCHING);
+  const spins = !hasWorkInHand(here) && spareCores() >= 0 && (first === 0 || Seat.bell[first] !== WATCHING);
   if (spins) prepend(IDLE, here);
+  else if (first !== 0 && Chain.tail[IDLE] === Pool.sentry[POOL]) insertBefore(IDLE, here, Chain.tail[IDLE]);
   else append(IDLE, here);
   return spins;
+}
+
+/** How many pool threads are at work. Under the lock, like the next two. */
+export function threadsAtWork(): number {
+  return Pool.size[POOL] - Chain.size[IDLE];
+}
+
+/** Whether a pool thread is awake with nothing in hand, and so is about to search. */
+export function isThreadOnItsWay(): boolean {
+  return seats().some((seat) =>
+    seat !== ownerSeat() && Seat.bell[seat] === AWAKE && Seat.hasWorked[seat] === 1 && isUnburdened(seat)
+  );
+}
+
+/** The cores that neither they nor the owner are using. Below 0, some thread is waiting for one. */
+export function spareCores(): number {
+  return Pool.cores[POOL] - threadsAtWork() - (Seat.bell[ownerSeat()] === ASLEEP || isRingOwed() ? 0 : 1);
 }
 
 /** Declares that this thread will need a notification. False if it has been woken meanwhile. Under the lock. */
@@ -60,9 +84,11 @@ export function standBack(ms: number): void {
   Atomics.wait(Seat.bell, here, AWAKE, ms);
 }
 
-/** Resolves when the bell may have changed. The event loop runs meanwhile. */
-export async function park(): Promise<void> {
-  await Atomics.waitAsync(Seat.bell, here, ASLEEP).value;
+/** Resolves when the bell may have changed, with whether the event loop has run meanwhile. */
+export async function park(): Promise<boolean> {
+  const { async, value } = Atomics.waitAsync(Seat.bell, here, ASLEEP);
+  await value;
+  return async;
 }
 
 /** Ends this thread's `park`, which would otherwise hold a discarded heap for ever. */
@@ -77,7 +103,36 @@ export function wake(seat: Address): void {
   if (Seat.bell[seat] === AWAKE) return;
   if (seat !== ownerSeat()) unlink(IDLE, seat);
   const was = Atomics.exchange(Seat.bell, seat, AWAKE);
-  if (was === ASLEEP && !(isMain && seat === here)) toRing.push(seat);
+  if (was !== ASLEEP || (isMain && seat === here)) return;
+  if (seat === ownerSeat() && Pool.doze[POOL] !== Doze.none) Pool.doze[POOL] = Doze.owed;
+  else toRing.push(seat);
+}
+
+/** The owner says whether a timer of its own will wake it soon in any case. Under the lock, like the next four. */
+export function setDozing(dozes: boolean): void {
+  Pool.doze[POOL] = dozes ? Doze.quiet : Doze.none;
+}
+
+export function isRingOwed(): boolean {
+  return Pool.doze[POOL] === Doze.owed;
+}
+
+/** Gives the owner the notification that was put off. */
+export function rouseOwner(): void {
+  if (!isRingOwed()) return;
+  Pool.doze[POOL] = Doze.none;
+  toRing.push(ownerSeat());
+}
+
+/** Has these `patrols` begin, if they are not under way. */
+export function requestPatrol(patrols: number): void {
+  if ((patrols & ~Pool.patrols[POOL] & Patrol.owner) !== 0) nudge(ownerSeat());
+  Pool.patrols[POOL] |= patrols;
+}
+
+/** Whether a sentry is wanted, and there is none. */
+function lacksSentry(): boolean {
+  return Pool.sentry[POOL] === 0 && (Pool.patrols[POOL] & Patrol.sentry) !== 0;
 }
 
 /** Wakes a thread to see to its chores. Under the lock. */
@@ -99,17 +154,47 @@ export function takeNudge(): boolean {
  * Wakes a thread for the pool's lane. One with async bodies may be deep in a continuation although its loop sleeps, so
  * it is woken but not counted on. Under the lock.
  */
-export function wakeHelper(): void {
+function wakeHelper(): void {
   if (Pool.ownerRunsPool[POOL]) return wake(ownerSeat());
-  for (let seat = Chain.head[IDLE]; seat !== 0; seat = Chain.head[IDLE]) {
+  for (let seat = Chain.head[IDLE], next: Address; seat !== 0; seat = next) {
+    next = Link.next[seat];
+    if (!servesPool(seat)) continue;
     wake(seat);
-    if (seat !== here && !hasFlights(seat)) return;
+    if (seat !== here && !hasWorkInHand(seat)) return;
   }
 }
 
+/** Only such a thread is sure to hear its bell, or a timer, at once. */
+function isUnburdened(seat: Address): boolean {
+  return !hasWorkInHand(seat) && !isRetiring(seat);
+}
+
+/** Makes this thread, which has just fallen asleep, the sentry if one is wanted. Under the lock. */
+export function volunteer(): void {
+  if (lacksSentry() || Pool.sentry[POOL] === here) setSentry(here);
+  if (Pool.sentry[POOL] !== here) return;
+  unlink(IDLE, here);
+  append(IDLE, here);
+}
+
+/** A thread that is still watching will volunteer by itself. */
+function appointSentry(): void {
+  const seat = Chain.tail[IDLE];
+  if (seat === 0 || Seat.bell[seat] !== ASLEEP) return;
+  setSentry(seat);
+  wake(seat);
+}
+
+/** With 0, leaves the post empty. Under the lock. */
+export function setSentry(seat: Address): void {
+  Pool.sentry[POOL] = seat;
+  Pool.sentryIsSure[POOL] = +(seat !== 0 && isUnburdened(seat));
+}
+
 /** Lets go of the lock, and wakes a thread if the pool has a task ready. Every hold that may add work ends here. */
-export function unlockAndRing(): void {
-  if (Chain.size[POOL + Pool.lane] > 0) wakeHelper();
+export function unlockAndRing(wakesHelper = true): void {
+  if (wakesHelper && Chain.size[POOL + Pool.lane] > 0) wakeHelper();
+  if (lacksSentry()) appointSentry();
   if (toRing.length === 0) return unlock();
   enterLibrary();
   unlock();
@@ -117,13 +202,18 @@ export function unlockAndRing(): void {
   leaveLibrary();
 }
 
+/** Whether the next helper is asleep, would have to fight for a core, and has the sentry's timer behind it. */
+export function isHelpDear(): boolean {
+  const [next, sentry] = [Chain.head[IDLE], Pool.sentry[POOL]];
+  return next !== 0 && Pool.sentryIsSure[POOL] === 1 && Seat.bell[next] === ASLEEP && Seat.bell[sentry] === ASLEEP &&
+    spareCores() <= 0;
+}
+
 /** Takes a fenced thread out of the pool. If it is parked it wakes, finds itself fenced, and ends. Under the lock. */
 export function vacate(seat: Address): void {
   wake(seat);
+  if (Pool.sentry[POOL] === seat) setSentry(0);
   unlink(POOL + Pool.members, seat + Seat.member);
-}
-
-/** Whether a thread has jobs or reservations. If its loop is idle, their code may be running all the same. */
-export function hasFlights(seat: Address): boolean {
-  return Chain.size[seat + Seat.flights] + Chain.size[seat + Seat.jobs] + Seat.holds[seat] > 0;
+  // It may have been woken for a task.
+  if (Chain.size[POOL + Pool.lane] > 0) wakeHelper();
 }

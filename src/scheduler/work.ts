@@ -2,23 +2,28 @@
 
 import type { Address } from "../memory/struct.ts";
 
-/** Why `Work.drain` returned: no task was left, the time was up, more messages should gather, or it awaits this. */
+/** Why `Work.drain` returned: no task was left, the time was up, the task is best left for a moment, or it awaits this. */
 export type Pause = "empty" | "late" | "early" | Promise<unknown>;
 
 export interface Work {
   /** Runs this thread's tasks, until the clock passes `deadline` at the latest. */
   drain(deadline: number): Pause;
   /** Sees to whatever a nudge may have been for. */
-  tidy(): void;
-  /** Takes back messages that another thread has claimed and not started. True if it found some. Under the lock. */
-  steal(): boolean;
+  tidy(deadline: number): void;
+  /** Makes this thread's round of the others' jobs, and takes its `Patrol` off duty if it finds nothing. */
+  patrol(): void;
+}
 
-  /** Whether the process must stay alive. This and the rest are for the owner. */
+export interface PoolWork extends Work {
+  /** Makes ready, if it can, messages that another thread has claimed and not started. Under the lock. */
+  steal(): void;
+}
+
+export interface OwnerWork extends Work {
+  /** Whether the process must stay alive. */
   isPending(): boolean;
-  /** Whether a caller awaits an answer from the pool, so that waking fast is worth some spinning. */
-  expectsAnswer(): boolean;
-  /** About how long the pool can go on without the owner. Under the lock. */
-  poolBacklogMs(): number;
+  /** Whether the pool will need the owner again so soon that it had better not sleep. Under the lock. */
+  isPoolHungry(): boolean;
   /** Vacates a fenced thread's seat, and takes back its messages, slots and reservations. */
   recover(seat: Address, cause: Error): void;
   /** Frees what a thread could have touched for as long as it ran. */
@@ -30,8 +35,11 @@ export interface Work {
 /** How long a thread works before its event loop gets a turn. */
 export const SLICE_MS = 4;
 
-export let work: Work;
+/** How long a run may hold things up before another thread steps in, and results may wait for a dozing owner. */
+export const PATROL_MS = 5;
 
-export function useWork(implementation: Work): void {
+export let work: OwnerWork;
+
+export function useWork(implementation: OwnerWork): void {
   work = implementation;
 }

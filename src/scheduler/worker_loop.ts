@@ -1,37 +1,42 @@
 /** The life of a pool thread. */
 
-import { lock, unlock } from "../memory/lock.ts";
+import { POOL } from "../memory/areas.ts";
+import { lock } from "../memory/lock.ts";
 import { joinPeers } from "../memory/shares.ts";
 import { attach } from "../memory/struct.ts";
-import { nextTurn, now } from "../runtime/host.ts";
+import { backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
 import { guardAgainstSecondExit } from "../runtime/threads.ts";
 import { hasWork } from "./lanes.ts";
 import { serveRequests } from "./requests.ts";
-import { type Boot, here, Seat, takeSeat } from "./seat.ts";
+import { type Boot, hasWorkInHand, here, isRetiring, Pool, Seat, takeSeat } from "./seat.ts";
 import {
   fallAsleep,
-  hasFlights,
   isAwake,
   joinIdle,
   nap,
   park,
+  rouseOwner,
   standBack,
   startWatching,
   unlockAndRing,
-  wake,
+  volunteer,
 } from "./sleep.ts";
-import { SLICE_MS, work } from "./work.ts";
+import { PATROL_MS, type PoolWork, SLICE_MS } from "./work.ts";
 
 /** About the price of one sleep and wake-up. */
 const SPIN_MS = 0.03;
 const LOOKS_PER_CLOCK_READ = 32;
 /** A blocked thread wakes faster than a parked one, but its timers wait, so it blocks only briefly. */
 const NAP_MS = 1;
-const GATHER_MS = 0.05;
+const STAND_BACK_MS = 0.05;
+
+let work: PoolWork;
+let hasTimer = false;
 
 /** Joins the pool. Work starts a turn later, because in a bundle the user's code is yet to be evaluated. */
-export function becomePoolThread(boot: Boot): void {
+export function becomePoolThread(boot: Boot, duties: PoolWork): void {
+  work = duties;
   attach(boot.heap);
   takeSeat(boot.seat);
   Atomics.store(Seat.booted, here, 1);
@@ -45,9 +50,9 @@ export function becomePoolThread(boot: Boot): void {
 async function loop(): Promise<never> {
   for (let deadline = now() + SLICE_MS;;) {
     const pause = work.drain(deadline);
-    work.tidy();
+    work.tidy(deadline);
     if (typeof pause !== "string") await pause;
-    if (pause === "early") standBack(GATHER_MS);
+    if (pause === "early") standBack(STAND_BACK_MS);
     if (pause === "empty" && !restBriefly()) {
       await nextTurn();
       while (!isAwake()) await park();
@@ -63,21 +68,32 @@ async function loop(): Promise<never> {
 /** Spins and then naps, and returns whether work has come. If not, the thread is asleep and must park. */
 function restBriefly(): boolean {
   lock();
-  if (hasWork()) {
-    unlock();
-    return true;
-  }
-  startWatching();
-  const spins = joinIdle();
-  unlock();
-  if (spins && spin()) return true;
+  const isIdle = !hasWork();
+  if (isIdle) startWatching();
+  const spins = isIdle && joinIdle();
+  if (isIdle) rouseOwner();
+  unlockAndRing();
+  if (!isIdle || (spins && spin())) return true;
 
   lock();
-  if (!isAwake() && work.steal()) wake(here);
+  if (!isAwake()) work.steal();
   const asleep = fallAsleep();
-  const mayBlock = !hasFlights(here);
+  const mayBlock = !hasWorkInHand(here) && !isRetiring(here);
+  if (asleep) volunteer();
   unlockAndRing();
+  keepWatch();
   return !asleep || (mayBlock && nap(NAP_MS));
+}
+
+/** The sentry patrols by a timer, so it sleeps and wakes like any other thread. */
+function keepWatch(): void {
+  if (hasTimer || Pool.sentry[POOL] !== here) return;
+  hasTimer = true;
+  backgroundTimeout(() => {
+    hasTimer = false;
+    work.patrol();
+    keepWatch();
+  }, PATROL_MS);
 }
 
 function spin(): boolean {

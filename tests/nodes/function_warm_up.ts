@@ -1,11 +1,11 @@
 /** For tests of nodes that run their bodies in batches. */
 
 import type { FunctionNode, Graph, Receiver } from "@millrace/flow";
+import { Node } from "../../src/engine/records.ts";
 import { vertexOf } from "../../src/owner/node.ts";
-import { Body } from "../../src/engine/body_node/record.ts";
 import { range, statsOf } from "../support/graphs.ts";
 
-const LEAST_BATCH = 16;
+const LEAST_RUN = 16;
 
 /** Feeds a node until its next claim would be a batch, and returns how many messages that took. */
 export async function warmUp(
@@ -13,7 +13,7 @@ export async function warmUp(
   node: FunctionNode<number, unknown>,
   entry: Receiver<number> = node,
 ): Promise<number> {
-  while (Body.batch[vertexOf(node).address] < LEAST_BATCH) {
+  while (Node.runLimit[vertexOf(node).address] < LEAST_RUN) {
     for (const n of range(500)) await entry.put(n);
     await g.waitForAll();
   }

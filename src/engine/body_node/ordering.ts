@@ -1,15 +1,16 @@
 /**
- * The option `ordered`. A message gets a place in a ring when it first starts, and keeps it, in its note, through
+ * The option `ordered`. A message gets a place in a ring when it first starts, and keeps it through
  * retries. Results leave from the oldest place.
  */
 
-import { discard } from "../lineage.ts";
-import { isCancelled, Node, outletAt } from "../records.ts";
-import { emit } from "../routing.ts";
+import { DELIVERY } from "../../memory/areas.ts";
 import { Link } from "../../memory/chain.ts";
 import { Message } from "../../memory/message.ts";
-import { Queue } from "../../memory/queue.ts";
+import { push, Queue } from "../../memory/queue.ts";
 import { type Address, Word } from "../../memory/struct.ts";
+import { discard } from "../lineage.ts";
+import { isCancelled, Node, outletAt } from "../records.ts";
+import { emitAll } from "../routing.ts";
 import { Body } from "./record.ts";
 
 /** A place holds one of these, or a result. */
@@ -24,36 +25,37 @@ export function isOrdered(node: Address): boolean {
 export function windowRoom(node: Address): number {
   let room = Body.windowSize[node] - Body.inWindow[node];
   let message = Queue.head[node + Node.inbox];
-  for (; message !== 0 && Message.note[message] !== 0; message = Link.next[message]) room++;
+  for (; message !== 0 && Message.place[message] !== 0; message = Link.next[message]) room++;
   return room;
 }
 
 export function assignPlaces(node: Address, messages: Address): void {
   for (let message = Queue.head[messages]; message !== 0; message = Link.next[message]) {
-    if (Message.note[message] === 0) Word.at[Message.note[message] = placeAt(node, Body.inWindow[node]++)] = RUNNING;
+    if (Message.place[message] === 0) Word.at[Message.place[message] = placeAt(node, Body.inWindow[node]++)] = RUNNING;
   }
 }
 
 export function placeResult(message: Address): void {
-  Word.at[Message.note[message]] = message;
-  Message.note[message] = 0;
+  Word.at[Message.place[message]] = message;
+  Message.place[message] = 0;
 }
 
 /** Lets later results pass a message that will have none. */
-export function skipPlace(message: Address): void {
-  if (Message.note[message] !== 0) Word.at[Message.note[message]] = SKIPPED;
-  Message.note[message] = 0;
+export function skipPlace(node: Address, message: Address): void {
+  if (isOrdered(node) && Message.place[message] !== 0) Word.at[Message.place[message]] = SKIPPED;
+  Message.place[message] = 0;
 }
 
 /** A cancelled graph stops at the first gap, so that what has left is always a whole prefix. */
 export function emitInOrder(node: Address): void {
   while (Body.inWindow[node] > 0) {
     const result = Word.at[placeAt(node, 0)];
-    if (result === RUNNING || (result === SKIPPED && isCancelled(node))) return;
+    if (result === RUNNING || (result === SKIPPED && isCancelled(node))) break;
     Body.oldest[node] = (Body.oldest[node] + 1) % Body.windowSize[node];
     Body.inWindow[node]--;
-    if (result !== SKIPPED) emit(outletAt(node, 0), result);
+    if (result !== SKIPPED) push(DELIVERY, result);
   }
+  emitAll(outletAt(node, 0), DELIVERY);
 }
 
 export function waitingResults(node: Address): Address[] {

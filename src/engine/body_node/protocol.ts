@@ -2,13 +2,16 @@
 
 import { free } from "../../memory/heap.ts";
 import { freeMessage } from "../../memory/message.ts";
+import { Seat } from "../../scheduler/seat.ts";
+import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
 import { purgeInbox } from "../contents.ts";
 import type { Protocol } from "../protocol.ts";
 import { Inlet } from "../records.ts";
-import { buryJob, commit, relieve, unpin, writeOff } from "./finishing.ts";
+import { buryJob, collectFinished, commit, writeOff } from "./finishing.ts";
 import { clearWindow, emitInOrder, skipPlace, waitingResults } from "./ordering.ts";
-import { Body } from "./record.ts";
-import { accept, acceptAll, claim, hasFreeSlot, type Rules, step } from "./starting.ts";
+import { Pin } from "./pinning.ts";
+import { Body, type Rules } from "./record.ts";
+import { accept, acceptRun, claim, hasFreeSlot, step } from "./starting.ts";
 
 export interface BodyProtocol extends Protocol {
   readonly rules: Rules;
@@ -20,29 +23,33 @@ export function bodyProtocol(rules: Rules): BodyProtocol {
     kind: rules.kind,
     relays: false,
     accept: (inlet, message) => accept(Inlet.node[inlet], message),
-    acceptAll: (inlet, messages) => acceptAll(Inlet.node[inlet], messages),
+    acceptRun: (inlet, messages, count) => acceptRun(Inlet.node[inlet], messages, count),
+    mayRefuse: (node) => Body.rejecting[node] === 1,
+    isLightweight: (node) => Body.lightweight[node] === 1,
     isOpen: (inlet) => hasFreeSlot(Inlet.node[inlet]),
     step: (node) => step(node, rules),
     awaitsHandles: rules.gate?.isWaiting,
     halt(node) {
       Body.inline[node] = 0;
-      purgeInbox(node, () => true);
+      purgeInbox(node);
       emitInOrder(node);
       rules.gate?.demand(node, 0);
     },
     jobs: {
       claim: (node) => claim(node, rules),
       commit: (job) => commit(job, rules),
-      relieve: (job) => relieve(job, rules),
+      collect: (job) => collectFinished(job, rules),
       writeOff: (job, cause) => writeOff(job, cause, rules),
       bury: (job) => buryJob(job, rules),
-      unpin,
     },
     extras: waitingResults,
-    forget: (_, message) => skipPlace(message),
+    forget: skipPlace,
     clear: clearWindow,
     dispose(node) {
-      for (const message of [Body.spec[node], Body.pristine[node]]) if (message !== 0) freeMessage(message);
+      if (Body.pin[node] !== Pin.none && Task.home[node] !== ANY_THREAD) Seat.pins[Task.home[node]]--;
+      for (const message of [Body.spec[node], Body.pristine[node], Body.bequest[node]]) {
+        if (message !== 0) freeMessage(message);
+      }
       if (Body.window[node] !== 0) free(Body.window[node]);
       rules.gate?.dispose(node);
     },

@@ -1,7 +1,8 @@
 /** What nodes with a body add to a node, and what tells their kinds apart. */
 
-import { Node } from "../records.ts";
+import { Chain, Link } from "../../memory/chain.ts";
 import { type Address, struct } from "../../memory/struct.ts";
+import { Node } from "../records.ts";
 
 /** Any thread, under the lock. A thread with a job of the node also reads `epoch`, `stateLost` and the constants. */
 export const Body = struct({
@@ -9,20 +10,25 @@ export const Body = struct({
   rejecting: "int",
   lightweight: "int",
   retries: "int",
-  /** Whether a threaded node has `state`, and so stays with the first thread that runs it. */
-  pins: "int",
+  /** A threaded node with `state` stays with one thread: a `Pin`. */
+  pin: "int",
   /** Messages that hold a threaded node's `Spec` and any node's pristine `state`, or 0. */
   spec: "int",
   pristine: "int",
+  /** A message with the working `state` that a retiring thread left for the next, or 0. */
+  bequest: "int",
   /** Counts the times that the working `state` has ended. */
   epoch: "int",
   stateLost: "int",
   /** Threads that have died while importing the body's module, since one last ran it. */
   importDeaths: "int",
 
-  timed: "int",
-  maxBatch: "int",
-  batch: "int",
+  /** 0 for none. Its flights on the pool are then `clocked`, oldest first, and it is among the `Graphs.clocked`. */
+  timeoutMs: "float",
+  clocked: Chain,
+  clockedNode: Link,
+  /** Set once a job has ended and left nothing behind to wait for, and cleared by one that has not. */
+  isPrompt: "int",
   /** Set between a put that may run inline and the node's step. */
   inline: "int",
 
@@ -44,4 +50,21 @@ export interface Gate {
   take(node: Address): Address;
   giveBack(grant: Address): void;
   dispose(node: Address): void;
+}
+
+/** What tells one kind of node with a body from another. */
+export interface Rules {
+  readonly kind: string;
+  /** Whether what the body returns is emitted. If not, it may emit any number of messages. */
+  readonly returns: boolean;
+  readonly gate?: Gate;
+  /** For a loop, whose messages are pieces of a range. */
+  readonly pieces?: Pieces;
+}
+
+export interface Pieces {
+  /** Cuts the job's one message down to a piece, and leaves the rest in the inbox. */
+  carve(job: Address): void;
+  /** Returns what the job left undone to the inbox, and learns from the rest. */
+  conclude(job: Address): void;
 }

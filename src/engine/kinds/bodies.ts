@@ -7,8 +7,6 @@ import { demand, freeClient, giveBack, hasRequests, takeGrant } from "../grants.
 export const functionProtocol: BodyProtocol = bodyProtocol({ kind: "function", returns: true });
 export const multifunctionProtocol: BodyProtocol = bodyProtocol({ kind: "multifunction", returns: false });
 export const asyncProtocol: BodyProtocol = bodyProtocol({ kind: "async", returns: false });
-export const forProtocol: BodyProtocol = bodyProtocol({ kind: "parallelFor", returns: false });
-export const reduceProtocol: BodyProtocol = bodyProtocol({ kind: "parallelReduce", returns: true });
 export const forEachProtocol: BodyProtocol = bodyProtocol({ kind: "parallelForEach", returns: false });
 export const stageProtocol: BodyProtocol = bodyProtocol({ kind: "stage", returns: true });
 

@@ -1,6 +1,6 @@
 /** The queue and the buffer. */
 
-import { moveFirst, Queue } from "../../memory/queue.ts";
+import { moveFirst } from "../../memory/queue.ts";
 import { touch } from "../activity.ts";
 import type { Protocol } from "../protocol.ts";
 import { Inlet, Node } from "../records.ts";
@@ -13,9 +13,9 @@ export const queueProtocol: Protocol = {
   singlePush: true,
   isFifo: true,
   accept: (inlet, message) => hold(Inlet.node[inlet], message),
-  acceptAll(inlet, messages) {
+  acceptRun(inlet, messages, count) {
     const node = Inlet.node[inlet];
-    moveFirst(messages, Queue.size[messages], node + Node.outbox);
+    moveFirst(messages, count, node + Node.outbox);
     recordPeak(node);
     touch(node);
     return true;

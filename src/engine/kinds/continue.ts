@@ -6,7 +6,7 @@ import { struct } from "../../memory/struct.ts";
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body } from "../body_node/record.ts";
 import { barCall } from "../notices.ts";
-import { Inlet } from "../records.ts";
+import { callOf, Inlet } from "../records.ts";
 
 /** The threshold is `count` plus the number of edges that lead here. */
 export const Continue = struct({ body: Body, count: "int", signals: "int" });
@@ -15,10 +15,10 @@ const base = bodyProtocol({ kind: "continue", returns: true });
 
 export const continueProtocol: BodyProtocol = {
   ...base,
-  acceptAll: undefined,
+  acceptRun: undefined,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
-    if (Message.call[message] !== 0) return barCall(node, message);
+    if (callOf(message) !== 0) return barCall(node, message);
     if (++Continue.signals[node] < Continue.count[node] + Chain.size[inlet + Inlet.edges]) {
       freeMessage(message);
       return true;

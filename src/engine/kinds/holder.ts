@@ -1,16 +1,17 @@
 /** What all nodes share that keep messages in an outbox until a successor or a get takes them. */
 
 import { POOL } from "../../memory/areas.ts";
-import { pop, push, pushFront, Queue } from "../../memory/queue.ts";
+import { Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
 import { ownerSeat, Pool } from "../../scheduler/seat.ts";
+import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
 import { alert, touch } from "../activity.ts";
+import { dislodge, lodge, lodgeFirst } from "../boxes.ts";
 import { capture, hasCalls, leaveCall } from "../lineage.ts";
 import { protocolOf } from "../protocol.ts";
 import { hasEdges, Node, outletAt, Status } from "../records.ts";
 import { roomAfter } from "../room.ts";
-import { broadcast, pushToOne, recordPeak } from "../routing.ts";
+import { broadcast, offerRun, pushToOne, recordPeak } from "../routing.ts";
 import { mayMove } from "../settling.ts";
 
 /** Keeps a message in the node's outbox, or in its inbox if the owner must sort it first. */
@@ -24,7 +25,7 @@ export function hold(node: Address, message: Address, box: number = Node.outbox)
     // A message that rests in a buffer with no successor is finished.
     if (!hasEdges(outlet)) leaveCall(message);
   }
-  push(node + box, message);
+  lodge(node, box, message);
   recordPeak(node);
   touch(node);
   return true;
@@ -40,7 +41,7 @@ export function takeHeld(node: Address): Address {
 
 /** `takeHeld`, even past a reservation. */
 export function takeNext(node: Address): Address {
-  const message = pop(node + Node.outbox);
+  const message = dislodge(node, Node.outbox);
   if (message === 0) return 0;
   Node.completed[wide(node)]++;
   touch(node);
@@ -58,17 +59,23 @@ export function forward(node: Address): Status {
 }
 
 function sendHeld(node: Address): Status {
-  const outbox = node + Node.outbox;
   const outlet = outletAt(node, 0);
   const { singlePush } = protocolOf(node);
   while (peekHeld(node) !== 0 && hasEdges(outlet)) {
     if (!mayMove()) return continueLater(node);
-    const message = pop(outbox);
-    if (!(singlePush ? pushToOne(outlet, message) : roomAfter(node) > 0 && broadcast(outlet, message))) {
-      pushFront(outbox, message);
-      return roomAfter(node) > 0 ? Status.idle : Status.stalled;
+    const room = roomAfter(node);
+    if (room <= 0) return Status.stalled;
+    const count = Math.min(room, Queue.size[node + Node.outbox]);
+    if (offerRun(outlet, node + Node.outbox, count)) {
+      Node.completed[wide(node)] += count;
+    } else {
+      const message = dislodge(node, Node.outbox);
+      if (!(singlePush ? pushToOne : broadcast)(outlet, message)) {
+        lodgeFirst(node, Node.outbox, message);
+        return Status.idle;
+      }
+      Node.completed[wide(node)]++;
     }
-    Node.completed[wide(node)]++;
   }
   return Status.idle;
 }

@@ -5,7 +5,7 @@ import { type Address, struct, wide } from "../../memory/struct.ts";
 import { touch } from "../activity.ts";
 import { barCall, faultMessage } from "../notices.ts";
 import type { Protocol } from "../protocol.ts";
-import { indexOfInlet, Inlet, Node, outletAt } from "../records.ts";
+import { callOf, indexOfInlet, Inlet, Node, outletAt } from "../records.ts";
 import { broadcast } from "../routing.ts";
 import { relayProtocol } from "./relay.ts";
 
@@ -46,9 +46,10 @@ function decrement(inlet: Address, message: Address): true {
 export const limiterProtocol: Protocol = {
   ...relay,
   passesOnRefusals: true,
+  mayRefuse: () => true,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
-    if (Message.call[message] !== 0) return barCall(node, message);
+    if (callOf(message) !== 0) return barCall(node, message);
     if (Inlet.control[inlet] === 1) return decrement(inlet, message);
     return isBelowThreshold(node) && relay.accept(inlet, message);
   },

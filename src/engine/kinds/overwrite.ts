@@ -2,9 +2,10 @@
 
 import { Chain, Link } from "../../memory/chain.ts";
 import { copyMessage } from "../../memory/message.ts";
-import { push, Queue } from "../../memory/queue.ts";
+import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { touch } from "../activity.ts";
+import { lodge } from "../boxes.ts";
 import { discard, discardAll } from "../lineage.ts";
 import type { Protocol } from "../protocol.ts";
 import { Edge, Inlet, isCancelled, Node, Outlet, outletAt, Status } from "../records.ts";
@@ -21,7 +22,7 @@ export function heldValue(node: Address): Address {
 /** The copy that it keeps belongs to no call. */
 const relay = relayProtocol("overwrite", (node, message) => {
   discardAll(node + Node.outbox);
-  push(node + Node.outbox, copyMessage(message));
+  lodge(node, Node.outbox, copyMessage(message));
   recordPeak(node);
   if (!broadcast(outletAt(node, 0), message)) discard(message);
   return true;
@@ -65,6 +66,7 @@ export const overwriteProtocol: Protocol = {
 export const writeOnceProtocol: Protocol = {
   ...overwriteProtocol,
   kind: "writeOnce",
+  mayRefuse: () => true,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
     return heldValue(node) === 0 && Queue.size[node + Node.inbox] === 0 && relay.accept(inlet, message);

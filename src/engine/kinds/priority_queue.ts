@@ -14,8 +14,7 @@ function hasUnsorted(node: Address): boolean {
 }
 
 export function needsOwner(node: Address): boolean {
-  const hidden = Node.aside[node] - (Node.reserved[node] === 0 ? 0 : 1);
-  return hasUnsorted(node) || (hidden > 0 && Queue.size[node + Node.outbox] === 0);
+  return hasUnsorted(node) || (Node.filed[node] > 0 && Queue.size[node + Node.outbox] === 0);
 }
 
 export const priorityQueueProtocol: Protocol = {
@@ -24,7 +23,7 @@ export const priorityQueueProtocol: Protocol = {
   isFifo: false,
   sorts: true,
   accept: (inlet, message) => hold(Inlet.node[inlet], message, Node.inbox),
-  acceptAll: undefined,
+  acceptRun: undefined,
   step(node) {
     const status = hasUnsorted(node) ? Status.idle : forward(node);
     return needsOwner(node) ? Status.ready : status;

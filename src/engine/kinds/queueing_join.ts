@@ -2,12 +2,12 @@
 
 import { append, Chain, Link, members, unlink } from "../../memory/chain.ts";
 import { allocate, free } from "../../memory/heap.ts";
-import { BlockType, compose, Message } from "../../memory/message.ts";
+import { BlockType, compose } from "../../memory/message.ts";
 import { items, pop, push, Queue } from "../../memory/queue.ts";
 import { type Address, struct } from "../../memory/struct.ts";
 import { cancelMessage, countParked, joinCall, leaveCall } from "../lineage.ts";
 import type { Protocol } from "../protocol.ts";
-import { Call, GraphRecord, indexOfInlet, Inlet, Node } from "../records.ts";
+import { Call, callOf, GraphRecord, indexOfInlet, Inlet, Node } from "../records.ts";
 import { recordPeak } from "../routing.ts";
 import { forward, hold, takeHeld } from "./holder.ts";
 
@@ -24,11 +24,11 @@ export const queueingJoinProtocol: Protocol = {
   relays: true,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
-    const call = Message.call[message];
+    const call = callOf(message);
     const rack = findRack(node, call) || addRack(node, call);
     const queue = queueAt(rack, indexOfInlet(inlet));
     push(queue, message);
-    Node.aside[node]++;
+    Node.filed[node]++;
     recordPeak(node);
     if (Queue.size[queue] === 1 && ++Rack.filled[rack] === Node.inletCount[node]) match(node, rack, call);
     else countParked(call, 1);
@@ -49,14 +49,14 @@ export function holdTuple(node: Address, parts: Address[], call: Address): void 
     countParked(call, 1 - parts.length);
     parts.forEach(leaveCall);
   }
-  Node.aside[node] -= parts.length;
+  Node.filed[node] -= parts.length;
   hold(node, tuple);
 }
 
 /** Discards messages that were parked. */
 export function cancelUnmatched(node: Address, messages: Address[], call: Address): boolean {
   countParked(call, -messages.length);
-  Node.aside[node] -= messages.length;
+  Node.filed[node] -= messages.length;
   for (const message of messages) cancelMessage(node, message);
   return messages.length > 0;
 }

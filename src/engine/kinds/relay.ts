@@ -2,13 +2,15 @@
  * What all nodes share that pass a message on inside the put.
  *
  * Passing on is recursion, so a message that comes round a cycle, or down a very long chain, is accepted into the
- * node's inbox instead, with its inlet in its note, and passed on in the node's step.
+ * node's inbox instead, and passed on in the node's step.
  */
 
 import { Message } from "../../memory/message.ts";
-import { pop, push, pushFront, Queue } from "../../memory/queue.ts";
+import { Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
+import { hasStack } from "../../runtime/stack.ts";
 import { touch } from "../activity.ts";
+import { dislodge, lodge, lodgeFirst } from "../boxes.ts";
 import type { Protocol } from "../protocol.ts";
 import { Inlet, Node, Status } from "../records.ts";
 import { mayMove } from "../settling.ts";
@@ -18,16 +20,22 @@ import { continueLater } from "./holder.ts";
 type Pass = (node: Address, message: Address, inlet: Address) => boolean;
 
 const MAX_DEPTH = 64;
+/** How many relays in a row fit in the stack that a section is sure of. */
+const SAFE_DEPTH = 8;
 
 let depth = 0;
 
 /** Accepts a message to be passed on in a later step. */
 export function defer(inlet: Address, message: Address): true {
   const node = Inlet.node[inlet];
-  Message.note[message] = inlet;
-  push(node + Node.inbox, message);
+  Message.inlet[message] = inlet;
+  lodge(node, Node.inbox, message);
   touch(node);
   return true;
+}
+
+function isTooDeep(): boolean {
+  return depth === MAX_DEPTH || (depth % SAFE_DEPTH === SAFE_DEPTH - 1 && !hasStack());
 }
 
 export function relayProtocol(kind: string, pass: Pass): Protocol {
@@ -47,18 +55,18 @@ export function relayProtocol(kind: string, pass: Pass): Protocol {
     relays: true,
     accept(inlet, message) {
       const node = Inlet.node[inlet];
-      const mustWait = Node.passing[node] === 1 || depth === MAX_DEPTH || Queue.size[node + Node.inbox] > 0;
+      const mustWait = Node.passing[node] === 1 || isTooDeep() || Queue.size[node + Node.inbox] > 0;
       return mustWait ? defer(inlet, message) : passOn(node, message, inlet);
     },
     step(node) {
       while (Queue.size[node + Node.inbox] > 0) {
         if (!mayMove()) return continueLater(node);
-        const message = pop(node + Node.inbox);
-        const inlet = Message.note[message];
-        Message.note[message] = 0;
+        const message = dislodge(node, Node.inbox);
+        const inlet = Message.inlet[message];
+        Message.inlet[message] = 0;
         if (passOn(node, message, inlet)) continue;
-        Message.note[message] = inlet;
-        pushFront(node + Node.inbox, message);
+        Message.inlet[message] = inlet;
+        lodgeFirst(node, Node.inbox, message);
         break;
       }
       return Status.idle;

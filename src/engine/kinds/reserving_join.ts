@@ -4,13 +4,13 @@
  */
 
 import { Chain, Link } from "../../memory/chain.ts";
-import { BlockType, compose, copyMessage, Message } from "../../memory/message.ts";
+import { BlockType, compose, copyMessage } from "../../memory/message.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { touch } from "../activity.ts";
 import { discard } from "../lineage.ts";
 import { barCall } from "../notices.ts";
 import { type Protocol, protocolOf } from "../protocol.ts";
-import { Edge, hasEdges, Inlet, inletAt, Node, Outlet, outletAt, Status } from "../records.ts";
+import { callOf, Edge, hasEdges, Inlet, inletAt, Node, Outlet, outletAt, Status } from "../records.ts";
 import { roomAfter } from "../room.ts";
 import { broadcast } from "../routing.ts";
 import { mayMove } from "../settling.ts";
@@ -19,9 +19,10 @@ import { continueLater } from "./holder.ts";
 export const reservingJoinProtocol: Protocol = {
   kind: "join",
   relays: true,
+  mayRefuse: () => true,
   /** An offer is refused, but tells the join to look. */
   accept(inlet, message) {
-    if (Message.call[message] !== 0) return barCall(Inlet.node[inlet], message);
+    if (callOf(message) !== 0) return barCall(Inlet.node[inlet], message);
     touch(Inlet.node[inlet]);
     return false;
   },
@@ -72,7 +73,7 @@ function assign(node: Address, port: number, senders: Address[], tried: Address[
 function hasMessage(node: Address, sender: Address): boolean {
   const { peek, take } = protocolOf(sender);
   if (peek === undefined) return false;
-  while (peek(sender) !== 0 && Message.call[peek(sender)] !== 0) barCall(node, take!(sender));
+  while (peek(sender) !== 0 && callOf(peek(sender)) !== 0) barCall(node, take!(sender));
   return peek(sender) !== 0;
 }
 

@@ -4,14 +4,15 @@
  */
 
 import { Message } from "../../memory/message.ts";
-import { pop, push, Queue } from "../../memory/queue.ts";
+import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { touch } from "../activity.ts";
+import { dislodge, lodge, lodgeFirst } from "../boxes.ts";
 import { closeJob, openJob } from "../jobs.ts";
 import { cancelMessage, isDoomed } from "../lineage.ts";
 import { barCall } from "../notices.ts";
 import type { JobProtocol, Protocol } from "../protocol.ts";
-import { indexOfInlet, Inlet, Node, Status } from "../records.ts";
+import { callOf, Inlet, Node, Status } from "../records.ts";
 import { recordPeak } from "../routing.ts";
 import { queueProtocol } from "./buffer.ts";
 import { forward, takeHeld } from "./holder.ts";
@@ -19,29 +20,44 @@ import { forward, takeHeld } from "./holder.ts";
 /** A job that carries no messages, and only keeps the graph busy while the owner works on the node. */
 export const ownerJobs: JobProtocol = { claim: openJob, commit: closeJob };
 
+export interface Unsorted {
+  readonly message: Address;
+  readonly inlet: Address;
+}
+
 /** Accepts a message for the owner to sort. */
-export function acceptUnsorted(node: Address, message: Address, port = 0): true {
-  Message.note[message] = port;
-  push(node + Node.inbox, message);
+export function acceptUnsorted(inlet: Address, message: Address): true {
+  const node = Inlet.node[inlet];
+  Message.inlet[message] = inlet;
+  lodge(node, Node.inbox, message);
   recordPeak(node);
   touch(node);
   return true;
 }
 
-/** Hands the owner up to `most` messages from the inbox, which count as aside until it has filed them. */
-export function takeUnsorted(node: Address, most: number): { message: Address; port: number }[] {
+/** Hands the owner up to `most` messages from the inbox, which count as filed from here on. */
+export function takeUnsorted(node: Address, most: number): Unsorted[] {
   const taken = [];
   while (taken.length < most && Queue.size[node + Node.inbox] > 0) {
-    const message = pop(node + Node.inbox);
+    const message = dislodge(node, Node.inbox);
     if (isDoomed(message)) {
       cancelMessage(node, message);
       continue;
     }
-    taken.push({ message, port: Message.note[message] });
-    Message.note[message] = 0;
-    Node.aside[node]++;
+    taken.push({ message, inlet: Message.inlet[message] });
+    Message.inlet[message] = 0;
+    Node.filed[node]++;
   }
   return taken;
+}
+
+/** Takes back those that the owner had no time for. */
+export function returnUnsorted(node: Address, taken: readonly Unsorted[]): void {
+  for (const { message, inlet } of taken.toReversed()) {
+    Message.inlet[message] = inlet;
+    lodgeFirst(node, Node.inbox, message);
+  }
+  Node.filed[node] -= taken.length;
 }
 
 export function sorterStep(node: Address): Status {
@@ -52,8 +68,9 @@ export function sorterStep(node: Address): Status {
 export const sequencerProtocol: Protocol = {
   ...queueProtocol,
   kind: "sequencer",
-  accept: (inlet, message) => (Message.call[message] === 0 ? acceptUnsorted : barCall)(Inlet.node[inlet], message),
-  acceptAll: undefined,
+  accept: (inlet, message) =>
+    callOf(message) === 0 ? acceptUnsorted(inlet, message) : barCall(Inlet.node[inlet], message),
+  acceptRun: undefined,
   step: sorterStep,
   jobs: ownerJobs,
 };
@@ -61,7 +78,7 @@ export const sequencerProtocol: Protocol = {
 export const keyedJoinProtocol: Protocol = {
   kind: "join",
   relays: true,
-  accept: (inlet, message) => acceptUnsorted(Inlet.node[inlet], message, indexOfInlet(inlet)),
+  accept: acceptUnsorted,
   step: sorterStep,
   take: takeHeld,
   jobs: ownerJobs,

@@ -13,7 +13,7 @@ import { openJob } from "../jobs.ts";
 import { discard, joinCall } from "../lineage.ts";
 import { faultMessage } from "../notices.ts";
 import type { Protocol } from "../protocol.ts";
-import { Node, outletAt, Status } from "../records.ts";
+import { callOf, Node, outletAt, Status } from "../records.ts";
 import { emit } from "../routing.ts";
 import { addInline, mayInline } from "../settling.ts";
 import { defer, relayProtocol } from "./relay.ts";
@@ -23,16 +23,24 @@ export function isReference(message: Address): boolean {
   return message !== 0 && hasType(message, BlockType.ownerValue);
 }
 
-function elementsOf(message: Address): Address[] {
+/** An element that cannot be stored is 0. Nothing, if the value is nested too deeply for the stack that is left. */
+function elementsOf(message: Address): Address[] | undefined {
   if (hasType(message, BlockType.tuple)) return partsOf(Message.payload[message]).map(copyMessage);
-  const value = hasType(message, BlockType.encoded) ? read(message) : undefined;
-  return Array.isArray(value) ? Array.from(value, storeCopy) : [];
+  const elements: Address[] = [];
+  try {
+    const value = hasType(message, BlockType.encoded) ? read(message) : undefined;
+    for (const element of Array.isArray(value) ? value : []) elements.push(storeCopy(element));
+    return elements;
+  } catch {
+    for (const element of elements) if (element !== 0) freeMessage(element);
+  }
 }
 
 const relay = relayProtocol("split", (node, message) => {
   if (isReference(message)) return false;
   const count = Node.outletCount[node];
   const elements = elementsOf(message);
+  if (elements === undefined) return faultMessage(node, message, "The stack overflowed as the message was split");
   if (elements.length !== count || elements.includes(0)) {
     elements.filter((element) => element !== 0).forEach(freeMessage);
     return faultMessage(
@@ -41,7 +49,7 @@ const relay = relayProtocol("split", (node, message) => {
       elements.length === count ? heapFullText() : `Each message must be an array of ${count}`,
     );
   }
-  elements.forEach((element, index) => emit(outletAt(node, index), joinCall(element, Message.call[message])));
+  elements.forEach((element, index) => emit(outletAt(node, index), joinCall(element, callOf(message))));
   discard(message);
   return true;
 });

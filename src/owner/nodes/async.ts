@@ -57,11 +57,12 @@ export class AsyncNode<In, Out, Data = unknown, State = unknown> extends PipeNod
       graph: core.address,
       outlets: outletsOf(node),
       threaded: false,
+      current: undefined,
       get closed(): boolean {
         return core.closed;
       },
     };
-    this.gateway = gatewayOf(new Emitter(origin, 0));
+    this.gateway = gatewayOf(new Emitter(origin));
     const kept = pristineOptions(options);
     this.#clone = () => new AsyncNode(graph, concurrency, body, kept);
   }

@@ -1,10 +1,10 @@
 /** Making a node with a body, and reading its state back. Owner only. */
 
-import { BodyRunner, pristineState, type Spec, stateLostError } from "../../body/body_runner.ts";
+import { BodyRunner, firstState, type Spec, stateLostError } from "../../body/body_runner.ts";
 import type { AnyBody } from "../../body/context.ts";
 import { checkCopyable, NodeError, storeError } from "../../body/errors.ts";
 import { addRunner, evictClosedRunners, runnerAt } from "../../body/runners.ts";
-import { releaseFromThread } from "../../engine/body_node/finishing.ts";
+import { bequeath, Pin } from "../../engine/body_node/pinning.ts";
 import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
 import { Body } from "../../engine/body_node/record.ts";
 import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
@@ -12,21 +12,20 @@ import { copy } from "../../memory/codec/mod.ts";
 import { allocate, free, Share } from "../../memory/heap.ts";
 import { locked } from "../../memory/lock.ts";
 import { freeMessage } from "../../memory/message.ts";
-import type { Address } from "../../memory/struct.ts";
+import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, store } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
-import { ANY_THREAD, Task } from "../../scheduler/lanes.ts";
 import { maxConcurrency, pool, startThreads } from "../../scheduler/pool.ts";
 import { threadedRef } from "../../scheduler/registry.ts";
 import { question } from "../../scheduler/requests.ts";
 import { here } from "../../scheduler/seat.ts";
+import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
 import type { GraphCore } from "../core.ts";
 import { type GraphNode, vertexOf } from "../node.ts";
 import type { Vertex } from "../vertex.ts";
 import { type BodyOptions, checkBodyOptions, type Settings } from "./body_options.ts";
 import type { Draft } from "./draft.ts";
 
-const MAX_BATCH = 1024;
 /** An ordered node runs this many times its parallelism ahead of its oldest message. */
 const WINDOW = { factor: 4, leastParallelism: 4, most: 65_536 };
 
@@ -43,7 +42,7 @@ export interface BodyPlan {
 }
 
 export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vertex<GraphCore> {
-  const { action, name, protocol } = draft;
+  const { action, name } = draft;
   const settings = checkBodyOptions(draft, plan.concurrency, plan.options);
   checkFunction(action, "its body", plan.body);
   const body = plan.body as AnyBody;
@@ -53,7 +52,7 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
     throw new RangeError(`Cannot ${action} as a threaded node with state must be serial: share through data instead`);
   }
   checkCopyable(action, ref ? { data, state } : { state });
-  const spec: Spec = { name, ref, data, timeoutMs: settings.timeoutMs };
+  const spec: Spec = { name, ref, data };
   // A serial node keeps its order by itself.
   const windowSize = plan.ordered && settings.concurrency > 1 ? windowSizeFor(settings.concurrency) : 0;
 
@@ -74,12 +73,12 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   }
 
   const node = vertex.address;
-  applySettings(node, settings, plan.ordered ?? false, protocol);
+  applySettings(node, settings, plan.ordered ?? false);
   Body.spec[node] = parts.spec;
   Body.pristine[node] = parts.pristine;
   Body.window[node] = parts.window;
   Body.windowSize[node] = windowSize;
-  Body.pins[node] = +(ref !== undefined && state !== undefined);
+  Body.pin[node] = ref !== undefined && state !== undefined ? Pin.wanted : Pin.none;
   Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
   vertex.part = { restoreBody: () => restoreBody(node) };
   if (ref) startThreads();
@@ -98,12 +97,12 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   graph.assertOpen(`copy the body of node "${name}"`);
   const [home, isLost] = locked(() => [Task.home[node], Body.stateLost[node] === 1] as const);
   if (isLost) throw new NodeError(name, stateLostError());
-  const pristine = { state: pristineState(node) };
+  const first = { state: firstState(node) };
   try {
     const found = home === ANY_THREAD || home === here
       ? copy(workingState(node))
       : await askForState(pool!.supervisor.threadAt(home)!.worker, node);
-    return (found ?? pristine).state as State;
+    return (found ?? first).state as State;
   } catch (error) {
     throw new NodeError(name, error);
   }
@@ -122,20 +121,16 @@ function workingState(node: Address): { state: unknown } | undefined {
 }
 
 /** No other thread knows of the node yet, so these need no lock. */
-function applySettings(node: Address, settings: Settings, ordered: boolean, { rules }: BodyProtocol): void {
-  const isTimed = settings.timeoutMs > 0;
+function applySettings(node: Address, settings: Settings, ordered: boolean): void {
   Body.rejecting[node] = +settings.rejecting;
   Body.lightweight[node] = +(settings.lightweight && !ordered);
   Body.retries[node] = settings.retries;
-  Body.timed[node] = +isTimed;
-  Body.batch[node] = 1;
-  Body.maxBatch[node] = isTimed || rules.gate ? 1 : MAX_BATCH;
+  Body.timeoutMs[wide(node)] = settings.timeoutMs;
 }
 
 function restoreBody(node: Address): void {
-  Body.epoch[node]++;
   Body.stateLost[node] = 0;
-  if (Body.pins[node] === 1) releaseFromThread(node);
+  bequeath(node, 0);
 }
 
 function storeForThreads(value: object): Address {

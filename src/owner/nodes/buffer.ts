@@ -1,9 +1,6 @@
 /** The buffer and the queue, and what the other buffering nodes build on. */
 
 import { bufferProtocol, queueProtocol } from "../../engine/kinds/buffer.ts";
-import { peekHeld } from "../../engine/kinds/holder.ts";
-import { Node } from "../../engine/records.ts";
-import { locked } from "../../memory/lock.ts";
 import { checkLimit } from "../../runtime/describe.ts";
 import { pace } from "../../scheduler/pace.ts";
 import type { GraphCore } from "../core.ts";
@@ -11,6 +8,7 @@ import type { Graph } from "../graph.ts";
 import { type NodeOptions, PipeNode, vertexOf } from "../node.ts";
 import type { Vertex } from "../vertex.ts";
 import { type Draft, draftNode } from "./draft.ts";
+import { Taker } from "./taker.ts";
 
 /** Options of a buffering node. */
 export interface BufferOptions extends NodeOptions {
@@ -29,34 +27,15 @@ export abstract class BufferingNode<T> extends PipeNode<T, T> implements AsyncIt
    * `reserveWait`. It ends if the graph is cancelled, and throws if the graph has failed.
    */
   async *[Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
+    const taker = new Taker<T>(vertexOf(this));
     do {
-      for (let item = this.tryGet(); item !== undefined; item = this.tryGet()) {
+      for (let item = taker.take(); item !== undefined; item = taker.take()) {
         yield item.value;
         const turn = pace();
         if (turn !== undefined) await turn;
       }
-    } while (await hasMore(vertexOf(this)));
+    } while (await taker.hasMore());
   }
-}
-
-function hasMore({ graph, address: node, part }: Vertex<GraphCore>): Promise<boolean> {
-  const isOffering = (): boolean => {
-    part.refresh?.();
-    return locked(() => {
-      Node.awaited[node] = 1;
-      return peekHeld(node) !== 0;
-    });
-  };
-  return new Promise((resolve, reject) =>
-    graph.watch(({ idle, stopped }) => {
-      const isMore = !graph.closed && isOffering();
-      if (!isMore && !idle && !(stopped && graph.isCancelled)) return false;
-      const failure = isMore ? undefined : graph.reportFailure();
-      if (failure) reject(failure);
-      else resolve(isMore);
-      return true;
-    })
-  );
 }
 
 /** Keeps messages in no promised order. A get may take another message while one is reserved. */

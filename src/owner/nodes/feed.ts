@@ -1,14 +1,16 @@
 /** Reading an input node's source. Owner only. */
 
-import { lastTick, type Runner, tick } from "../../body/runners.ts";
-import { enterWith, finish, leave, section } from "../../body/section.ts";
+import { lastTick } from "../../body/clock.ts";
+import { mayGoOn, stageOrEnter, startNext } from "../../body/run.ts";
+import type { Runner } from "../../body/runners.ts";
+import { finish, leave, section } from "../../body/section.ts";
+import { type Follower, followRun, recordElapsed, Wait } from "../../body/waiting.ts";
 import { touch } from "../../engine/activity.ts";
 import { Job, Progress } from "../../engine/jobs.ts";
-import { hold } from "../../engine/kinds/holder.ts";
-import { Input, mayRead } from "../../engine/kinds/input.ts";
+import { holdItem, Input } from "../../engine/kinds/input.ts";
 import { failMessage } from "../../engine/notices.ts";
-import { GraphRecord, Node, Outlet, outletAt } from "../../engine/records.ts";
-import { settle } from "../../engine/settling.ts";
+import { Outlet, outletAt } from "../../engine/records.ts";
+import { cut } from "../../engine/runs.ts";
 import { Share } from "../../memory/heap.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, storeReference } from "../../memory/values.ts";
@@ -16,13 +18,10 @@ import { closeUnread, openSource, type Source, type SourceReader } from "../../r
 import type { GraphCore } from "../core.ts";
 import type { OwnerPart, Vertex } from "../vertex.ts";
 
-/** How long the owner reads before its other nodes get a turn. */
-const READ_MS = 0.2;
-/** It reads the clock after the first item, and then after every sixteenth. */
-const CLOCK_MASK = 15;
-
-export class Feed implements Runner, OwnerPart {
+export class Feed implements Runner, OwnerPart, Follower<Wait> {
   closed = false;
+  /** Whether an item that cannot be stored ends the reading, rather than fail alone. */
+  isStrict = false;
   readonly #vertex: Vertex<GraphCore>;
   readonly #node: Address;
   readonly #source: Source<unknown>;
@@ -30,8 +29,10 @@ export class Feed implements Runner, OwnerPart {
   #wasActivated = false;
   #hasEnded = false;
   #restartWasAsked = false;
-  /** The job that awaits an item. */
-  #waiting: { readonly job: Address } | undefined;
+  /** The flight that awaits an item, and its promise. */
+  #waiting = 0;
+  #wait: Wait | undefined;
+  #deadline = 0;
 
   constructor(vertex: Vertex<GraphCore>, source: Source<unknown>) {
     this.#vertex = vertex;
@@ -51,20 +52,25 @@ export class Feed implements Runner, OwnerPart {
     });
   }
 
-  run(job: Address): void {
-    const start = Job.startedAt[wide(job)] = lastTick;
-    try {
-      this.#reader ??= openSource(this.#source);
-      for (let count = 1;; count++) {
-        const next = this.#reader.next();
-        if ("then" in next) return this.#await(job, next);
-        if (!this.#deliver(next) || ((count & CLOCK_MASK) === 1 && tick() - start > READ_MS)) return;
-      }
-    } catch (error) {
-      this.#stop({ error });
-    } finally {
-      Job.elapsedMs[wide(job)] = tick() - start;
-    }
+  run(job: Address, deadline: number): Promise<void> | void {
+    Job.startedAt[wide(job)] = lastTick;
+    this.#deadline = deadline;
+    return followRun(job, this.#read(job), this);
+  }
+
+  resume(job: Address, wait: Wait): Wait | undefined {
+    return this.#receive(job, wait) ? this.#read(job) : undefined;
+  }
+
+  detach(job: Address, wait: Wait): void {
+    Job.progress[job] = Progress.awaiting;
+    this.#waiting = job;
+    this.#wait = wait;
+    wait.onSettled = () => {
+      if (this.#wait !== wait || this.closed) return;
+      this.#receive(job, wait);
+      this.#stopWaiting();
+    };
   }
 
   /** A read that is under way is not waited for. */
@@ -90,47 +96,58 @@ export class Feed implements Runner, OwnerPart {
     }
   }
 
-  #await(job: Address, next: Promise<IteratorResult<unknown>>): void {
-    const waiting = this.#waiting = { job };
-    const settle = (handle: (outcome: never) => unknown) => (outcome: unknown): void => {
-      if (this.#waiting !== waiting || this.closed) return;
-      try {
-        handle(outcome as never);
-      } catch (error) {
-        this.#stop({ error });
+  /** Reads until the run ends, or the source returns a promise. */
+  #read(job: Address): Wait | undefined {
+    try {
+      while (startNext(job)) {
+        const next = (this.#reader ??= openSource(this.#source)).next();
+        if ("then" in next) return new Wait(next);
+        if (!this.#deliver(job, next)) break;
       }
-      this.#stopWaiting();
-    };
-    Job.progress[job] = Progress.awaiting;
-    Promise.resolve(next).then(settle((item) => this.#deliver(item)), settle((error) => this.#stop({ error })));
+    } catch (error) {
+      this.#stop({ error });
+    }
+  }
+
+  #receive(job: Address, { hasFailed, value }: Wait): boolean {
+    try {
+      if (hasFailed) throw value;
+      return this.#deliver(job, value as IteratorResult<unknown>);
+    } catch (error) {
+      return this.#stop({ error });
+    }
   }
 
   #stopWaiting(): void {
-    if (this.#waiting === undefined) return;
-    const { job } = this.#waiting;
-    this.#waiting = undefined;
-    Job.progress[job] = Progress.finished;
-    Job.elapsedMs[wide(job)] = tick() - Job.startedAt[wide(job)];
-    finish(job);
+    if (this.#wait === undefined) return;
+    this.#wait = undefined;
+    Job.progress[this.#waiting] = Progress.finished;
+    recordElapsed(this.#waiting);
+    finish(this.#waiting);
   }
 
-  /** Returns whether to read on. An item that cannot be stored fails alone. */
-  #deliver({ done, value }: IteratorResult<unknown>): boolean {
-    const node = this.#node;
+  /** Returns whether to read on. */
+  #deliver(job: Address, { done, value }: IteratorResult<unknown>): boolean {
     if (done) return this.#stop();
+    const node = this.#node;
+    const outlet = outletAt(node, 0);
+    let message: Address;
     try {
-      hold(node, enterWith(value, prepare(value, Outlet.copies[outletAt(node, 0)] === 1), Share.input));
+      message = stageOrEnter(job, outlet, 0, value, prepare(value, Outlet.copies[outlet] === 1), Share.input);
     } catch (error) {
-      section(() => failMessage(node, storeReference(value), storeReference(error)));
+      section(() => {
+        if (this.isStrict) Input.active[node] = 0;
+        failMessage(node, storeReference(value), storeReference(error));
+      });
       return false;
     }
-    Node.received[wide(node)]++;
-    GraphRecord.puts[Node.graph[node]]++;
-    Input.demanded[node] = 0;
-    settle();
-    const readsOn = mayRead(node);
-    leave();
-    return readsOn;
+    Job.units[job]++;
+    if (message === 0) return mayGoOn(job, this.#deadline);
+    // The room that the run was promised is what this item may need.
+    cut(job);
+    holdItem(node, message);
+    leave(this.#deadline);
+    return false;
   }
 
   #stop(failure?: { error: unknown }): false {

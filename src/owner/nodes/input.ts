@@ -1,9 +1,10 @@
+import { Input, inputProtocol } from "../../engine/kinds/input.ts";
+import { wide } from "../../memory/struct.ts";
+import { checkSource, type Source } from "../../runtime/source.ts";
 import { type ErrorPolicy, type Graph, handlerOf } from "../graph.ts";
 import { type NodeOptions, SenderNode, vertexOf } from "../node.ts";
 import { draftNode } from "./draft.ts";
 import { Feed, needsFunctionError } from "./feed.ts";
-import { Input, inputProtocol } from "../../engine/kinds/input.ts";
-import { checkSource, type Source } from "../../runtime/source.ts";
 
 /** Options of an {@linkcode InputNode}. */
 export interface InputOptions extends NodeOptions {
@@ -37,6 +38,7 @@ export class InputNode<T> extends SenderNode<T> {
     const onError = handlerOf(draft.action, options.onError ?? graph.onError);
     super(draft.add({ words: Input.words, inputs: 0, outputs: 1, onError }));
     const vertex = vertexOf(this);
+    Input.quota[wide(vertex.address)] = Infinity;
     this.#feed = vertex.entrustTo(new Feed(vertex, source));
     const kept = { ...options };
     this.#clone = () => {

@@ -3,8 +3,7 @@
 import { cancelUnmatched, holdTuple } from "../../engine/kinds/queueing_join.ts";
 import { cancelMessage, countParked, isDoomed } from "../../engine/lineage.ts";
 import { drop } from "../../engine/notices.ts";
-import { Node } from "../../engine/records.ts";
-import { Message } from "../../memory/message.ts";
+import { callOf, Node } from "../../engine/records.ts";
 import type { Address } from "../../memory/struct.ts";
 import { invalid } from "../../runtime/describe.ts";
 import type { GraphCore } from "../core.ts";
@@ -46,12 +45,12 @@ export class Matcher extends Sorter<JoinKey> {
 
   protected place(message: Address, key: JoinKey, port: number): void {
     if (isDoomed(message)) return cancelMessage(this.node, message);
-    const call = Message.call[message];
+    const call = callOf(message);
     const byKey = this.#waiting.get(call) ?? new Map<JoinKey, Address[]>();
     const parts = byKey.get(key) ?? this.#keys.map(() => 0);
     if (parts[port] !== 0) return drop(this.node, message);
     parts[port] = message;
-    Node.aside[this.node]++;
+    Node.filed[this.node]++;
     if (parts.includes(0)) {
       this.#waiting.set(call, byKey.set(key, parts));
       return countParked(call, 1);

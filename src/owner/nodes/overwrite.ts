@@ -4,7 +4,6 @@ import { section } from "../../body/section.ts";
 import { heldValue, overwriteProtocol, writeOnceProtocol } from "../../engine/kinds/overwrite.ts";
 import { discardAll } from "../../engine/lineage.ts";
 import { Node } from "../../engine/records.ts";
-import { locked } from "../../memory/lock.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, PipeNode, vertexOf } from "../node.ts";
 import { draftNode } from "./draft.ts";
@@ -14,7 +13,7 @@ export abstract class ValueNode<T> extends PipeNode<T, T> {
   /** Whether it holds a value. */
   isValid(): boolean {
     const { graph, address } = vertexOf(this);
-    return !graph.closed && locked(() => heldValue(address) !== 0);
+    return !graph.closed && section(() => heldValue(address) !== 0);
   }
 
   /** Forgets the value, and tells nobody. */

@@ -1,14 +1,16 @@
 /** The owner keeps the heap, and shows other threads its greatest message, as the only one in the outbox. */
 
-import { type Runner, tick } from "../../body/runners.ts";
+import { isPast, tick } from "../../body/clock.ts";
+import type { Runner } from "../../body/runners.ts";
 import { section } from "../../body/section.ts";
 import { touch } from "../../engine/activity.ts";
+import { dislodge, lodge } from "../../engine/boxes.ts";
 import { needsOwner, priorityQueueProtocol } from "../../engine/kinds/priority_queue.ts";
-import { takeUnsorted } from "../../engine/kinds/sorter.ts";
-import { cancelMessage, isDoomed } from "../../engine/lineage.ts";
+import { returnUnsorted, takeUnsorted } from "../../engine/kinds/sorter.ts";
+import { cancelMessage } from "../../engine/lineage.ts";
 import { failMessage } from "../../engine/notices.ts";
-import { Node } from "../../engine/records.ts";
-import { pop, push } from "../../memory/queue.ts";
+import { callOf, Node } from "../../engine/records.ts";
+import { MOST_PER_RUN } from "../../engine/sizing.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
@@ -27,11 +29,13 @@ interface Entry {
   readonly value: unknown;
 }
 
-/** Owner only. A message in its heap counts in `Node.aside`. */
+/** Owner only. A message in its heap counts in `Node.filed`. */
 class Ranking implements Runner, OwnerPart {
   closed = false;
   readonly #node: Address;
   readonly #heap: BinaryHeap<Entry>;
+  /** The entries in the heap whose messages came with a call. */
+  readonly #ofCalls = new Map<Address, Entry>();
   #shown: Entry | undefined;
   #isComparing = false;
 
@@ -40,61 +44,74 @@ class Ranking implements Runner, OwnerPart {
     this.#heap = new BinaryHeap((a, b) => compare(a.value, b.value) > 0);
   }
 
-  run(): void {
-    for (let round = 0; round < ROUNDS_PER_JOB && needsOwner(this.#node); round++) this.#showGreatest();
+  run(_: Address, deadline: number): void {
+    for (
+      let round = 0;
+      round < ROUNDS_PER_JOB && needsOwner(this.#node) && (round === 0 || tick() < deadline);
+      round++
+    ) {
+      this.#showGreatest(MOST_PER_RUN, deadline);
+    }
     tick();
   }
 
   refresh(): void {
-    if (needsOwner(this.#node) && !this.#isComparing) this.#showGreatest();
+    if (needsOwner(this.#node) && !this.#isComparing) this.#showGreatest(Infinity, Infinity);
   }
 
   held(): Address[] {
     return this.#heap.items.map(({ message }) => message).filter((message) => message !== 0);
   }
 
-  purge(): void {
-    for (const entry of this.#heap.items) {
-      if (entry.message === 0 || !isDoomed(entry.message)) continue;
-      cancelMessage(this.#node, entry.message);
-      entry.message = 0;
-      Node.aside[this.#node]--;
-      touch(this.#node);
-    }
+  purge(message: Address): void {
+    const entry = this.#ofCalls.get(message);
+    if (entry === undefined) return;
+    this.#ofCalls.delete(message);
+    cancelMessage(this.#node, message);
+    entry.message = 0;
+    Node.filed[this.#node]--;
+    touch(this.#node);
   }
 
   clear(): void {
     for (const message of this.held()) cancelMessage(this.#node, message);
     this.#heap.items.length = 0;
+    this.#ofCalls.clear();
     this.#shown = undefined;
   }
 
-  #showGreatest(): void {
+  #showGreatest(most: number, deadline: number): void {
     const node = this.#node;
-    const [arrivals, withdrawn] = section(() => [takeUnsorted(node, Infinity), this.#withdrawShown()] as const);
+    const [arrivals, withdrawn] = section(() => [takeUnsorted(node, most), this.#withdrawShown()] as const);
     const failures = new Map<Entry, unknown>();
     this.#isComparing = true;
     if (withdrawn) this.#insert(withdrawn, failures);
-    for (const { message } of arrivals) this.#insert({ message, value: read(message) }, failures);
+    let sorted = 0;
+    for (const { message } of arrivals) {
+      this.#insert({ message, value: read(message) }, failures);
+      if (++sorted < arrivals.length && isPast(deadline)) break;
+    }
     const shown = this.#shown = this.#takeGreatest(failures);
     this.#isComparing = false;
     section(() => {
+      returnUnsorted(node, arrivals.slice(sorted));
       for (const [{ message }, error] of failures) failMessage(node, message, storeReference(error));
-      if (shown) push(node + Node.outbox, shown.message);
-      Node.aside[node] -= failures.size + (shown ? 1 : 0);
+      if (shown) lodge(node, Node.outbox, shown.message);
+      Node.filed[node] -= failures.size + (shown ? 1 : 0);
       touch(node);
     });
   }
 
   #withdrawShown(): Entry | undefined {
-    if (pop(this.#node + Node.outbox) === 0) return undefined;
-    Node.aside[this.#node]++;
+    if (dislodge(this.#node, Node.outbox) === 0) return undefined;
+    Node.filed[this.#node]++;
     return this.#shown;
   }
 
   #insert(entry: Entry, failures: Map<Entry, unknown>): void {
     try {
       this.#heap.push(entry);
+      if (callOf(entry.message) !== 0) this.#ofCalls.set(entry.message, entry);
     } catch (error) {
       failures.set(entry, error);
     }
@@ -105,9 +122,11 @@ class Ranking implements Runner, OwnerPart {
     while (this.#heap.items.length > 0) {
       try {
         const entry = this.#heap.pop();
+        this.#ofCalls.delete(entry.message);
         if (entry.message !== 0) return entry;
       } catch (error) {
         const entry = this.#heap.items.pop()!;
+        this.#ofCalls.delete(entry.message);
         if (entry.message !== 0) failures.set(entry, error);
       }
     }

@@ -33,10 +33,10 @@ class Sequence extends Sorter<number> {
   protected place(message: Address, number: number): void {
     if (this.isTaken(number)) return drop(this.node, message);
     this.#early.set(number, message);
-    Node.aside[this.node]++;
+    Node.filed[this.node]++;
     for (let next = this.#early.get(this.#next); next !== undefined; next = this.#early.get(this.#next)) {
       this.#early.delete(this.#next++);
-      Node.aside[this.node]--;
+      Node.filed[this.node]--;
       hold(this.node, next);
     }
   }

@@ -1,22 +1,22 @@
 /** The owner's part of a node that orders or matches messages with a function of the user's. */
 
+import { isPast, tick } from "../../body/clock.ts";
 import { NodeError } from "../../body/errors.ts";
-import { type Runner, tick } from "../../body/runners.ts";
+import type { Runner } from "../../body/runners.ts";
 import { section } from "../../body/section.ts";
 import { touch } from "../../engine/activity.ts";
-import { takeUnsorted } from "../../engine/kinds/sorter.ts";
+import { returnUnsorted, takeUnsorted } from "../../engine/kinds/sorter.ts";
 import { cancelMessage } from "../../engine/lineage.ts";
 import { failMessage } from "../../engine/notices.ts";
-import { Node } from "../../engine/records.ts";
+import { indexOfInlet, Node } from "../../engine/records.ts";
+import { MOST_PER_RUN } from "../../engine/sizing.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
 import type { GraphCore } from "../core.ts";
 import type { OwnerPart, Vertex } from "../vertex.ts";
 
-const SORTED_PER_JOB = 256;
-
-/** Owner only. A message in its tables counts in `Node.aside`. */
+/** Owner only. A message in its tables counts in `Node.filed`. */
 export abstract class Sorter<Key> implements Runner, OwnerPart {
   closed = false;
   readonly #vertex: Vertex<GraphCore>;
@@ -42,8 +42,8 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
   /** Empties the tables, without touching the messages. */
   protected abstract forgetAll(): void;
 
-  run(): void {
-    this.#sort(SORTED_PER_JOB);
+  run(_: Address, deadline: number): void {
+    this.#sort(MOST_PER_RUN, deadline);
     tick();
   }
 
@@ -57,7 +57,7 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
   }
 
   refresh(): void {
-    if (Queue.size[this.node + Node.inbox] > 0) this.#sort(Infinity);
+    if (Queue.size[this.node + Node.inbox] > 0) this.#sort(Infinity, Infinity);
   }
 
   clear(): void {
@@ -66,24 +66,29 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
   }
 
   /** A user's function that reaches back into this node finds it as it was. */
-  #sort(most: number): void {
+  #sort(most: number, deadline: number): void {
     if (this.#isSorting) return;
     this.#isSorting = true;
-    const keyed = section(() => takeUnsorted(this.node, most)).map(({ message, port }) => {
+    const unsorted = section(() => takeUnsorted(this.node, most));
+    const keyed: ({ key: Key } | { error: unknown })[] = [];
+    for (const { message, inlet } of unsorted) {
       try {
-        return { message, port, key: this.keyOf(read(message), port) };
+        keyed.push({ key: this.keyOf(read(message), indexOfInlet(inlet)) });
       } catch (error) {
-        return { message, port, error };
+        keyed.push({ error });
       }
-    });
+      if (isPast(deadline)) break;
+    }
     this.#isSorting = false;
     if (keyed.length === 0) return;
     section(() => {
-      for (const entry of keyed) {
-        Node.aside[this.node]--;
-        if ("error" in entry) failMessage(this.node, entry.message, storeReference(entry.error));
-        else this.place(entry.message, entry.key, entry.port);
-      }
+      returnUnsorted(this.node, unsorted.slice(keyed.length));
+      keyed.forEach((outcome, index) => {
+        const { message, inlet } = unsorted[index];
+        Node.filed[this.node]--;
+        if ("error" in outcome) failMessage(this.node, message, storeReference(outcome.error));
+        else this.place(message, outcome.key, indexOfInlet(inlet));
+      });
       touch(this.node);
     });
   }

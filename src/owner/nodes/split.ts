@@ -1,11 +1,13 @@
-import { addRunner, tick } from "../../body/runners.ts";
+import { tick } from "../../body/clock.ts";
+import { addRunner } from "../../body/runners.ts";
 import { section } from "../../body/section.ts";
+import { dislodgeAll } from "../../engine/boxes.ts";
 import { isReference, splitProtocol } from "../../engine/kinds/split.ts";
 import { failMessage } from "../../engine/notices.ts";
 import { Node } from "../../engine/records.ts";
 import { locked } from "../../memory/lock.ts";
 import { BlockType, composeBlock, Message, releasePayload } from "../../memory/message.ts";
-import { extract, items } from "../../memory/queue.ts";
+import { items } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
 import { invalid } from "../../runtime/describe.ts";
@@ -31,7 +33,7 @@ function unpackReferences(node: Address): void {
       releasePayload(Message.payload[message]);
       Message.payload[message] = composeBlock(BlockType.tuple, 0, array.map(storeReference));
     }
-    for (const message of extract(node + Node.inbox, (message) => errors.has(message))) {
+    for (const message of dislodgeAll(node, Node.inbox, (message) => errors.has(message))) {
       failMessage(node, message, storeReference(errors.get(message)));
     }
   });

@@ -1,0 +1,68 @@
+/** A thread's own side of an open run: see `engine/runs.ts` for the other. */
+
+import { Job } from "../engine/jobs.ts";
+import { hasEdges } from "../engine/records.ts";
+import { RUN_BYTES } from "../engine/sizing.ts";
+import { Staging } from "../engine/staging.ts";
+import { Link } from "../memory/chain.ts";
+import type { Encoded } from "../memory/codec/mod.ts";
+import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
+import type { Share } from "../memory/heap.ts";
+import { isAlone } from "../memory/lock.ts";
+import { Message } from "../memory/message.ts";
+import { type Address, Word, WORD_BYTES } from "../memory/struct.ts";
+import { store } from "../memory/values.ts";
+import { checkStack } from "../runtime/stack.ts";
+import { isLate } from "./clock.ts";
+import { enter } from "./section.ts";
+
+/** Whether the job may start one more message. */
+export function startNext(job: Address): boolean {
+  return (isAlone ? Job.unstarted[job]-- : Atomics.sub(Job.unstarted, job, 1)) > 0;
+}
+
+/** Whether the run is still within its budgets. */
+export function mayGoOn(job: Address, deadline: number): boolean {
+  return Job.allowance[job] > 0 && Job.bytes[job] < RUN_BYTES && !isLate(deadline);
+}
+
+/**
+ * Emits `value` from a job that is open on this thread. Returns 0 if that is done, as the run will send it on. Otherwise
+ * it has entered a section, and returns the message for the caller to send there.
+ */
+export function stageOrEnter(
+  job: Address,
+  outlet: Address,
+  call: Address,
+  value: unknown,
+  encoded: Encoded | undefined,
+  share: Share,
+): Address {
+  checkStack();
+  enterLibrary();
+  try {
+    const message = store(value, encoded, share);
+    Job.allowance[job]--;
+    Job.bytes[job] = Math.min(RUN_BYTES, Job.bytes[job] + Message.words * WORD_BYTES + (encoded?.byteLength ?? 0));
+    if (Job.bytes[job] < RUN_BYTES && hasEdges(outlet) && stage(job + Job.staged, message, outlet, call)) return 0;
+    enter();
+    return message;
+  } finally {
+    leaveLibrary();
+  }
+}
+
+/** Pushes a message for `port` on a stack of `engine/staging.ts`. False if that is closed. */
+export function stage(stack: Address, message: Address, port: Address, call: Address): boolean {
+  Message.port[message] = port;
+  Message.callToJoin[message] = call;
+  for (let top = Word.at[stack]; top !== Staging.closed;) {
+    Link.next[message] = top;
+    if (isAlone) Word.at[stack] = message;
+    const seen = isAlone ? top : Atomics.compareExchange(Word.at, stack, top, message);
+    if (seen === top) return true;
+    top = seen;
+  }
+  Message.port[message] = Message.callToJoin[message] = 0;
+  return false;
+}

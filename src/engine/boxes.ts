@@ -1,0 +1,85 @@
+/**
+ * Putting messages into a node's inbox or outbox, and taking them out, so that those of calls know where they are. `box`
+ * is `Node.inbox` or `Node.outbox`.
+ */
+
+import { Link } from "../memory/chain.ts";
+import { Message } from "../memory/message.ts";
+import { extract, moveFirst, pop, push, pushFront, Queue, removeAfter, returnLast } from "../memory/queue.ts";
+import type { Address } from "../memory/struct.ts";
+import { hasCalls } from "./lineage.ts";
+import { Strand } from "./records.ts";
+
+export function lodge(node: Address, box: number, message: Address): void {
+  track(message, node, node + box, Queue.tail[node + box]);
+  push(node + box, message);
+}
+
+export function lodgeFirst(node: Address, box: number, message: Address): void {
+  pushFront(node + box, message);
+  retrack(node, box, 1);
+}
+
+/** Removes and returns the first message, or 0. */
+export function dislodge(node: Address, box: number): Address {
+  const message = pop(node + box);
+  if (message !== 0) untrack(message);
+  return message;
+}
+
+/** Moves the first `count` messages to the end of `queue`. */
+export function dislodgeRun(node: Address, box: number, count: number, queue: Address): void {
+  const first = Queue.head[node + box];
+  moveFirst(node + box, count, queue);
+  if (count > 0 && hasCalls(node)) {
+    for (let message = first; message !== 0; message = Link.next[message]) untrack(message);
+  }
+}
+
+/** Moves the last `count` messages of `queue` back to the front. */
+export function relodgeRun(node: Address, box: number, count: number, queue: Address): void {
+  returnLast(queue, count, node + box);
+  retrack(node, box, count);
+}
+
+/** Removes and returns the messages that `matches` picks. */
+export function dislodgeAll(node: Address, box: number, matches: (message: Address) => boolean): Address[] {
+  const found = extract(node + box, matches);
+  found.forEach(untrack);
+  retrack(node, box, Queue.size[node + box]);
+  return found;
+}
+
+/** Removes a call's message from wherever in its box it is. */
+export function dislodgeStrand(strand: Address): void {
+  const [box, message] = [Strand.box[strand], Strand.message[strand]];
+  const previous = Queue.head[box] === message ? 0 : Strand.previous[strand];
+  removeAfter(box, previous, message);
+  untrack(message);
+  if (Link.next[message] !== 0) track(Link.next[message], Strand.node[strand], box, previous);
+}
+
+function track(message: Address, node: Address, box: Address, previous: Address): void {
+  const strand = Message.strand[message];
+  if (strand === 0) return;
+  Strand.node[strand] = node;
+  Strand.box[strand] = box;
+  Strand.previous[strand] = previous;
+}
+
+function untrack(message: Address): void {
+  if (Message.strand[message] !== 0) Strand.box[Message.strand[message]] = 0;
+}
+
+/** Tracks the first `count` messages, and the one that has come to follow them. */
+function retrack(node: Address, box: number, count: number): void {
+  if (!hasCalls(node)) return;
+  for (
+    let message = Queue.head[node + box], previous = 0;
+    message !== 0 && count-- >= 0;
+    message = Link.next[message]
+  ) {
+    track(message, node, node + box, previous);
+    previous = message;
+  }
+}

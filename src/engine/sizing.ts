@@ -1,0 +1,105 @@
+/**
+ * How many messages make a run. Nothing else decides that.
+ *
+ * A run is sized by time, from what the node's last one took, as DuckDB sizes its morsels to make scheduling cheap. And it
+ * leaves a share for each other thread, as rayon's splitter does.
+ */
+
+import { POOL } from "../memory/areas.ts";
+import { Queue } from "../memory/queue.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { runsOnOwner, threadsFor } from "../scheduler/lanes.ts";
+import { Pool } from "../scheduler/seat.ts";
+import { isThreadOnItsWay, threadsAtWork } from "../scheduler/sleep.ts";
+import { Reach, reaches } from "./reach.ts";
+import { GraphRecord, Node } from "./records.ts";
+import { roomAfter } from "./room.ts";
+
+/** A run should take about this long: far more than its section, and far less than anyone notices. */
+export const RUN_MS = 0.25;
+/** About what it costs, in all, to wake a thread that has no core to itself. */
+export const WAKE_MS = 0.1;
+/** About how long a sleeping owner needs to bring the pool more work. */
+export const LEAD_MS = 0.15;
+/** A run ends once it has taken this much new memory, which its successors cannot begin to free before that. */
+export const RUN_BYTES: number = 16 * 1024;
+/** Claiming a run walks its messages under the lock. */
+export const MOST_PER_RUN = 1024;
+/** A piece of a reduction costs a copy and a join, and cannot be cut short, so it is larger. */
+const PIECE_MS = 25;
+
+/** For tests of the rule that no outcome depends on the size: fixes it for the whole pool, or with 0 frees it again. */
+export function forceRunSize(size: number): void {
+  Pool.forcedRun[POOL] = size;
+}
+
+/**
+ * How many of the `waiting` messages the node's next run may have. `window` is the most that can be under way at once,
+ * by the node's capacity, its order or the room after it.
+ */
+export function runSize(node: Address, waiting: number, window: number): number {
+  if (waiting === 1 || goesSingly(node)) return 1;
+  if (Pool.forcedRun[POOL] !== 0) return Math.min(waiting, Pool.forcedRun[POOL]);
+  const most = Math.min(waiting, Node.runLimit[node]);
+  if (runsOnOwner(node)) return most;
+  const sharers = Math.min(threadsFor(node), Node.concurrency[node]);
+  const share = Math.max(waiting / sharers, WAKE_MS / 2 / Node.eachMs[wide(node)]);
+  // Two runs for each thread: one to run while the other is delivered and replaced.
+  return Math.ceil(Math.min(most, share, window / 2 / Math.min(sharers, threadsAtWork())));
+}
+
+/** The same for a lightweight node, which shares nothing. */
+export function inlineRunSize(node: Address, waiting: number): number {
+  return waiting === 1 || goesSingly(node) ? 1 : Math.min(waiting, Pool.forcedRun[POOL] || MOST_PER_RUN);
+}
+
+/** Sizes the next run from one in which `count` bodies took `ms`. It at most doubles, and shrinks at once. */
+export function learnFromRun(node: Address, count: number, ms: number, most: number = MOST_PER_RUN): void {
+  Node.eachMs[wide(node)] = ms / count;
+  Node.runLimit[node] = nextLimit(Node.runLimit[node], count, ms, most);
+}
+
+export function nextLimit(limit: number, count: number, ms: number, most: number = MOST_PER_RUN): number {
+  return Math.floor(Math.max(1, Math.min(count * RUN_MS / ms, 2 * limit, most)));
+}
+
+/** A run ends at a body that has to wait, so the next gets no more than this one came to. */
+export function learnFromWait(node: Address, count: number): void {
+  Node.runLimit[node] = Math.max(1, Math.min(count, Node.runLimit[node]));
+}
+
+/**
+ * How many indices the piece of a reduction that starts at `from` has. Pieces grow to `most` in steps that depend on no
+ * clock, so the grouping repeats from run to run. Only pieces that would keep other work waiting for long are cut by time:
+ * `eachMs` is what an index takes, and `leastMs` the quickest piece, which stands for what a piece costs in itself.
+ */
+export function pieceSize(node: Address, from: number, most: number, eachMs: number, leastMs: number): number {
+  const size = Math.min(most, Math.max(1, Math.floor(from / threadsFor(node))));
+  const budgetMs = Math.max(PIECE_MS, 8 * leastMs);
+  return size * eachMs > 4 * budgetMs ? Math.max(1, Math.floor(budgetMs / eachMs)) : size;
+}
+
+/** Whether a run may keep what its bodies put, and hand that over in one piece. It must be sure to be taken. */
+export function mayStage(node: Address): boolean {
+  return !reaches(node, Reach.refuser | Reach.lightweight);
+}
+
+/** Whether a thread that is on the node, or on its way, will be through its backlog as soon as another could be woken. */
+export function isSlight(node: Address): boolean {
+  const ms = Queue.size[node + Node.inbox] * Node.eachMs[wide(node)];
+  return ms > 0 && ms < WAKE_MS && (Node.running[node] > 0 || isThreadOnItsWay());
+}
+
+/** Where a successor, or a trace, could tell a run from its messages one after another. */
+function goesSingly(node: Address): boolean {
+  return reaches(node, Reach.refuser | Reach.urgent) || GraphRecord.trace[Node.graph[node]] !== 0 ||
+    (reaches(node, Reach.twice) && reaches(node, Reach.bounded)) ||
+    (reaches(node, Reach.lightweight) && threadsFor(node) === 1);
+}
+
+/** About how long the node can keep its threads busy without the owner. */
+export function backlogMs(node: Address): number {
+  if (node === 0 || Node.concurrency[node] === 0 || runsOnOwner(node)) return 0;
+  const sharers = Math.min(threadsFor(node), Node.concurrency[node]);
+  return Math.min(Queue.size[node + Node.inbox], roomAfter(node)) * Node.eachMs[wide(node)] / sharers;
+}

@@ -1,0 +1,41 @@
+/** Making a run of a burst of `tryPut`s, so that a tight loop does not fight the pool for the lock. */
+
+import { stage } from "../body/run.ts";
+import { openIntake } from "../engine/intake.ts";
+import { Inlet, isCancelled } from "../engine/records.ts";
+import { nextLimit, RUN_BYTES } from "../engine/sizing.ts";
+import { INTAKE } from "../memory/areas.ts";
+import { Chain } from "../memory/chain.ts";
+import type { Address } from "../memory/struct.ts";
+import { now } from "../runtime/host.ts";
+import { here, Seat } from "../scheduler/seat.ts";
+
+/** How many puts in a row show a burst. Opening the intake costs the owner a turn, which a few would not repay. */
+const LEAST_BURST = 16;
+
+/** Puts that took the lock since the last burst broke off, and the budget of the run that is open. */
+const burst = { puts: 0, limit: 1, left: 0, bytes: 0, startedAt: 0 };
+
+/** Stages a stored message for an inlet that `mayStageAt`. False if the put must take the lock. */
+export function stagePut(inlet: Address, message: Address, bytes: number): boolean {
+  if (burst.left === 0 || (burst.bytes += bytes) > RUN_BYTES) return false;
+  // A closure's earlier results must go first.
+  if (Chain.size[here + Seat.jobs] === 0 && !isCancelled(Inlet.node[inlet]) && stage(INTAKE, message, inlet, 0)) {
+    burst.left--;
+    return true;
+  }
+  burst.puts = burst.left = 0;
+  return false;
+}
+
+/** For a put that could have been staged, in its section. Opens the next run, if the puts come fast enough for one. */
+export function countPut(): void {
+  if (++burst.puts < LEAST_BURST) return;
+  const time = now();
+  const ms = time - burst.startedAt;
+  burst.limit = burst.puts === LEAST_BURST ? 1 : nextLimit(burst.limit, burst.limit - burst.left, ms);
+  burst.left = burst.limit - 1;
+  burst.bytes = 0;
+  burst.startedAt = time;
+  if (burst.left > 0) openIntake();
+}

@@ -1,0 +1,138 @@
+/**
+ * Giving up bodies on the pool.
+ *
+ * One that holds its thread takes the thread with it at once. A flight fails at once too, but goes on as a stray, while its
+ * thread finishes the other work that it has in hand, and hands over its nodes' `state`. Only then is that replaced.
+ */
+
+import { TIMEOUT_GRACE_MS, timeoutError } from "../body/errors.ts";
+import { section } from "../body/section.ts";
+import { isOverdue, overdueFlights, stopClock } from "../engine/body_node/clocks.ts";
+import { loseState } from "../engine/body_node/pinning.ts";
+import { Body } from "../engine/body_node/record.ts";
+import { findHold, Hold, releaseHold } from "../engine/holds.ts";
+import { isFlight, Job, jobProtocolOf, jobsOf, moveJob, Progress, Verdict } from "../engine/jobs.ts";
+import { relieveStalled } from "../engine/patrol.ts";
+import { callOf, Graphs, Node } from "../engine/records.ts";
+import { GRAPHS, POOL } from "../memory/areas.ts";
+import { Chain, members } from "../memory/chain.ts";
+import { Queue } from "../memory/queue.ts";
+import { type Address, onAttach, wide } from "../memory/struct.ts";
+import { now } from "../runtime/host.ts";
+import { pool } from "../scheduler/pool.ts";
+import { hasWorkInHand, here, isRetiring, Pool, Seat, seats } from "../scheduler/seat.ts";
+import { nudge, Patrol, requestPatrol } from "../scheduler/sleep.ts";
+import { Task } from "../scheduler/tasks.ts";
+import { openGraphs } from "./core.ts";
+
+/** A retiring thread whose event loop stands still for this long, outside any job, is taken to be stuck in its stray. */
+const SILENCE_MS = 3000;
+
+/** The seats to be given up, and why. */
+type Doomed = Map<Address, Error>;
+
+/** Why each retiring thread is. */
+const causes = new Map<Address, Error>();
+
+onAttach(() => causes.clear());
+
+export function patrol(): void {
+  replaceAfter((doomed) => {
+    const time = now();
+    const hasRuns = relieveStalled(Patrol.owner);
+    const hasTimedJobs = seats().filter((seat) => seat !== here && checkRunning(seat, time, doomed)).length > 0;
+    for (const job of overdueFlights(time, TIMEOUT_GRACE_MS)) {
+      const seat = Job.chain[job] - Seat.flights;
+      const cause = replacedError(seat, Job.node[job]);
+      giveUpFlight(job, seat, timeoutError(Body.timeoutMs[wide(Job.node[job])]), cause);
+    }
+    const hasClocks = Chain.size[GRAPHS + Graphs.clocked] > 0;
+    if (!hasRuns && !hasTimedJobs && !hasClocks && causes.size === 0) Pool.patrols[POOL] &= ~Patrol.owner;
+  });
+}
+
+/** Gives up every body of a graph. One on the owner cannot be stopped, and is only no longer waited for. */
+export function giveUpBodies(graph: Address, cause: Error): void {
+  replaceAfter((doomed) => {
+    for (const seat of seats()) {
+      for (const job of jobsIn(graph, seat)) {
+        if (seat === here) jobProtocolOf(job).writeOff?.(job, cause);
+        else if (!isFlight(job, seat) || !giveUpFlight(job, seat, cause, cause)) doomed.set(seat, cause);
+      }
+    }
+  });
+}
+
+export function jobsIn(graph: Address, seat: Address): Address[] {
+  return jobsOf(seat).filter((job) => Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph);
+}
+
+function replaceAfter(inspect: (doomed: Doomed) => void): void {
+  const doomed: Doomed = new Map();
+  section(() => {
+    inspect(doomed);
+    const living = causes.size === 0 ? [] : seats();
+    for (const [seat, cause] of causes) {
+      if (!living.includes(seat) || !tendStrays(seat)) causes.delete(seat);
+      else if (mayRetire(seat)) doomed.set(seat, cause);
+    }
+  });
+  doomed.forEach((cause, seat) => pool?.supervisor.abandon(seat, cause));
+}
+
+/** Times a job from when its last body has started. Returns whether the thread has one with a timeout. */
+function checkRunning(seat: Address, time: number, doomed: Doomed): boolean {
+  const timed = members(seat + Seat.jobs).filter((job) => Body.timeoutMs[wide(Job.node[job])] > 0);
+  for (const job of timed) {
+    if (Atomics.load(Job.unstarted, job) <= 0 && Job.progress[job] !== Progress.loading) Job.seenAt[wide(job)] ||= time;
+    if (isOverdue(job, time - TIMEOUT_GRACE_MS)) doomed.set(seat, replacedError(seat, Job.node[job]));
+  }
+  return timed.length > 0;
+}
+
+/** False if its thread is recording its outcome just now. That may run users' getters, so it is timed like any job. */
+function giveUpFlight(job: Address, seat: Address, failure: Error, cause: Error): boolean {
+  const node = Job.node[job];
+  if (Atomics.compareExchange(Job.verdict, job, Verdict.open, Verdict.givenUp) !== Verdict.open) {
+    stopClock(job);
+    moveJob(job, seat + Seat.jobs);
+    Job.seenAt[wide(job)] = now();
+    return false;
+  }
+  releaseHoldsOf(job, seat);
+  jobProtocolOf(job).writeOff!(job, failure);
+  if (Task.home[node] === seat) loseState(node);
+  if (!isRetiring(seat)) Seat.answeredAt[wide(seat)] = now();
+  moveJob(job, seat + Seat.strays);
+  causes.set(seat, cause);
+  requestPatrol(Patrol.owner);
+  return true;
+}
+
+function releaseHoldsOf(job: Address, seat: Address): void {
+  const node = Job.node[job];
+  const hold = findHold(Node.graph[node], seat, node, callOf(Queue.head[job + Job.messages]));
+  const count = Math.min(Job.reservations[job], Hold.count[hold]);
+  if (count > 0) releaseHold(Node.graph[node], hold, count);
+}
+
+/** Buries the strays that have ended after all, and returns whether any are left. If not, the thread is reprieved. */
+function tendStrays(seat: Address): boolean {
+  for (const job of members(seat + Seat.strays)) {
+    if (Atomics.load(Job.verdict, job) === Verdict.ended) jobProtocolOf(job).bury!(job);
+  }
+  if (Seat.nudged[seat] === 0 || Chain.size[seat + Seat.jobs] > 0) Seat.answeredAt[wide(seat)] = now();
+  if (!isRetiring(seat)) Seat.hasPacked[seat] = 0;
+  nudge(seat);
+  return isRetiring(seat);
+}
+
+function mayRetire(seat: Address): boolean {
+  const hasNothingLeft = !hasWorkInHand(seat) && (Seat.pins[seat] === 0 || Seat.hasPacked[seat] === 1);
+  return hasNothingLeft || now() - Seat.answeredAt[wide(seat)] > SILENCE_MS;
+}
+
+function replacedError(seat: Address, node: Address): Error {
+  const { name } = openGraphs.get(Node.graph[node])!.vertexAt(node);
+  return new Error(`Pool thread ${Seat.index[seat]} was replaced, as a body of node "${name}" ran on past its timeout`);
+}

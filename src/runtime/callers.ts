@@ -1,0 +1,44 @@
+/** Where a function was called from, in terms that are the same on every thread. */
+
+interface CallSite {
+  getFileName(): string | null | undefined;
+  getLineNumber(): number | null;
+  getColumnNumber(): number | null;
+  isAsync(): boolean;
+}
+
+const traces = Error as unknown as {
+  stackTraceLimit?: number;
+  prepareStackTrace?: unknown;
+  captureStackTrace?(holder: object, above: unknown): void;
+};
+
+const MOST_FRAMES = 16;
+
+/** The places in users' files that led to the running call of `entry`, innermost first, up to the runtime's own code. */
+export function callersOf(entry: (...args: never[]) => unknown): string[] {
+  const { stackTraceLimit, prepareStackTrace } = traces;
+  const holder: { stack?: unknown } = {};
+  try {
+    traces.stackTraceLimit = MOST_FRAMES;
+    traces.prepareStackTrace = (_: unknown, sites: CallSite[]) => sites;
+    traces.captureStackTrace?.(holder, entry);
+    return Array.isArray(holder.stack) ? placesOf(holder.stack) : [];
+  } catch {
+    // A program may have frozen `Error`.
+    return [];
+  } finally {
+    Reflect.set(traces, "stackTraceLimit", stackTraceLimit);
+    Reflect.set(traces, "prepareStackTrace", prepareStackTrace);
+  }
+}
+
+function placesOf(sites: CallSite[]): string[] {
+  const places: string[] = [];
+  for (const site of sites) {
+    const file = site.getFileName();
+    if (site.isAsync() || /^(node|ext|bun|internal):/.test(file ?? "")) break;
+    if (file && /[\\/]/.test(file)) places.push(`${file}:${site.getLineNumber()}:${site.getColumnNumber()}`);
+  }
+  return places;
+}
