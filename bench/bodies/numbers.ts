@@ -6,6 +6,10 @@ export const double = threaded(import.meta, (n: number) => work.double(n));
 export const subtractThree = threaded(import.meta, (n: number) => work.subtractThree(n));
 export const churn = threaded(import.meta, (steps: number) => work.churn(steps));
 export const churnLater = threaded(import.meta, async (steps: number) => work.churn(await steps));
+export const churnAfterTimer = threaded(import.meta, async (steps: number) => {
+  await new Promise((resolve) => setTimeout(resolve, 2));
+  return work.churn(steps);
+});
 export const churnToPort = threaded(import.meta, (steps: number, [out]: BodyPorts<[number]>) => {
   out.tryPut(work.churn(steps));
 });

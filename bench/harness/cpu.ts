@@ -10,7 +10,10 @@ export function jobs(count: number, microseconds: number, skew = 1): Stream<numb
     count,
     load: () => {
       const steps = stepsFor(microseconds);
-      const sizes = Array.from({ length: 100 }, (_, slot) => slot === 50 ? steps * skew : steps + (slot & 1));
+      const sizes = Array.from(
+        { length: Math.min(100, count) },
+        (_, slot) => slot === 50 ? steps * skew : steps + (slot & 1),
+      );
       const results = sizes.map(churn);
       return { message: (index) => sizes[index % 100], expected: (index) => results[index % 100] };
     },

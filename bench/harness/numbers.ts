@@ -25,7 +25,7 @@ export function threeStages(concurrency: number, options: { policy?: "lightweigh
   };
 }
 
-export function oneStage(concurrency: number, body: (n: number) => number): Wiring<number> {
+export function oneStage(concurrency: number, body: (n: number) => number | Promise<number>): Wiring<number> {
   return (g, tally) => {
     const stage = new FunctionNode(g, concurrency, body);
     makeEdge(stage, numberSink(g, tally));

@@ -11,6 +11,7 @@ const wiring = oneStage(unlimited, bodies.churn);
 const long = jobs(10_000, 100);
 const short = jobs(40_000, 5);
 const skewed = jobs(5_000, 5, 1000);
+const burst = jobs(8, 20_000);
 
 export const rows: readonly Row[] = [
   {
@@ -33,5 +34,12 @@ export const rows: readonly Row[] = [
     ours: streamSide(skewed, wiring),
     peers: [{ ...plainLoop(skewed), name: "perfect balance", operations: skewed.count * threads }],
     targets: [{ cost: 1.15 }],
+  },
+  {
+    name: "cpu-async-burst",
+    work: "A burst of eight async bodies, which each await a timer and then work for 20 ms",
+    ours: streamSide(burst, oneStage(unlimited, bodies.churnAfterTimer)),
+    peers: [plainLoop(burst)],
+    targets: [{ speed: 1.7 }],
   },
 ];

@@ -8,12 +8,13 @@ import {
   type BodyPorts,
   currentThreadIndex,
   type Gateway,
+  parallelFor,
   threadBuckets,
   threaded,
   threadLocal,
 } from "@millrace/flow";
-import { lock } from "../../src/memory/lock.ts";
 import { enterLibrary } from "../../src/memory/guard.ts";
+import { lock } from "../../src/memory/lock.ts";
 import { blockUntil, bump, type Counter, counter, type Gate, pass, passBlocking, valueOf } from "../support/gates.ts";
 
 export const DEATHS = ["exit", "throw from a timer", "unhandled rejection"] as const;
@@ -238,7 +239,7 @@ export const logThenBlock = threaded(import.meta, (count: number, { data }: Body
   passBlocking(data);
 });
 
-export const duringImport: { hook?: () => Promise<never> } = {};
+export const duringImport: { hook?: () => Promise<unknown> } = {};
 
 /** Has this thread die of a stray throw while it next imports modules/bystander.ts. */
 export const dieDuringImport = threaded(import.meta, () => {
@@ -253,3 +254,34 @@ export const emitOnExit = threaded(
     ports[0].tryPut(n);
   },
 );
+
+/** Ignores its signal, and once it is let through tries to put, and to release the wait that it reserved. */
+export const strayAtGate = threaded(
+  import.meta,
+  async (n: number, gateway: Gateway<number>, { data }: BodyContext<Gate>) => {
+    gateway.reserveWait();
+    await pass(data);
+    gateway.tryPut(n);
+    gateway.releaseWait();
+    await forever();
+  },
+);
+
+export const spinAfterGate = threaded(
+  import.meta,
+  async (_: number, { data }: BodyContext<{ gate: Gate; released: Counter }>) => {
+    await pass(data.gate);
+    while (valueOf(data.released) === 0);
+  },
+);
+
+/** Runs a loop in the midst of this thread's next import of modules/bystander.ts, and then imports a module itself. */
+export const loopDuringImport = threaded(import.meta, async (_: number, { data: isReady }: BodyContext<Counter>) => {
+  const [began, looped] = [Promise.withResolvers<void>(), Promise.withResolvers<void>()];
+  duringImport.hook = () => (began.resolve(), looped.promise);
+  bump(isReady);
+  await began.promise;
+  let sum = 0;
+  await parallelFor(0, 4, (index) => sum += index).finally(looped.resolve);
+  return (await import("./modules/factory.ts")).triple(sum);
+});

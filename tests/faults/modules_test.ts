@@ -1,14 +1,17 @@
 import { assertEquals, assertInstanceOf, assertLessOrEqual, assertRejects, assertStringIncludes } from "@std/assert";
 import { FunctionNode, Graph, NodeError, serial, unlimited } from "@millrace/flow";
 import { pool } from "../../src/scheduler/pool.ts";
+import { counter, valueOf } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
-import { dieDuringImport, echo, mortal, plot } from "./bodies.ts";
-import { isolated } from "./isolated.ts";
-import * as bystander from "./modules/bystander.ts";
+import { dieDuringImport, echo, loopDuringImport, mortal, plot } from "./bodies.ts";
+import { isolated, until } from "./isolated.ts";
 import { defineLate, double, negate } from "./modules/conditional.ts";
+import { errorLog, failureOf } from "./outcomes.ts";
+import * as bystander from "./modules/bystander.ts";
+import * as factory from "./modules/factory.ts";
+import * as twins from "./modules/twins.ts";
 import * as killer from "./modules/kills_at_import.ts";
 import * as thrower from "./modules/throws_at_import.ts";
-import { errorLog, failureOf } from "./outcomes.ts";
 
 async function assertPoolWorks(): Promise<void> {
   const g = new Graph();
@@ -46,6 +49,27 @@ isolated(import.meta, "A body's module", (test) => {
       await g.reset();
     }
   });
+
+  test("that makes bodies of one text runs the one that was named, or gets an error", async (g) => {
+    const callOn = (body: (n: number) => number): Promise<number[]> => {
+      const node = new FunctionNode(g, serial, body);
+      return g.call(node, 1, node);
+    };
+    assertEquals([await callOn(factory.double), await callOn(factory.triple)], [[2], [3]]);
+    for (const body of [factory.differs, factory.scaleBy(6), ...twins.bodies]) {
+      await assertRejects(() => callOn(body), NodeError, "unconditionally at the top level");
+      await g.reset();
+    }
+  });
+
+  test("that is being imported does not keep another body from using an algorithm", async (g) => {
+    const data = counter();
+    const node = new FunctionNode(g, serial, loopDuringImport, { data, timeout: 30_000 });
+    const answer = g.call(node, 0, node);
+    await until(() => valueOf(data) === 1);
+    await g.call(new FunctionNode(g, serial, bystander.body), 0);
+    assertEquals(await answer, [18]);
+  }, { threads: 1 });
 
   test("is not blamed for deaths that are spread between imports that succeed", async (g) => {
     const node = new FunctionNode(g, serial, bystander.body);

@@ -14,6 +14,7 @@ import {
   stubbornly,
   stubbornWithHandle,
 } from "./bodies.ts";
+import { listenOften } from "../scheduler/bodies.ts";
 import { isolated, until } from "./isolated.ts";
 import { errorLog, failureOf, nameOf } from "./outcomes.ts";
 
@@ -54,6 +55,10 @@ isolated(import.meta, "timeout", (test) => {
       assertEquals([results, statsOf(g, node).completed], [[2], 1]);
     }, { threads: 1 });
   }
+
+  test("leaves a signal free to have many listeners, with no warning", async (g) => {
+    await g.call(new FunctionNode(g, serial, listenOften, { timeout: AMPLE_MS * 30 }), 0);
+  }, { threads: 1, warns: /^$/ });
 
   test("counts for one attempt, so that a retry may succeed", async (g) => {
     const data = stubbornly("awaits", 1);

@@ -77,6 +77,19 @@ suite("A long path", (test) => {
     });
   }
 
+  for (const name of ["BroadcastNodes", "QueueNodes", "JoinNodes and SplitNodes"]) {
+    test(`of ${name} passes on its end's fullness, and its room`, async (g) => {
+      const [first, last] = pathOf(g, LINKS[name], 3000);
+      const out = new QueueNode<number>(g, { capacity: 2 });
+      makeEdge(last, out);
+      for (const n of range(2)) await first.put(n), await g.waitForAll();
+      assertEquals(first.tryPut(2), false);
+      const puts = Promise.all([2, 3, 4].map((n) => first.put(n)));
+      assertEquals(await Array.fromAsync(out), range(5));
+      await puts;
+    });
+  }
+
   test("of lightweight ContinueNodes fires each once", async (g) => {
     let fired = 0;
     const steps = range(LENGTH).map(() => new ContinueNode(g, () => ++fired, LIGHT));

@@ -77,7 +77,8 @@ function draft(shop: Workshop, policies = POLICIES) {
   const concurrency = dice.pick([serial, serial, 2, 3, unlimited]);
   const data = { salt: dice.below(1000), overlap: gate(), isAsync: dice.below(4) === 0 };
   const capacity = dice.pick([1, 2, 20, unlimited, unlimited]);
-  const options = { data, capacity, policy: dice.pick(policies), priority: dice.below(12) === 0 ? 1 : 0 };
+  const [priority, timeout] = [dice.below(12) === 0 ? 1 : 0, dice.below(6) === 0 ? 600_000 : unlimited];
+  const options = { data, capacity, policy: dice.pick(policies), priority, timeout };
   function feed<Node extends Pick<FunctionNode<number, unknown>, "name" | "tryPut" | "put">>(from: Stream, node: Node) {
     limits.push({ what: `concurrency of ${node.name}`, most: concurrency, seen: () => valueOf(data.overlap.peak) });
     const isQueued = options.policy.startsWith("rejecting") || dice.below(3) === 0;

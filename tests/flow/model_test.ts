@@ -154,22 +154,26 @@ const PROPERTIES: Record<string, (seed: number) => Promise<Network>> = {
   },
 };
 
+const RUNS = { "sized by time": 0, "of one": 1, "of 1,024": 1024 };
+
 // The harness checks that the heap is empty once the graphs are closed.
-suite("A random graph", (test) => {
-  for (const [title, property] of Object.entries(PROPERTIES)) {
-    for (let done = 0; done < GRAPHS; done += GRAPHS_PER_TEST) {
-      const seeds = range(Math.min(GRAPHS_PER_TEST, GRAPHS - done)).map((offset) => FIRST_SEED + done + offset);
-      test(`${title}, seeds ${seeds[0]} to ${seeds.at(-1)}`, async () => {
-        for (const seed of seeds) {
-          try {
-            const network = await withTimeout(property(seed), GRAPH_TIMEOUT_MS);
-            checkCounters(network);
-            await network.g.close();
-          } catch (cause) {
-            throw new Error(`Failed with MILLRACE_TEST_SEED=${seed} MILLRACE_TEST_GRAPHS=1: ${cause}`, { cause });
+for (const [runs, runSize] of Object.entries(RUNS)) {
+  suite(`A random graph with runs ${runs}`, (test) => {
+    for (const [title, property] of Object.entries(PROPERTIES)) {
+      for (let done = 0; done < GRAPHS; done += GRAPHS_PER_TEST) {
+        const seeds = range(Math.min(GRAPHS_PER_TEST, GRAPHS - done)).map((offset) => FIRST_SEED + done + offset);
+        test(`${title}, seeds ${seeds[0]} to ${seeds.at(-1)}`, async () => {
+          for (const seed of seeds) {
+            try {
+              const network = await withTimeout(property(seed), GRAPH_TIMEOUT_MS);
+              checkCounters(network);
+              await network.g.close();
+            } catch (cause) {
+              throw new Error(`Failed with MILLRACE_TEST_SEED=${seed} MILLRACE_TEST_GRAPHS=1: ${cause}`, { cause });
+            }
           }
-        }
-      });
+        }, { runSize });
+      }
     }
-  }
-});
+  });
+}

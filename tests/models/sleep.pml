@@ -34,6 +34,8 @@ bit chore[SEATS];       /* What a nudge was for. */
 byte started, finished;
 bit turnIsDue;
 bit withOwnerLoop;
+bit dozes;              /* Whether a wake-up of the owner may go without its notification. */
+byte sentry;
 
 /* Scratch, within one d_step. */
 hidden byte i, j, head;
@@ -49,7 +51,7 @@ inline wake(seat) {
   if
   :: bell[seat] != AWAKE ->
     if :: seat != OWNER -> unlinkIdle(seat) :: else fi;
-    if :: bell[seat] == ASLEEP && !(seat == OWNER && me == OWNER) -> toRing = toRing | 1 << seat :: else fi;
+    if :: bell[seat] == ASLEEP && !(seat == OWNER && (me == OWNER || dozes)) -> toRing = toRing | 1 << seat :: else fi;
     bell[seat] = AWAKE
   :: else
   fi
@@ -79,6 +81,18 @@ inline wakeHelper() {
   }
 }
 
+/* The end of a section, which may leave a slight task to the threads at work. */
+inline endSection() {
+  if
+  :: wakeHelper()
+#ifndef NO_SENTRY_BEHIND_A_TASK_THAT_IS_LEFT
+  :: sentry != 0 && bell[sentry] == ASLEEP
+#else
+  :: true
+#endif
+  fi
+}
+
 /* The second half, outside the lock: one Atomics.notify at a time. */
 inline ring() {
   do
@@ -103,6 +117,10 @@ inline fallAsleep() {
   bell[me] = ASLEEP;
   asleep = 1
 #endif
+}
+
+inline volunteer() {
+  if :: asleep && sentry == 0 && me == 2 -> sentry = me :: true fi
 }
 
 /* The first half of Atomics.wait and of Atomics.waitAsync. */
@@ -135,8 +153,9 @@ drain:
   if
   :: atomic {
       lane > 0 -> lane--; started++;
+      if :: sentry == me -> sentry = 0 :: else fi;
 #ifndef NO_RING_AFTER_A_CLAIM
-      wakeHelper()
+      endSection()
 #endif
     };
     ring();
@@ -171,7 +190,7 @@ drain:
   };
 
   /* The spin sees a wake-up or ends first. */
-  if :: bell[me] == AWAKE -> goto drain :: atomic { fallAsleep(); wakeHelper() } fi;
+  if :: bell[me] == AWAKE -> goto drain :: atomic { fallAsleep(); volunteer(); wakeHelper() } fi;
   ring();
   if :: atomic { asleep -> asleep = 0 } :: else -> goto drain fi;
 
@@ -181,7 +200,12 @@ drain:
   :: else ->
     startWaiting();
     if :: hasFlights(me) -> started == TASKS :: true fi;
-    !waiting[me]
+    if
+    :: !waiting[me]
+#ifndef NO_PATROL
+    :: d_step { sentry == me && lane > 0 -> wake(me) }; ring()
+#endif
+    fi
   od
 }
 
@@ -190,48 +214,56 @@ inline park() {
   if :: !parked -> parked = 1; startWaiting() :: else fi
 }
 
+inline dozeOrSleep() {
+  if :: dozes = 1; hasTimer = 1 :: dozes = 0 fi;
+  fallAsleep()
+}
+
 /* The owner's event loop, which runs any callback that is due. */
 proctype owner() {
   byte me = OWNER, toRing, toPut = TASKS;
-  bit asleep, gathering, watching, parked, hasNudged;
+  bit asleep, hasTimer, watching, parked, hasNudged;
 
   do
   :: atomic {
       toPut > 0 ->
       if :: lane++; toPut-- :: lane = lane + toPut; toPut = 0 fi;
       if :: withOwnerLoop -> nudge(OWNER) :: true fi;
-      wakeHelper()
+      endSection()
     };
     ring()
 
   :: atomic { withOwnerLoop && !hasNudged -> hasNudged = 1; nudge(2); wakeHelper() };
     ring()
 
-  /* A turn, and then rest, which lets results gather, watches, or sleeps. */
+  /* A turn, and then rest, which watches, dozes or sleeps. */
   :: atomic { turnIsDue -> turnIsDue = 0 };
     tidy();
     atomic {
       if
       :: isNudged -> turnIsDue = 1
-      :: else -> bell[me] = WATCHING; if :: gathering = 1 :: watching = 1 :: fallAsleep() fi
+      :: else -> bell[me] = WATCHING; if :: watching = 1 :: dozeOrSleep() fi
       fi
     };
     if :: atomic { asleep -> asleep = 0; park() } :: else fi
 
-  /* The timer of gather, perhaps after later turns. */
+  /* The timer, perhaps after later turns. A pool thread that gives the notification after all only makes this earlier. */
   :: atomic {
-      gathering -> gathering = 0;
-#ifndef NO_WATCH_AFTER_GATHERING
-      watching = 1
+      hasTimer -> hasTimer = 0;
+#ifndef NO_END_OF_THE_DOZE
+      dozes = 0
 #endif
-    }
+    };
+#ifndef NO_LOOK_AFTER_A_DOZE
+    if :: bell[me] == AWAKE -> turnIsDue = 1 :: else fi
+#endif
 
   /* watch, once it sees a wake-up or its time is up */
   :: atomic { watching -> watching = 0 };
     if
     :: bell[me] == AWAKE -> turnIsDue = 1
     :: else ->
-      atomic { fallAsleep() };
+      atomic { dozeOrSleep() };
 #ifdef NO_RESUMING_OF_AN_OWNER_WOKEN_AS_IT_FALLS_ASLEEP
       asleep = 1;
 #endif

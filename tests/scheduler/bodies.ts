@@ -1,4 +1,5 @@
-import { shutdown, threaded } from "@millrace/flow";
+import { type BodyContext, type BodyPorts, currentThreadIndex, shutdown, threaded } from "@millrace/flow";
+import { bump, type Counter, type Gate, passBlocking, valueOf } from "../support/gates.ts";
 
 export const askToShutDown = threaded(import.meta, (_: number) => shutdown());
 
@@ -6,3 +7,59 @@ export const awaitTimer = threaded(
   import.meta,
   (n: number) => new Promise<number>((resolve) => setTimeout(resolve, 1, n)),
 );
+
+/** Puts its message, and blocks at a negative one until `data` is opened. */
+export const putThenBlock = threaded(
+  import.meta,
+  (n: number, [out]: BodyPorts<[number]>, { data }: BodyContext<Gate>) => {
+    out.tryPut(n);
+    if (n < 0) passBlocking(data);
+  },
+);
+
+/** Puts its message, and counts the puts that were taken. */
+export const putAndCount = threaded(
+  import.meta,
+  (n: number, [out]: BodyPorts<[number]>, { data }: BodyContext<Counter>) => {
+    if (out.tryPut(n)) bump(data);
+  },
+);
+
+/** Waits `n` microtasks, or for a timer if `n` is negative. */
+export const dawdle = threaded(import.meta, async (n: number) => {
+  if (n < 0) await new Promise((resolve) => setTimeout(resolve));
+  for (let left = n; left > 0; left--) await undefined;
+  if (n === 13) throw new Error("Unlucky");
+  return n;
+});
+
+export const blockAfterTimer = threaded(import.meta, async (n: number, { data }: BodyContext<Gate>) => {
+  await awaitTimer(n);
+  passBlocking(data);
+});
+
+export const addThread = threaded(import.meta, (threads: number[]) => [...threads, currentThreadIndex()]);
+
+/** Each index holds its thread for a millisecond, until `data.done` is set. */
+export interface Crawl {
+  readonly visited: Counter;
+  readonly done: Counter;
+}
+
+export const crawl = threaded(import.meta, (index: number, { visited, done }: Crawl) => {
+  bump(visited);
+  if (index >= 0) Atomics.wait(done, 0, 0, 1);
+});
+
+export const crawlRange = threaded(import.meta, (first: number, last: number, count: number, data: Crawl) => {
+  for (let index = first; index < last; index++) crawl(index, data);
+  return count + last - first;
+});
+
+export const crawlMessage = threaded(import.meta, (n: number, { data }: BodyContext<Crawl>) => crawl(n, data));
+
+export const countVisits = threaded(import.meta, (_: number, { data }: BodyContext<Crawl>) => valueOf(data.visited));
+
+export const listenOften = threaded(import.meta, (_: number, { signal }: BodyContext) => {
+  for (let count = 0; count < 100; count++) signal.addEventListener("abort", () => {});
+});

@@ -1,5 +1,5 @@
 import { assertEquals } from "@std/assert";
-import { FunctionNode, type Graph, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
+import { FunctionNode, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
 import {
   addUp,
   bumpShared,
@@ -7,25 +7,16 @@ import {
   countGaps,
   double,
   doubleLater,
-  locate,
   makeShared,
   same,
   SIDES,
 } from "../graph/bodies.ts";
-import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
+import { counter, reaches, valueOf } from "../support/gates.ts";
 import { collect, putAll, queueAfter, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { spinUntil } from "../support/waits.ts";
+import { awaitAllThreads } from "./all_threads.ts";
 import { awaitTimer } from "./bodies.ts";
-
-/** A thread may need the owner's event loop to start, and to import a module. */
-async function awaitAllThreads(g: Graph, threads: number): Promise<void> {
-  const held = gate();
-  putAll(new FunctionNode(g, unlimited, locate, { data: held }), range(threads));
-  await reaches(held.entered, threads);
-  open(held);
-  await g.waitForAll();
-}
 
 suite("Progress", (test, threads) => {
   test("three threaded stages fill a queue while the owner is in a busy loop", async (g) => {

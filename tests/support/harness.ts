@@ -4,6 +4,8 @@ import process from "node:process";
 import { after, describe, it } from "node:test";
 import { assertEquals } from "@std/assert";
 import { configure, Graph, type GraphOptions, shutdown } from "@millrace/flow";
+import { forceRunSize } from "../../src/engine/sizing.ts";
+import { locked } from "../../src/memory/lock.ts";
 import { closeAllGraphs } from "../../src/owner/duties.ts";
 import { startThreads } from "../../src/scheduler/pool.ts";
 import { heapBytesInUse } from "../../src/scheduler/seat.ts";
@@ -12,6 +14,9 @@ export const TIMEOUT_MS = 60_000;
 
 /** `MILLRACE_TEST_THREADS=8` runs every suite at that count instead. */
 const THREAD_COUNTS = process.env.MILLRACE_TEST_THREADS?.split(",").map(Number) ?? [0, 1, 2, 4];
+
+/** `MILLRACE_TEST_RUN=1024` fixes the size of runs in every test that does not do so itself. */
+const FORCED_RUN = Number(process.env.MILLRACE_TEST_RUN ?? 0);
 
 export interface TestOptions {
   /** Leaves the test out at lower thread counts, where it has no meaning. */
@@ -22,6 +27,8 @@ export interface TestOptions {
   graph?: GraphOptions;
   /** Gives the test a pool of its own, and no check of the heap: for one that kills threads or claims buckets. */
   ownPool?: boolean;
+  /** Fixes how many messages make a run, whatever their bodies take. */
+  runSize?: number;
   /** The heap's size. It implies a pool of its own, but the heap is checked. */
   memory?: number;
 }
@@ -77,6 +84,7 @@ async function runTest(threads: number, run: (g: Graph) => unknown, options: Tes
   }
   // Until this test has passed, the pool is not fit for the next.
   shared = undefined;
+  locked(() => forceRunSize(options.runSize ?? FORCED_RUN));
   const before = heapBytesInUse();
   await run(new Graph(options.graph));
   if (options.ownPool) return await dropPool();
