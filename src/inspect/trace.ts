@@ -46,7 +46,7 @@ export interface TraceRecorder {
 }
 
 /**
- * Records every run of a body, with a row for each thread. Messages are not batched meanwhile, so cheap bodies run
+ * Records every run of a body, with a row for each thread. Messages go one at a time meanwhile, so cheap bodies run
  * slower. While no trace is recorded, this costs nothing.
  */
 export function startTrace(graph: Graph): TraceRecorder {

@@ -18,7 +18,7 @@ const FREE = 0;
 const HELD = 1;
 const CONTENDED = 2;
 
-/** Enough to outlast the commit of a large batch: a sleep and its wake-up would cost both threads more. */
+/** Enough to outlast the commit of a long run: a sleep and its wake-up would cost both threads more. */
 const SPINS = 4000;
 
 /** Waits are counted, not timed, so that a suspended machine does not look like a dead holder. */

@@ -21,7 +21,7 @@ export const gated = threaded(import.meta, async <T>(message: T, { data }: BodyC
   return message;
 });
 
-/** Cheap enough to be batched, until a negative number waits at the gate. */
+/** Cheap enough to go in runs, until a negative number waits at the gate. */
 export const gatedIfNegative = threaded(
   import.meta,
   (n: number, { data }: BodyContext<Gate>) => n < 0 ? pass(data).then(() => n) : n,

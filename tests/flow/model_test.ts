@@ -63,7 +63,7 @@ function grow(shop: Workshop, sources: Stream[]) {
 /** Builds a graph on two sources, and returns how to start it and how to check its outcome. */
 function sourcedGraph(network: Network): { start(): void; check(): void } {
   const { g, dice, heard } = network;
-  // The longer lists take nodes well past the point at which they begin to batch.
+  // The longer lists take nodes well past the point at which they take runs.
   const lists = range(2).map(() => range(dice.pick([0, 1, 9, 60, 60, 400])).map(() => dice.below(2 ** 20)));
   const sources = lists.map((list) => new InputNode(g, () => list));
   const { streams, watched, model } = grow(network, sources.map((port) => ({ port, isOrdered: true })));

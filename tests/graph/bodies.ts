@@ -123,14 +123,14 @@ export interface Trap {
   readonly gate: Gate;
 }
 
-/** Cheap enough to be batched, until a negative message blocks its thread. */
+/** Cheap enough to go in runs, until a negative message blocks its thread. */
 export const blockIfNegative = threaded(import.meta, (n: number, { data }: BodyContext<Trap>) => {
   Atomics.add(data.ran, 0, 1);
   if (n < 0) passBlocking(data.gate);
   return n;
 });
 
-/** Cheap enough to be batched. Adds to `excess` whenever more than `limit` calls overlap. */
+/** Cheap enough to go in runs. Adds to `excess` whenever more than `limit` calls overlap. */
 export const checkOverlap = threaded(
   import.meta,
   (n: number, { data }: BodyContext<{ limit: number; inside: Counter; excess: Counter }>) => {

@@ -1,4 +1,4 @@
-/** For tests of nodes that run their bodies in batches. */
+/** For tests of nodes that run their bodies in runs. */
 
 import type { FunctionNode, Graph, Receiver } from "@millrace/flow";
 import { Node } from "../../src/engine/records.ts";
@@ -7,7 +7,7 @@ import { range, statsOf } from "../support/graphs.ts";
 
 const LEAST_RUN = 16;
 
-/** Feeds a node until its next claim would be a batch, and returns how many messages that took. */
+/** Feeds a node until its next claim would be a run, and returns how many messages that took. */
 export async function warmUp(
   g: Graph,
   node: FunctionNode<number, unknown>,
