@@ -1,6 +1,6 @@
 /** A promise in the middle of a run. Many settle within a few microtasks, and need not end the run. */
 
-import { Job } from "../engine/jobs.ts";
+import { Job, Progress } from "../engine/jobs.ts";
 import { Node } from "../engine/records.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { nextTurn } from "../runtime/host.ts";
@@ -60,9 +60,11 @@ export function recordElapsed(job: Address): void {
 async function linger<W extends Wait>(job: Address, wait: W | undefined, follower: Follower<W>): Promise<void> {
   const startedIn = pool;
   while (wait !== undefined) {
+    Job.progress[job] = Progress.lingering;
     for (let ticks = 0; ticks < PATIENCE && !wait.hasSettled; ticks++) await undefined;
     if (pool !== startedIn) return;
     if (!wait.hasSettled) break;
+    Job.progress[job] = Progress.finished;
     wait = follower.resume(job, wait);
   }
   if (wait !== undefined) follower.detach(job, wait);

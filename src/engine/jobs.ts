@@ -72,7 +72,7 @@ export const Job = struct({
 });
 
 /** What became of the last message that the job started. One that is `awaiting` makes the job a flight. */
-export const Progress = { finished: 0, threw: 1, awaiting: 2, loading: 3, cannotRun: 4 } as const;
+export const Progress = { finished: 0, threw: 1, awaiting: 2, lingering: 3, loading: 4, cannotRun: 5 } as const;
 
 /** A flight's thread records its outcome, unless the owner has given it up first. It then says when the body has ended. */
 export const Verdict = { open: 0, settling: 1, givenUp: 2, ended: 3 } as const;

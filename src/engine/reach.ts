@@ -61,13 +61,13 @@ function survey(sender: Address): number {
     for (const edge of outletsOf(node).flatMap((outlet) => members(outlet + Outlet.edges))) {
       const next = Inlet.node[Edge.to[edge]];
       if (Inlet.control[Edge.to[edge]] === 1) continue;
-      const { relays, mayRefuse } = protocolOf(next);
+      const { relays, mayRefuse, passesOnRefusals = false } = protocolOf(next);
       found |= traitsOf(next, sender) | (!isKept && mayRefuse?.(next) ? Reach.refuser : 0);
       if (seen.has(next)) found |= Reach.twice;
       // It is worth a second visit only by a route on which nothing is kept.
       if (seen.has(next) && (isKept || !seen.get(next))) continue;
       seen.set(next, isKept);
-      if (relays) passers.push([next, isKept || keepsRefused(next)]);
+      if (relays) passers.push([next, (isKept && passesOnRefusals) || keepsRefused(next)]);
     }
   }
   return found;

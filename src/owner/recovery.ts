@@ -9,6 +9,7 @@ import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
 import { Job, jobProtocolOf, jobsOf } from "../engine/jobs.ts";
 import { failCallWith, failMessage, newNotice, NoticeKind } from "../engine/notices.ts";
 import { callOf } from "../engine/records.ts";
+import { finishedIn } from "../engine/runs.ts";
 import { flushCache } from "../memory/cache.ts";
 import { free } from "../memory/heap.ts";
 import { items } from "../memory/queue.ts";
@@ -53,7 +54,7 @@ function recoverHolds(graph: GraphCore, seat: Address, jobs: Address[], cause: E
   for (const hold of holds) {
     const [node, call] = [Hold.node[hold], Hold.call[hold]];
     const lost = jobs
-      .filter((job) => Job.writtenOff[job] === 0 && Job.node[job] === node && (call === 0 || runsCall(job, call)))
+      .filter((job) => Job.writtenOff[job] === 0 && Job.node[job] === node && runningCall(job) === call)
       .reduce((count, job) => count - Job.reservations[job], Hold.count[hold]);
     for (let count = 0; count < lost; count++) {
       if (call === 0) failMessage(node, 0, storeReference(cause));
@@ -64,8 +65,9 @@ function recoverHolds(graph: GraphCore, seat: Address, jobs: Address[], cause: E
   return holds.length;
 }
 
-function runsCall(job: Address, call: Address): boolean {
-  return items(job + Job.messages).some((message) => callOf(message) === call);
+/** The call of the message that the job started last. */
+function runningCall(job: Address): Address {
+  return callOf(items(job + Job.messages)[finishedIn(job)] ?? 0);
 }
 
 /** Frees the rest, once the thread has exited. */

@@ -25,7 +25,7 @@ import { nudge, Patrol, requestPatrol } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import { openGraphs } from "./core.ts";
 
-/** A retiring thread whose event loop stands still for this long, outside any job, is taken to be stuck in its stray. */
+/** A retiring thread whose event loop stands still for this long, outside any synchronous body, is taken to be stuck in its stray. */
 const SILENCE_MS = 3000;
 
 /** The seats to be given up, and why. */
@@ -102,7 +102,10 @@ function giveUpFlight(job: Address, seat: Address, failure: Error, cause: Error)
   releaseHoldsOf(job, seat);
   jobProtocolOf(job).writeOff!(job, failure);
   if (Task.home[node] === seat) loseState(node);
-  if (!isRetiring(seat)) Seat.answeredAt[wide(seat)] = now();
+  if (!isRetiring(seat)) {
+    Seat.answeredAt[wide(seat)] = now();
+    Seat.hasPacked[seat] = 0;
+  }
   moveJob(job, seat + Seat.strays);
   causes.set(seat, cause);
   requestPatrol(Patrol.owner);
@@ -121,8 +124,9 @@ function tendStrays(seat: Address): boolean {
   for (const job of members(seat + Seat.strays)) {
     if (Atomics.load(Job.verdict, job) === Verdict.ended) jobProtocolOf(job).bury!(job);
   }
-  if (Seat.nudged[seat] === 0 || Chain.size[seat + Seat.jobs] > 0) Seat.answeredAt[wide(seat)] = now();
-  if (!isRetiring(seat)) Seat.hasPacked[seat] = 0;
+  // While a job lingers or loads, any other code may be what holds the thread.
+  const isInBody = members(seat + Seat.jobs).some((job) => Job.progress[job] === Progress.finished);
+  if (Seat.nudged[seat] === 0 || isInBody) Seat.answeredAt[wide(seat)] = now();
   nudge(seat);
   return isRetiring(seat);
 }

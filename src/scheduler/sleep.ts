@@ -130,9 +130,9 @@ export function requestPatrol(patrols: number): void {
   Pool.patrols[POOL] |= patrols;
 }
 
-/** Whether a sentry is wanted, and there is none. */
+/** Whether a sentry is wanted, and there is none that can be counted on. */
 function lacksSentry(): boolean {
-  return Pool.sentry[POOL] === 0 && (Pool.patrols[POOL] & Patrol.sentry) !== 0;
+  return Pool.sentryIsSure[POOL] === 0 && (Pool.patrols[POOL] & Patrol.sentry) !== 0;
 }
 
 /** Wakes a thread to see to its chores. Under the lock. */
@@ -171,7 +171,8 @@ function isUnburdened(seat: Address): boolean {
 
 /** Makes this thread, which has just fallen asleep, the sentry if one is wanted. Under the lock. */
 export function volunteer(): void {
-  if (lacksSentry() || Pool.sentry[POOL] === here) setSentry(here);
+  const isNeeded = lacksSentry() && (Pool.sentry[POOL] === 0 || isUnburdened(here));
+  if (isNeeded || Pool.sentry[POOL] === here) setSentry(here);
   if (Pool.sentry[POOL] !== here) return;
   unlink(IDLE, here);
   append(IDLE, here);
@@ -179,7 +180,9 @@ export function volunteer(): void {
 
 /** A thread that is still watching will volunteer by itself. */
 function appointSentry(): void {
-  const seat = Chain.tail[IDLE];
+  let seat = Chain.tail[IDLE];
+  while (seat !== 0 && !isUnburdened(seat)) seat = Link.previous[seat];
+  if (seat === 0 && Pool.sentry[POOL] === 0) seat = Chain.tail[IDLE];
   if (seat === 0 || Seat.bell[seat] !== ASLEEP) return;
   setSentry(seat);
   wake(seat);

@@ -285,3 +285,13 @@ export const loopDuringImport = threaded(import.meta, async (_: number, { data: 
   await parallelFor(0, 4, (index) => sum += index).finally(looped.resolve);
   return (await import("./modules/factory.ts")).triple(sum);
 });
+
+/** The first message spins once the second has let it go, in the microtasks for which that one's run lingers. */
+export const spinInAnothersWait = threaded(import.meta, async (isFirst: boolean, { data }: BodyContext<Gate>) => {
+  if (!isFirst) return handshake.resolve(), await forever();
+  bump(data.entered);
+  await handshake.promise;
+  while (valueOf(data.opened) === 0);
+});
+
+const handshake = Promise.withResolvers<void>();

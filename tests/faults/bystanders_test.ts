@@ -8,7 +8,16 @@ import { addUpByAssigning } from "../graph/bodies.ts";
 import { nodeErrorOf } from "../support/checks.ts";
 import { bump, counter, gate, open, valueOf } from "../support/gates.ts";
 import { collect, queueAfter, range } from "../support/graphs.ts";
-import { blockAtGate, echo, spinAfterGate, strayAtGate, stubborn, stubbornly, waitAtGate } from "./bodies.ts";
+import {
+  blockAtGate,
+  echo,
+  spinAfterGate,
+  spinInAnothersWait,
+  strayAtGate,
+  stubborn,
+  stubbornly,
+  waitAtGate,
+} from "./bodies.ts";
 import { isolated, until } from "./isolated.ts";
 import { errorLog, nameOf } from "./outcomes.ts";
 
@@ -97,6 +106,16 @@ isolated(import.meta, "An async body that is given up", (test) => {
     open(late);
     open(long);
     assertEquals(await blocked, [1]);
+  }, { threads: 1 });
+
+  test("and spins in the midst of another body's start is still stopped", async (g) => {
+    const data = gate();
+    const timed = g.call(new FunctionNode(g, serial, spinInAnothersWait, { data, timeout: 1000 }), true);
+    await until(() => valueOf(data.entered) === 1);
+    const other = g.call(new FunctionNode(g, serial, spinInAnothersWait, { data }), false);
+    await Promise.all([nodeErrorOf(timed, "timeout"), nodeErrorOf(other, "replaced")]);
+    open(data);
+    await assertAnswers(g);
   }, { threads: 1 });
 
   test("and then spins does cost its thread, whose other bodies can be retried", async (g) => {

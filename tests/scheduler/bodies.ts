@@ -1,5 +1,5 @@
 import { type BodyContext, type BodyPorts, currentThreadIndex, shutdown, threaded } from "@millrace/flow";
-import { bump, type Counter, type Gate, passBlocking, valueOf } from "../support/gates.ts";
+import { bump, type Counter, type Gate, pass, passBlocking, valueOf } from "../support/gates.ts";
 
 export const askToShutDown = threaded(import.meta, (_: number) => shutdown());
 
@@ -33,9 +33,9 @@ export const dawdle = threaded(import.meta, async (n: number) => {
   return n;
 });
 
-export const blockAfterTimer = threaded(import.meta, async (n: number, { data }: BodyContext<Gate>) => {
-  await awaitTimer(n);
-  passBlocking(data);
+export const waitThenBlock = threaded(import.meta, async (_: number, { data }: BodyContext<Gate[]>) => {
+  await pass(data[0]);
+  passBlocking(data[1]);
 });
 
 export const addThread = threaded(import.meta, (threads: number[]) => [...threads, currentThreadIndex()]);

@@ -20,7 +20,7 @@ import { putAll, queueAfter, queueInto, range, sorted } from "../support/graphs.
 import { suite } from "../support/harness.ts";
 import { eventually } from "../support/waits.ts";
 import { awaitAllThreads } from "./all_threads.ts";
-import { addThread, blockAfterTimer, countVisits, type Crawl, crawl, crawlMessage, crawlRange } from "./bodies.ts";
+import { addThread, countVisits, type Crawl, crawl, crawlMessage, crawlRange, waitThenBlock } from "./bodies.ts";
 
 /** Longer than the owner's whole slice, and than the sentry takes to notice. */
 const SLOW_MS = 30;
@@ -111,8 +111,10 @@ suite("The pool", (test, threads) => {
 
   test("does not leave async bodies to a thread that is deep in a continuation", async (g) => {
     await awaitAllThreads(g, threads);
-    const [blocking, waiting] = [gate(), gate()];
-    new FunctionNode(g, serial, blockAfterTimer, { data: blocking }).tryPut(0);
+    const [first, blocking, waiting] = [gate(), gate(), gate()];
+    new FunctionNode(g, serial, waitThenBlock, { data: [first, blocking] }).tryPut(0);
+    await reaches(first.entered);
+    open(first);
     await reaches(blocking.entered);
     putAll(new FunctionNode(g, unlimited, gated, { data: waiting }), range(200));
     await reaches(waiting.entered, 200);

@@ -14,12 +14,12 @@ import {
 } from "@millrace/flow";
 import { blockIfNegative, counted, echo, same, SIDES, sign } from "../graph/bodies.ts";
 import { assertStats } from "../support/checks.ts";
-import { counter, gate, open, valueOf } from "../support/gates.ts";
+import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { chain, collect, putAll, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite, type Test } from "../support/harness.ts";
 import { eventually, isPending, spinUntil } from "../support/waits.ts";
 import { awaitAllThreads } from "./all_threads.ts";
-import { dawdle, putAndCount, putThenBlock } from "./bodies.ts";
+import { dawdle, putAndCount, putThenBlock, waitThenBlock } from "./bodies.ts";
 
 suite("A long run", (define) => {
   const test: Test = (title, run, options) => define(title, run, { runSize: 1024, ...options });
@@ -31,7 +31,7 @@ suite("A long run", (define) => {
       const ran = counter();
       const last = new FunctionNode(g, serial, on(counted), { policy: "rejectingLightweight", data: ran });
       const [first, fan] = [new FunctionNode(g, serial, on(same)), new BroadcastNode<number>(g)];
-      chain(first, fan, last);
+      chain(first, new QueueNode<number>(g), fan, last);
       await g.call(last, 0);
       queueInto(g, first, range(3000));
       await g.waitForAll();
@@ -167,6 +167,24 @@ suite("A long run", (define) => {
     }
     assertStats(g, node, { received: 25_005 });
   }, { minThreads: 1 });
+
+  test("of direct puts reaches the pool while one thread is deep in a continuation", async (g) => {
+    await awaitAllThreads(g, 2);
+    const [ran, waiting, blocking] = [counter(), gate(), gate()];
+    const node = new FunctionNode(g, unlimited, counted, { data: ran });
+    new FunctionNode(g, serial, waitThenBlock, { data: [waiting, blocking] }).tryPut(0);
+    await reaches(waiting.entered);
+    try {
+      for (let round = 1; round <= 10; round++) {
+        putAll(node, range(5001));
+        if (round === 2) open(waiting);
+        spinUntil(() => valueOf(ran) === 5001 * round);
+      }
+    } finally {
+      open(blocking);
+    }
+    assertStats(g, node, { received: 50_010 });
+  }, { minThreads: 2, maxThreads: 2 });
 
   test("of direct puts keeps their order across ports, and ends at a cancel or a new edge", (g) => {
     const [fan, queue] = [new BroadcastNode<number>(g), new QueueNode<number>(g)];

@@ -97,7 +97,8 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   graph.assertOpen(`copy the body of node "${name}"`);
   const [home, isLost] = locked(() => [Task.home[node], Body.stateLost[node] === 1] as const);
   if (isLost) throw new NodeError(name, stateLostError());
-  const first = { state: firstState(node) };
+  // Under the lock, since a retiring thread may replace the message.
+  const first = { state: locked(() => firstState(node)) };
   try {
     const found = home === ANY_THREAD || home === here
       ? copy(workingState(node))
