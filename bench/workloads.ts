@@ -56,3 +56,7 @@ export function churnRange(first: number, last: number, sum: number, steps: numb
   for (let index = first; index < last; index++) sum += churn(steps + (index & 1));
   return sum;
 }
+
+export function echo<T>(message: T): T {
+  return message;
+}
