@@ -22,13 +22,9 @@ if (!/^[1-9]\d*$/.test(repeat)) {
 const { selected, rest: filters } = selectRuntimes(positionals);
 const all = testFiles("portable", filters);
 
-/**
- * Starting a pool costs more than most files' tests do, so the files that are made of suites share one. Not those that
- * start processes: Node forks to do that, which Linux refuses once many discarded heaps await collection.
- */
+/** Starting a pool costs more than most files' tests do, so the files that are made of suites share one. */
 function sharesPool(file: string): boolean {
-  const text = readFileSync(join(root, file), "utf8");
-  return /^\s*suite\(/m.test(text) && !/runScript|child_process/.test(text);
+  return /^\s*suite\(/m.test(readFileSync(join(root, file), "utf8"));
 }
 
 const suites = all.filter(sharesPool);

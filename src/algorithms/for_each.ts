@@ -1,5 +1,7 @@
 import { forEachProtocol } from "../engine/kinds/bodies.ts";
+import { Node } from "../engine/records.ts";
 import { makeEdge } from "../owner/edges.ts";
+import { vertexOf } from "../owner/node.ts";
 import { unlimited } from "../owner/nodes/body_options.ts";
 import { InputNode } from "../owner/nodes/input.ts";
 import { checkSource, eachItem, type Source } from "../runtime/source.ts";
@@ -35,6 +37,7 @@ export async function parallelForEach<T>(
     });
     // Added items have a node of their own, with no capacity, since a full cycle would be stuck.
     const added = new StepNode<T, T>(g, forEachProtocol, unlimited, body);
+    Node.isFrugal[vertexOf(source).address] = 1;
     makeEdge(source, given);
     makeEdge(given, added);
     makeEdge(added, added);

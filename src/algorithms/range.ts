@@ -3,9 +3,11 @@
 import type { AnyBody } from "../body/context.ts";
 import { checkCopyable } from "../body/errors.ts";
 import { type Partials, type Range, visit } from "../body/loops.ts";
+import { section } from "../body/section.ts";
 import type { BodyProtocol } from "../engine/body_node/protocol.ts";
-import { forProtocol, Loop, reduceProtocol } from "../engine/kinds/loop.ts";
-import { copy, encode } from "../memory/codec/mod.ts";
+import { forProtocol, holdBackFor, Loop, reduceProtocol } from "../engine/kinds/loop.ts";
+import { Node } from "../engine/records.ts";
+import { copy, encode, isShared } from "../memory/codec/mod.ts";
 import { wide } from "../memory/struct.ts";
 import { makeEdge } from "../owner/edges.ts";
 import type { Graph } from "../owner/graph.ts";
@@ -112,7 +114,13 @@ export async function parallelReduce<T, Data = undefined>(
   const total = new Total(join, signal);
   await runGraph("parallelReduce", signal, (g) => {
     const pieces = loopNode<Partials<T>>(g, reduceProtocol, unlimited, body, range);
-    makeEdge(pieces, new FunctionNode(g, serial, (partials: Partials<T>) => total.add(partials)));
+    const { address, graph } = vertexOf(pieces);
+    const gather = async (partials: Partials<T>): Promise<void> => {
+      await total.add(partials);
+      if (!graph.closed) section(() => holdBackFor(address, total.waiting));
+    };
+    Node.isFrugal[address] = 1;
+    makeEdge(pieces, new FunctionNode(g, serial, gather));
     pieces.tryPut(0);
   });
   return total.value as T;
@@ -129,6 +137,11 @@ class Total<T> {
   constructor(join: (left: T, right: T) => T | PromiseLike<T>, signal: AbortSignal | undefined) {
     this.#join = join;
     this.#signal = signal;
+  }
+
+  /** How many results wait for an earlier one. */
+  get waiting(): number {
+    return this.#early.size;
   }
 
   async add(partials: Partials<T>): Promise<void> {
@@ -183,7 +196,7 @@ function loopNode<Out>(
 /** Returns whether it can be copied. Copies of shared memory would be one accumulator, counted once for each piece. */
 function checkIdentity(identity: unknown): boolean {
   try {
-    if (encode(identity).shared.length === 0) return true;
+    if (!encode(identity).attachments.some(isShared)) return true;
   } catch {
     return false;
   }

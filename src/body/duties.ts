@@ -5,11 +5,11 @@ import { Body } from "../engine/body_node/record.ts";
 import { steal } from "../engine/choosing.ts";
 import { isIntakeOpen } from "../engine/intake.ts";
 import { relieveStalled } from "../engine/patrol.ts";
-import { beginSection, endSection } from "../engine/settling.ts";
+import { beginSection, endSection, supplyPeers } from "../engine/settling.ts";
 import { POOL } from "../memory/areas.ts";
+import { tidyAttachments } from "../memory/attachments.ts";
 import { Share } from "../memory/heap.ts";
 import { freeMessage } from "../memory/message.ts";
-import { tidyShares } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
 import { nextTask } from "../scheduler/lanes.ts";
@@ -35,11 +35,12 @@ export const poolWork: PoolWork = {
   },
 
   tidy(): void {
-    tidyShares();
+    tidyAttachments();
     if (!takeNudge()) return;
     // The section lets go of closed graphs first, or a signal would ask a record that a new graph may have by now.
     const isLeaving = section(() => isRetiring(here) && !hasWorkInHand(here) && Seat.hasPacked[here] === 0);
     hearAborts();
+    section(supplyPeers);
     if (isLeaving) handOverStates();
   },
 

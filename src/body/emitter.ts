@@ -3,9 +3,14 @@
 import { discard, joinCall } from "../engine/lineage.ts";
 import { Call, isCancelled, Outlet } from "../engine/records.ts";
 import { broadcast } from "../engine/routing.ts";
-import { Share } from "../memory/heap.ts";
-import type { Address } from "../memory/struct.ts";
+import { sizeOf } from "../memory/codec/mod.ts";
+import { bytesInUse, fits, isTight, mayGoOutside, Share, wordsWithin } from "../memory/heap.ts";
+import { locked } from "../memory/lock.ts";
+import { type Address, WORD_BYTES } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
+import { now } from "../runtime/host.ts";
+import { isMain } from "../scheduler/seat.ts";
+import { standBack } from "../scheduler/sleep.ts";
 import type { Attempt, Site } from "./context.ts";
 import { storeError } from "./errors.ts";
 import { stageOrEnter } from "./run.ts";
@@ -44,6 +49,7 @@ export class Emitter {
     let message: Address;
     try {
       const encoded = prepare(value, origin.threaded || Outlet.copies[outlet] === 1);
+      if (encoded !== undefined && !isMain && isTight()) awaitMemory(sizeOf(encoded));
       const job = this.#openJob();
       message = job === 0
         ? enterWith(value, encoded, Share.result)
@@ -95,4 +101,19 @@ export function portsFor(attempt: Attempt): readonly BodyPort<unknown>[] {
     if (isPlain) plainPorts.set(site, ports);
   }
   return ports;
+}
+
+/** How long a put waits for any memory at all to be freed, and how often it looks. */
+const PATIENCE = { ms: 1000, stepMs: 1 };
+
+/** A put cannot return a promise. So on the pool, one that would be refused holds its thread while others free memory. */
+function awaitMemory(bytes: number): void {
+  const words = bytes / WORD_BYTES;
+  if (fits(words, Share.result) || words > wordsWithin(Share.result)) return;
+  for (let least = Infinity, until = 0; !locked(() => mayGoOutside(words, Share.result));) {
+    if (bytesInUse() < least) until = now() + PATIENCE.ms;
+    else if (now() > until) return;
+    least = bytesInUse();
+    standBack(PATIENCE.stepMs);
+  }
 }

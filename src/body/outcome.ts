@@ -2,12 +2,13 @@
 
 import { Job } from "../engine/jobs.ts";
 import { stockBlock } from "../memory/cache.ts";
-import { encodeThrown } from "../memory/codec/mod.ts";
+import { encodeThrown, sizeOf } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { HeapFullError, Share } from "../memory/heap.ts";
 import { Block, BlockType, isBlock, Message } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { immediateOf, NOT_IMMEDIATE, prepare, setValue, store, storePayload } from "../memory/values.ts";
+import { countBytes, shareOf } from "./run.ts";
 
 /** The result takes the place of the input, in the same cell. A number does so without an atomic operation. */
 export function storeResult(
@@ -29,11 +30,12 @@ function storeInside(job: Address, message: Address, result: unknown, copies: bo
   enterLibrary();
   try {
     const input = Message.payload[message];
-    setValue(message, storePayload(result, encoded, Share.result), result);
+    setValue(message, storePayload(result, encoded, shareOf(job)), result);
     Job.lastStored[job] = message;
-    if (isBlock(input) && isPrivateBytes(input) && stockBlock(input)) return;
-    if (isBlock(input)) spend(job, message, input);
-    Job.bytes[job] += encoded?.byteLength ?? 0;
+    const freed = isBlock(input) && isPrivateBytes(input) ? Block.detail[input] : 0;
+    const isReused = freed > 0 && stockBlock(input);
+    if (isBlock(input) && !isReused) spend(job, message, input);
+    countBytes(job, Math.max(0, sizeOf(encoded) - (isReused ? freed : 0)));
   } finally {
     leaveLibrary();
   }

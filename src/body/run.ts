@@ -5,13 +5,14 @@ import { hasEdges } from "../engine/records.ts";
 import { RUN_BYTES } from "../engine/sizing.ts";
 import { Staging } from "../engine/staging.ts";
 import { Link } from "../memory/chain.ts";
-import type { Encoded } from "../memory/codec/mod.ts";
+import { type Encoded, sizeOf } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
-import type { Share } from "../memory/heap.ts";
+import { Share } from "../memory/heap.ts";
 import { isAlone } from "../memory/lock.ts";
 import { Message } from "../memory/message.ts";
 import { type Address, Word, WORD_BYTES } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
+import { MAX_INT32 } from "../runtime/describe.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { isLate } from "./clock.ts";
 import { enter } from "./section.ts";
@@ -24,6 +25,15 @@ export function startNext(job: Address): boolean {
 /** Whether the run is still within its budgets. */
 export function mayGoOn(job: Address, deadline: number): boolean {
   return Job.allowance[job] > 0 && Job.bytes[job] < RUN_BYTES && !isLate(deadline);
+}
+
+export function countBytes(job: Address, bytes: number): void {
+  Job.bytes[job] = Math.min(MAX_INT32, Job.bytes[job] + bytes);
+}
+
+/** The share of the heap for the one message that a body returns, or a source yields. */
+export function shareOf(job: Address): Share {
+  return Job.hadRoom[job] === 1 ? Share.dueResult : Share.result;
 }
 
 /**
@@ -43,7 +53,7 @@ export function stageOrEnter(
   try {
     const message = store(value, encoded, share);
     Job.allowance[job]--;
-    Job.bytes[job] = Math.min(RUN_BYTES, Job.bytes[job] + Message.words * WORD_BYTES + (encoded?.byteLength ?? 0));
+    countBytes(job, Message.words * WORD_BYTES + sizeOf(encoded));
     if (Job.bytes[job] < RUN_BYTES && hasEdges(outlet) && stage(job + Job.staged, message, outlet, call)) return 0;
     enter();
     return message;

@@ -4,7 +4,7 @@ import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { firstIn, nextTask, runsHere } from "../scheduler/lanes.ts";
-import { flightsOf, here, isMain, isRetiring, ownerSeat, Pool, Seat, seats } from "../scheduler/seat.ts";
+import { flightsOf, here, isBehind, isMain, isRetiring, ownerSeat, Pool, Seat, seats } from "../scheduler/seat.ts";
 import { wake } from "../scheduler/sleep.ts";
 import { ANY_THREAD, Task } from "../scheduler/tasks.ts";
 import { setStatus, takeReadied, touch } from "./activity.ts";
@@ -57,7 +57,7 @@ export function leavesToAnother(node: Address, time: number): boolean {
     return false;
   }
   for (const seat of seats()) {
-    if (seat === ownerSeat() || Seat.lags[seat] === 1 || isRetiring(seat)) continue;
+    if (seat === ownerSeat() || Seat.lags[seat] === 1 || isRetiring(seat) || isBehind(seat)) continue;
     // A job of this node is a flight that is just taking off, and any other keeps the thread busy.
     const job = Chain.head[seat + Seat.jobs];
     const isStarting = Seat.hasWorked[seat] === 0 || (job !== 0 && Job.progress[job] === Progress.loading);

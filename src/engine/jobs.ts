@@ -5,7 +5,7 @@
 
 import { POOL } from "../memory/areas.ts";
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
-import { allocate, free } from "../memory/heap.ts";
+import { allocate, free, isOverfull } from "../memory/heap.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, struct, Word } from "../memory/struct.ts";
 import { here, Pool, Seat } from "../scheduler/seat.ts";
@@ -32,6 +32,8 @@ export const Job = struct({
   lender: "int",
   /** An inline job stays on its thread. */
   inline: "int",
+  /** Whether the heap had room when it was claimed. */
+  hadRoom: "int",
   /** The resource handles that it holds. */
   grant: "int",
   writtenOff: "int",
@@ -85,6 +87,8 @@ export function openJob(node: Address): Address {
   Seat.hasWorked[here] = 1;
   Seat.lags[here] = 0;
   if (Pool.sentry[POOL] === here) setSentry(0);
+  Job.hadRoom[job] = +!isOverfull();
+  Node.hasPass[node] = 0;
   Node.running[node]++;
   addActivity(Node.graph[node], 1);
   return job;
@@ -92,6 +96,7 @@ export function openJob(node: Address): Address {
 
 export function closeJob(job: Address): void {
   const node = Job.node[job];
+  Node.eachBytes[node] = Math.max(Job.bytes[job], Node.eachBytes[node] * 7 / 8);
   addActivity(Node.graph[node], -1);
   releaseSlot(node);
   freeJob(job);

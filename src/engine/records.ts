@@ -10,8 +10,17 @@ import { Lines, Task } from "../scheduler/tasks.ts";
 /** A limit or an amount of room that is none. */
 export const UNBOUNDED: number = MAX_INT32;
 
-/** `clocked` has the nodes that have flights with a timeout on the pool. */
-export const Graphs = struct({ live: Chain, alerts: Chain, clocked: Chain, lastId: "int", closures: "int" });
+export const Graphs = struct({
+  live: Chain,
+  alerts: Chain,
+  /** The nodes that have flights with a timeout on the pool. */
+  clocked: Chain,
+  /** The nodes that are held back for want of memory, and whether puts are waiting for it on the owner. */
+  throttled: Chain,
+  hasGuests: "int",
+  lastId: "int",
+  closures: "int",
+});
 
 export const GraphRecord = struct({
   link: Link,
@@ -89,6 +98,16 @@ export const Node = struct({
   /** The most that its next run may have, and what one message took in the last. */
   runLimit: "int",
   eachMs: "float",
+  /** The new memory that its runs have lately taken, which is no less than one message's. */
+  eachBytes: "int",
+  /** Set on an algorithm's producer, which stays within `aheadBytes` however empty the heap is. */
+  isFrugal: "int",
+  /** The `Backlog` that it is throttled by, its place among such nodes, and whether it may start once regardless. */
+  throttle: "int",
+  throttled: Link,
+  hasPass: "int",
+  /** How many `for await` loops are reading it. */
+  readers: "int",
 
   /** Messages accepted, and messages ready to leave. */
   inbox: Queue,

@@ -3,19 +3,21 @@
  * node's status is true.
  */
 
-import { members } from "../memory/chain.ts";
+import { GRAPHS, POOL } from "../memory/areas.ts";
+import { Peer, Standing, supplyPeer, takeStaleAttachments } from "../memory/attachments.ts";
+import { Chain, Link, members } from "../memory/chain.ts";
 import { assertLocked } from "../memory/lock.ts";
-import { takeStaleShares } from "../memory/shares.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { firstOf, runsOnOwner } from "../scheduler/lanes.ts";
-import { isMain, Seat, seats } from "../scheduler/seat.ts";
-import { isRingOwed, nudgeAll, rouseOwner } from "../scheduler/sleep.ts";
+import { here, isBehind, isMain, ownerSeat, Pool, Seat, seats } from "../scheduler/seat.ts";
+import { isRingOwed, nudge, nudgeAll, rouseOwner, wake } from "../scheduler/sleep.ts";
 import { Lines, Task } from "../scheduler/tasks.ts";
 import { publishActivity, setStatus, takeTouched } from "./activity.ts";
 import { drainIntake, isIntakeOpen } from "./intake.ts";
 import { Job, jobsAtWork } from "./jobs.ts";
+import { grantPasses, recheckThrottled } from "./pressure.ts";
 import { protocolOf } from "./protocol.ts";
-import { GraphRecord, isCancelled, Node, Status } from "./records.ts";
+import { GraphRecord, Graphs, isCancelled, Node, Status } from "./records.ts";
 import { forgetRoomBefore } from "./room.ts";
 import { serveWaiting } from "./routing.ts";
 import { cut, relieve } from "./runs.ts";
@@ -28,21 +30,28 @@ const MOVES_PER_SECTION = 4096;
 let movesLeft = 0;
 let inlineJobs: Address[] | undefined;
 let allowsInline = false;
+let hasStepped = false;
 
 onAttach(() => inlineJobs = undefined);
 
 /** `inlines` says whether this thread can run lightweight bodies straight after the section. */
 export function beginSection(inlines: boolean): void {
   movesLeft = MOVES_PER_SECTION;
-  allowsInline = inlines;
+  allowsInline = inlines && !isBehind(here);
+  if (Peer.standing[here + Seat.peer] === Standing.behind) {
+    Peer.standing[here + Seat.peer] = Standing.asking;
+    nudgeAll();
+  }
   if (isIntakeOpen()) drainIntake(isMain);
 }
 
 /** Returns the jobs that this thread must run once it has let go of the lock. */
 export function endSection(): Address[] | undefined {
   settle();
+  mindMemory();
+  hasStepped = false;
   publishActivity();
-  if (takeStaleShares()) nudgeAll();
+  if (takeStaleAttachments()) nudgeAll();
   const jobs = inlineJobs;
   inlineJobs = undefined;
   return jobs;
@@ -54,6 +63,7 @@ export function settle(): void {
   let graph = 0;
   let backlog = 0;
   for (let node = takeTouched(); node !== 0; node = takeTouched()) {
+    hasStepped = true;
     if (isCancelled(node)) halt(node);
     else step(node);
     if (!isRingOwed()) continue;
@@ -63,6 +73,16 @@ export function settle(): void {
   if (graph !== 0 && Math.max(backlog, backlogMs(firstOf(graph + GraphRecord.lines + Lines.pool))) < LEAD_MS) {
     rouseOwner();
   }
+}
+
+/** Whatever has moved may have made way for those that wait for memory. */
+function mindMemory(): void {
+  if (hasStepped && Graphs.hasGuests[GRAPHS] === 1) nudge(ownerSeat());
+  if (Chain.size[GRAPHS + Graphs.throttled] === 0) return;
+  recheckThrottled();
+  settle();
+  grantPasses();
+  settle();
 }
 
 function step(node: Address): void {
@@ -99,6 +119,13 @@ function makeWayFor(node: Address): void {
 /** Whether this section may forward one more held message. */
 export function mayMove(): boolean {
   return movesLeft-- > 0;
+}
+
+/** Sends attachments to the threads that are asking for them. */
+export function supplyPeers(): void {
+  for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {
+    if (supplyPeer(link - Seat.member + Seat.peer)) wake(link - Seat.member);
+  }
 }
 
 export function mayInline(): boolean {

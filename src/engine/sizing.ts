@@ -6,6 +6,7 @@
  */
 
 import { POOL } from "../memory/areas.ts";
+import { heapBytes } from "../memory/heap.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { runsOnOwner, threadsFor } from "../scheduler/lanes.ts";
@@ -27,6 +28,16 @@ export const RUN_BYTES: number = 16 * 1024;
 export const MOST_PER_RUN = 1024;
 /** A piece of a reduction costs a copy and a join, and cannot be cut short, so it is larger. */
 const PIECE_MS = 25;
+
+/** The most that should wait ahead of a consumer: in an algorithm's read-ahead, or an ordered node's window. */
+export function aheadBytes(): number {
+  return Math.min(32 * 2 ** 20, heapBytes() / 8);
+}
+
+/** How many messages of this size keep the pool busy, within `bytes` if that allows. */
+export function amplyMany(eachBytes: number, bytes: number): number {
+  return Math.max(1, Pool.size[POOL], Math.min(MOST_PER_RUN, bytes / eachBytes));
+}
 
 /** For tests of the rule that no outcome depends on the size: fixes it for the whole pool, or with 0 frees it again. */
 export function forceRunSize(size: number): void {

@@ -9,24 +9,47 @@ import { type Address, repeat, struct, Word, WORD_BYTES } from "./struct.ts";
 export const CLASS_WORDS: readonly number[] = [8, 16, 32, 48, 64, 96, 128, 192, 256, 400, 512, 816, 1024, 1360, 2048];
 export const LARGE: number = CLASS_WORDS.length;
 
+/** Keeps the counts of words within 32 bits. */
+const MOST_OUTSIDE = 2 ** 30;
+
 const BLOCKS_PER_PAGE = CLASS_WORDS.map((words) => Math.floor(PAGE_WORDS / words));
 const CLASS_BY_EIGHTS = Uint8Array.from(
   { length: CLASS_WORDS[LARGE - 1] / 8 + 1 },
   (_, eights) => CLASS_WORDS.findIndex((words) => words >= eights * 8),
 );
 
-/** `partial` has a chain of pages with a free block for each size class. */
-const Heap = struct({ usedWords: "int", reserve: "int", partial: repeat(Chain, LARGE) });
+/**
+ * `outsideWords` are those of messages that count towards the heap's size but lie elsewhere. Both counts may be read without
+ * the lock, as a hint. `partial` has a chain of pages with a free block for each size class.
+ */
+const Heap = struct({
+  usedWords: "int",
+  outsideWords: "int",
+  totalWords: "int",
+  slack: "int",
+  reserve: "int",
+  partial: repeat(Chain, LARGE),
+});
 
 /**
- * How much of the heap's reserve an allocation must leave. New input is refused first, so that what was accepted can
- * still be turned into results, and those moved.
+ * How much of the heap's `reserve` an allocation must leave. New input is refused first, so that what was accepted can
+ * still be turned into results, and those moved. A value that cannot wait may instead go outside the heap, while what is
+ * there stays within its `overdraft`. An overdraft of 1 is half the heap's size, or if that is more, a few such values
+ * for each thread.
  */
-export const Share = { input: 1, result: 0.5, engine: 0 } as const;
+export const Share = {
+  input: { reserve: 1, overdraft: 0 },
+  result: { reserve: 0.5, overdraft: 1 },
+  /** For the result of a body that started while there was room. Only so many of those can be running. */
+  dueResult: { reserve: 0.5, overdraft: Infinity },
+  engine: { reserve: 0, overdraft: 0 },
+} as const;
 export type Share = typeof Share[keyof typeof Share];
 
-export function formatHeap(bytes: number): void {
+export function formatHeap(bytes: number, threads = 0): void {
+  Heap.slack[HEAP] = 2 * threads + 4;
   formatPages(bytes / WORD_BYTES);
+  Heap.totalWords[HEAP] = Pages.total[PAGES] * PAGE_WORDS;
   Heap.reserve[HEAP] = Math.max(16, Pages.total[PAGES] >> 3);
 }
 
@@ -39,14 +62,59 @@ export function usedWords(): number {
   return Heap.usedWords[HEAP];
 }
 
+export function heapBytes(): number {
+  return Heap.totalWords[HEAP] * WORD_BYTES;
+}
+
+export function bytesInUse(): number {
+  return (Heap.usedWords[HEAP] + Heap.outsideWords[HEAP]) * WORD_BYTES;
+}
+
+/** Whether the heap would be over half full with `bytes` more. Producers then keep pace with their consumers. */
+export function isTight(bytes = 0): boolean {
+  return Heap.usedWords[HEAP] + Heap.outsideWords[HEAP] + bytes / WORD_BYTES > Heap.totalWords[HEAP] / 2;
+}
+
+/** Whether no more input can be taken, or no more pages. */
+export function isOverfull(): boolean {
+  return !fits(PAGE_WORDS, Share.input) || Pages.free[PAGES] <= Heap.reserve[HEAP];
+}
+
+/** Whether that many more words are within `share`, wherever the free ones lie. */
+export function fits(words: number, share: Share): boolean {
+  return Heap.usedWords[HEAP] + Heap.outsideWords[HEAP] + words <= wordsWithin(share);
+}
+
+export function wordsWithin(share: Share): number {
+  return Heap.totalWords[HEAP] - Heap.reserve[HEAP] * share.reserve * PAGE_WORDS;
+}
+
+/** Whether a value may be kept outside the heap: as the free memory is in pieces too small for it, or on overdraft. */
+export function mayGoOutside(words: number, share: Share): boolean {
+  // The records that stand for it come from the engine's share.
+  if (Pages.free[PAGES] < Heap.reserve[HEAP] * 3 / 8 || words > wordsWithin(share)) return false;
+  const overdraft = Math.min(
+    MOST_OUTSIDE,
+    share.overdraft * Math.max(Heap.totalWords[HEAP] / 2, Heap.slack[HEAP] * words),
+  );
+  return fits(words, share) || Heap.outsideWords[HEAP] + words <= overdraft;
+}
+
+export function countOutside(words: number): void {
+  Heap.outsideWords[HEAP] += words;
+}
+
 export function heapFullText(): string {
   const mebibytes = Math.ceil(Pages.total[PAGES] * PAGE_WORDS * WORD_BYTES / 2 ** 20);
   return `The shared heap of ${mebibytes} MiB is full: give nodes a capacity, or raise it with configure({ memory })`;
 }
 
 export class HeapFullError extends RangeError {
-  constructor() {
-    super(heapFullText());
+  /** `bytes` is the size of the message that was refused, if it was one. */
+  constructor(bytes = 0) {
+    const size = bytes < 2 ** 20 ? `${bytes} bytes` : `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+    const remedy = bytes > heapBytes() / 2 ? ": split it, or keep it in a SharedArrayBuffer" : "";
+    super(bytes === 0 ? heapFullText() : `${heapFullText()}. The message takes ${size}${remedy}`);
   }
 }
 
@@ -60,9 +128,17 @@ export function tryAllocate(words: number, share: Share): Address {
   return sizeClass === LARGE ? allocateLarge(words, share) : allocateSmall(sizeClass, share);
 }
 
+/** A free block of a larger class, for when a few blocks on every page keep those from being used for other sizes. */
+export function borrowBlock(words: number, share: Share): Address {
+  for (let sizeClass = sizeClassOf(words); sizeClass < LARGE && fits(CLASS_WORDS[sizeClass], share); sizeClass++) {
+    if (Chain.size[partialPages(sizeClass)] > 0) return allocateSmall(sizeClass, share);
+  }
+  return 0;
+}
+
 /** A zeroed block. Within the engine's share this does not fail, because `isExhausted` stops graphs first. */
 export function allocate(words: number, share: Share = Share.engine): Address {
-  const block = tryAllocate(words, share);
+  const block = tryAllocate(words, share) || borrowBlock(words, share);
   if (block === 0) throw new HeapFullError();
   const memory = Word.at;
   for (let word = block + words - 1; word >= block; word--) memory[word] = 0;
@@ -132,7 +208,11 @@ function takeRun(span: number, share: Share): Address {
 }
 
 function takeWithin(span: number, share: Share): Address {
-  return Pages.free[PAGES] - span < Heap.reserve[HEAP] * share ? 0 : takePages(span);
+  // The small records of a result that is on overdraft must still find room.
+  const outside = share === Share.engine || (share !== Share.input && span === 1)
+    ? 0
+    : Heap.outsideWords[HEAP] / PAGE_WORDS;
+  return Pages.free[PAGES] - outside - span < Heap.reserve[HEAP] * share.reserve ? 0 : takePages(span);
 }
 
 function retire(page: Address): void {

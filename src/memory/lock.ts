@@ -93,6 +93,11 @@ export function assertUnlocked(): void {
 /** Runs `action` under the lock. For reading or for memory alone: changes to a graph belong in a section. */
 export function locked<T>(action: () => T): T {
   checkStack();
+  return holding(action);
+}
+
+/** The same in the middle of an operation, which has made sure of its stack already and must not fail now. */
+export function holding<T>(action: () => T): T {
   lock();
   try {
     return action();

@@ -4,10 +4,10 @@
  * broadcast copies cells alone. Everything here runs under the lock.
  */
 
+import { Attached, forgetAttachment } from "./attachments.ts";
 import { Link } from "./chain.ts";
-import { allocate, free } from "./heap.ts";
+import { allocate, countOutside, free } from "./heap.ts";
 import { forgetOwnerValue } from "./owner_values.ts";
-import { forgetShare } from "./shares.ts";
 import { type Address, struct, wide } from "./struct.ts";
 
 export const Message = struct({
@@ -35,7 +35,7 @@ export const Message = struct({
 export const Immediate = { undefined: 0, number: 1, null: 2, false: 3, true: 4 } as const;
 
 export const BlockType = {
-  /** `detail` bytes follow the header; `parts` are the shared buffers that they refer to. */
+  /** `detail` bytes follow the header; `parts` are the attachments that they refer to. */
   encoded: 0,
   /** Entry `detail` of the owner's table. */
   ownerValue: 1,
@@ -43,8 +43,10 @@ export const BlockType = {
   tuple: 2,
   /** `{ tag: detail, value: part }`. */
   tagged: 3,
-  /** The user's shared buffer with id `detail`. */
-  share: 4,
+  /** An `Attached`. */
+  attachment: 4,
+  /** As `encoded`, but the bytes found no place in the heap, and are a buffer that is the first of the `parts`. */
+  outside: 5,
 } as const;
 
 /** `parts` is a list of messages. */
@@ -52,6 +54,13 @@ export const Block = struct({ references: "int", type: "int", detail: "int", par
 
 export function hasType(message: Address, type: number): boolean {
   return isBlock(Message.payload[message]) && Block.type[Message.payload[message]] === type;
+}
+
+/** The size of the message's copy, not counting the parts of a tuple. */
+export function bytesIn(message: Address): number {
+  return hasType(message, BlockType.encoded) || hasType(message, BlockType.outside)
+    ? Block.detail[Message.payload[message]]
+    : 0;
 }
 
 export function isBlock(payload: number): boolean {
@@ -117,7 +126,10 @@ function freeBlock(block: Address): void {
       Link.next[part] = pending;
       pending = part;
     }
-    if (Block.type[block] === BlockType.share) forgetShare(Block.detail[block]);
+    if (Block.type[block] === BlockType.attachment) {
+      countOutside(-Attached.heapWords[block]);
+      forgetAttachment(block);
+    }
     if (Block.type[block] === BlockType.ownerValue) forgetOwnerValue(Block.detail[block]);
     free(block);
     do {

@@ -1,10 +1,31 @@
 /** Turning values into messages and back. Not under the lock, unless a function says so. */
 
+import { addAttachment, Attached, attachmentOf, findAttachment } from "./attachments.ts";
 import { takeBlock } from "./cache.ts";
 import { Link } from "./chain.ts";
-import { decode, encode, type Encoded, type Region, regionOf } from "./codec/mod.ts";
-import { allocate, HeapFullError, Share, tryAllocate } from "./heap.ts";
-import { lock, locked, unlock } from "./lock.ts";
+import {
+  type Attachment,
+  bufferWith,
+  decode,
+  encode,
+  type Encoded,
+  type Region,
+  regionOf,
+  sizeOf,
+} from "./codec/mod.ts";
+import {
+  allocate,
+  borrowBlock,
+  countOutside,
+  free,
+  HeapFullError,
+  LARGE,
+  mayGoOutside,
+  Share,
+  sizeClassOf,
+  tryAllocate,
+} from "./heap.ts";
+import { holding } from "./lock.ts";
 import {
   Block,
   BlockType,
@@ -18,7 +39,6 @@ import {
   releasePayload,
 } from "./message.ts";
 import { keepOwnerValue, ownerValue } from "./owner_values.ts";
-import { addShare, findShare, sharedBuffer } from "./shares.ts";
 import { type Address, onMap, wide, WORD_BYTES } from "./struct.ts";
 
 export const NOT_IMMEDIATE = -1;
@@ -43,18 +63,18 @@ export function prepare(value: unknown, copies: boolean): Encoded | undefined {
 /** A payload for `value`: its `encoded` copy if there is one, or else the value itself. Inside the library. */
 export function storePayload(value: unknown, encoded: Encoded | undefined, share: Share): number {
   const immediate = immediateOf(value);
-  if (immediate !== NOT_IMMEDIATE) return immediate;
-  const block = takeBlock(Block.words + (encoded === undefined ? 0 : encoded.byteLength / WORD_BYTES), share);
-  if (block === 0) throw new HeapFullError();
-  const shares = encoded === undefined || encoded.shared.length === 0 ? 0 : lockAndShare(encoded.shared);
-  return fillBlock(block, value, encoded, shares);
+  if (encoded === undefined && immediate !== NOT_IMMEDIATE) return immediate;
+  const block = blockOf(Block.words + (encoded === undefined ? 0 : encoded.byteLength / WORD_BYTES), share);
+  if (encoded === undefined) return block === 0 ? refuse(0) : keepReference(block, value);
+  if (block === 0) return storeOutside(encoded, share);
+  return writeCopy(block, encoded, encoded.attachments.length === 0 ? 0 : attachWithin(block, encoded, share));
 }
 
 /** A new message for `value`, as `prepare` left it. Inside the library. */
 export function store(value: unknown, encoded: Encoded | undefined, share: Share): Address {
   const payload = storePayload(value, encoded, share);
-  const message = takeBlock(Message.words, share);
-  if (message === 0) failToStore(payload);
+  const message = blockOf(Message.words, share);
+  if (message === 0) refuse(0, () => releasePayload(payload));
   setValue(message, payload, value);
   Message.strand[message] =
     Message.place[message] =
@@ -68,15 +88,18 @@ export function store(value: unknown, encoded: Encoded | undefined, share: Share
 export function storeCopy(value: unknown): Address {
   const encoded = prepare(value, true);
   if (encoded === undefined) return storeReference(value);
-  const block = tryAllocate(Block.words + encoded.byteLength / WORD_BYTES, Share.engine);
-  return block === 0 ? 0 : newMessage(fillBlock(block, value, encoded, shareAll(encoded.shared)));
+  const words = encoded.byteLength / WORD_BYTES;
+  // One that is small enough may be the text that says that the heap is full.
+  const block = tryAllocate(Block.words + words, sizeClassOf(words) === LARGE ? Share.result : Share.engine);
+  if (block !== 0) return newMessage(writeCopy(block, encoded, attachAll(encoded.attachments)));
+  return mayGoOutside(words, Share.result) ? newMessage(outsideBlock(encoded, bufferWith(encoded, true))) : 0;
 }
 
 /** A message that refers to `value`. Under the lock, and unless the value is immediate, on the owner. */
 export function storeReference(value: unknown): Address {
   const immediate = immediateOf(value);
   const message = newMessage(Immediate.undefined);
-  setValue(message, immediate === NOT_IMMEDIATE ? fillBlock(allocate(Block.words), value) : immediate, value);
+  setValue(message, immediate === NOT_IMMEDIATE ? keepReference(allocate(Block.words), value) : immediate, value);
   return message;
 }
 
@@ -98,8 +121,12 @@ function readBlock(block: Address): unknown {
   const detail = Block.detail[block];
   switch (Block.type[block]) {
     case BlockType.encoded: {
-      const shared = Block.parts[block] === 0 ? undefined : partsOf(block).map(read) as SharedArrayBuffer[];
-      return decode(region, (block + Block.words) * WORD_BYTES, detail, shared);
+      const attachments = Block.parts[block] === 0 ? undefined : partsOf(block).map(read) as Attachment[];
+      return decode(region, (block + Block.words) * WORD_BYTES, detail, attachments);
+    }
+    case BlockType.outside: {
+      const [buffer, ...attachments] = partsOf(block).map(read) as Attachment[];
+      return decode(regionOf(buffer as ArrayBufferLike), 0, detail, attachments);
     }
     case BlockType.ownerValue:
       return ownerValue(detail);
@@ -107,7 +134,7 @@ function readBlock(block: Address): unknown {
     case BlockType.tagged:
       return readComposite(block);
     default:
-      return sharedBuffer(detail);
+      return attachmentOf(block);
   }
 }
 
@@ -133,38 +160,61 @@ function emptyComposite(block: Address): Composite {
   return Block.type[block] === BlockType.tuple ? [] : { tag: Block.detail[block], value: undefined };
 }
 
-function failToStore(payload: number): never {
-  locked(() => releasePayload(payload));
-  throw new HeapFullError();
+function blockOf(words: number, share: Share): Address {
+  return takeBlock(words, share) || holding(() => borrowBlock(words, share));
 }
 
-function fillBlock(block: Address, value: unknown, encoded?: Encoded, shares: Address = 0): Address {
-  if (encoded === undefined) return initBlock(block, BlockType.ownerValue, keepOwnerValue(value), 0);
+function keepReference(block: Address, value: unknown): Address {
+  return initBlock(block, BlockType.ownerValue, keepOwnerValue(value), 0);
+}
+
+function writeCopy(block: Address, encoded: Encoded, parts: Address): Address {
   encoded.writeTo(region, (block + Block.words) * WORD_BYTES);
-  return initBlock(block, BlockType.encoded, encoded.byteLength, shares);
+  return initBlock(block, BlockType.encoded, encoded.byteLength, parts);
 }
 
-function lockAndShare(buffers: readonly SharedArrayBuffer[]): Address {
-  lock();
-  try {
-    return shareAll(buffers);
-  } finally {
-    unlock();
+/** Attached text counts towards the heap as if it lay there. If that is refused, it frees `block`. */
+function attachWithin(block: Address, encoded: Encoded, share: Share): Address {
+  const words = (sizeOf(encoded) - encoded.byteLength) / WORD_BYTES;
+  return holding(() => words === 0 || mayGoOutside(words, share) ? attachAll(encoded.attachments) : 0) ||
+    refuse(sizeOf(encoded), () => free(block));
+}
+
+function storeOutside(encoded: Encoded, share: Share): Address {
+  if (!holding(() => mayGoOutside(sizeOf(encoded) / WORD_BYTES, share))) refuse(sizeOf(encoded));
+  const buffer = bufferWith(encoded, true);
+  return holding(() => outsideBlock(encoded, buffer));
+}
+
+/** Under the lock, like the next two. */
+function outsideBlock(encoded: Encoded, buffer: ArrayBufferLike): Address {
+  const first = attachOne(buffer, attachAll(encoded.attachments), buffer.byteLength);
+  return initBlock(allocate(Block.words), BlockType.outside, encoded.byteLength, first);
+}
+
+/** A list of messages, one for each value. */
+function attachAll(values: readonly Attachment[]): Address {
+  return values.reduceRight(
+    (next: Address, value) => attachOne(value, next, typeof value === "string" ? value.length : 0),
+    0,
+  );
+}
+
+function attachOne(value: Attachment, next: Address, heapBytes: number): Address {
+  let block = findAttachment(value);
+  if (block !== 0) {
+    Block.references[block]++;
+  } else {
+    block = initBlock(allocate(Attached.words), BlockType.attachment, 0, 0);
+    countOutside(Attached.heapWords[block] = Math.ceil(heapBytes / WORD_BYTES));
+    addAttachment(value, block);
   }
+  const part = newMessage(block);
+  Link.next[part] = next;
+  return part;
 }
 
-/** A list of messages, one for each buffer. Under the lock. */
-function shareAll(buffers: readonly SharedArrayBuffer[]): Address {
-  return buffers.reduceRight((next, buffer) => {
-    let block = findShare(buffer);
-    if (block !== 0) {
-      Block.references[block]++;
-    } else {
-      block = allocate(Block.words);
-      initBlock(block, BlockType.share, addShare(buffer, block), 0);
-    }
-    const part = newMessage(block);
-    Link.next[part] = next;
-    return part;
-  }, 0);
+function refuse(bytes: number, undo?: () => void): never {
+  if (undo) holding(undo);
+  throw new HeapFullError(bytes);
 }

@@ -1,5 +1,6 @@
 /** What a server sends back, and what its caller makes of it. */
 
+import type { Dialect } from "../memory/codec/mod.ts";
 import { textOf } from "../runtime/describe.ts";
 import { Kind, type Letter, seal, unseal } from "./envelope.ts";
 import { RemoteError, type RemoteErrorCode } from "./errors.ts";
@@ -16,10 +17,10 @@ export function refusal({ code, message }: Pick<RemoteError, "code" | "message">
 }
 
 /** The caller always hears something: an answer that cannot be sent becomes a refusal that says why. */
-export function sealAnswer(service: string, answer: Letter, maxBytes: number): Uint8Array {
+export function sealAnswer(service: string, answer: Letter, maxBytes: number, newest?: Dialect): Uint8Array {
   const action = `send back what "${service}" ${answer.kind === Kind.THROWN ? "threw" : "returned"}`;
   try {
-    return seal(action, answer, maxBytes);
+    return seal(action, answer, maxBytes, newest);
   } catch (error) {
     const gist = answer.kind === Kind.THROWN ? `. It threw: ${textOf(answer.value)}` : "";
     return seal(action, refusal({ code: "unsendable", message: textOf(error) + gist }), Infinity);

@@ -16,7 +16,7 @@ import { Kind, seal } from "./envelope.ts";
 import { brokerError, RemoteError } from "./errors.ts";
 import { pingServers, reachBroker } from "./liveness.ts";
 import type { Queue } from "./queue.ts";
-import { ticketOf } from "./subjects.ts";
+import { CALLER_PREFIX, ticketOf } from "./subjects.ts";
 
 const CHECK_EVERY_MS = 1000;
 const MAX_SENDS = 5;
@@ -42,7 +42,7 @@ export class Caller {
   readonly #service: string;
   readonly #patienceMs: number;
   readonly #action: string;
-  readonly #id = nuid.next();
+  readonly #id = CALLER_PREFIX + nuid.next();
   readonly #waiting = new Map<string, Request>();
   #count = 0;
   #timer: ReturnType<typeof setTimeout> | undefined;

@@ -1,11 +1,12 @@
 /** Puts a value behind the header that says what it is. `docs/wire-format.md` defines the bytes, which are frozen. */
 
-import { CopyError, decodeFrom, encode, type Encoded, encodeThrown, regionOf } from "../memory/codec/mod.ts";
+import { CopyError, decodeFrom, Dialect, encode, type Encoded, encodeThrown, regionOf } from "../memory/codec/mod.ts";
 import { textOf } from "../runtime/describe.ts";
 import { RemoteError } from "./errors.ts";
 import { WaryReader } from "./wary_reader.ts";
 
-const VERSION = 1;
+/** A letter is in the oldest version that can hold its value. */
+const NEWEST_VERSION = Dialect.version2;
 
 export const Kind = { REQUEST: 1, RESULT: 2, THROWN: 3, REFUSAL: 4 } as const;
 export type Kind = typeof Kind[keyof typeof Kind];
@@ -23,20 +24,28 @@ export interface Letter {
 
 /**
  * @param action What the errors say cannot be done.
+ * @param newest The newest version that the reader knows.
  * @throws {RemoteError} If the value cannot leave this machine in `maxBytes`.
  */
-export function seal(action: string, { kind, value }: Letter, maxBytes: number): Uint8Array {
+export function seal(
+  action: string,
+  { kind, value }: Letter,
+  maxBytes: number,
+  newest: Dialect = NEWEST_VERSION,
+): Uint8Array {
   const unsendable = (problem: string, options?: ErrorOptions): RemoteError =>
     new RemoteError("unsendable", `Cannot ${action} as ${problem}`, options);
 
   let encoded: Encoded;
   try {
-    encoded = kind === Kind.THROWN ? encodeThrown(value) : encode(value);
+    encoded = kind === Kind.THROWN ? encodeThrown(value, newest) : encode(value, newest);
   } catch (cause) {
-    const problem = cause instanceof CopyError ? `${cause.reason} at message${cause.path} cannot be copied` : undefined;
+    const problem = cause instanceof CopyError
+      ? `${cause.reason} at message${cause.path} cannot leave this process: ${cause.remedy}`
+      : undefined;
     throw unsendable(problem ?? textOf(cause), { cause });
   }
-  if (encoded.shared.length > 0) {
+  if (encoded.attachments.length > 0) {
     throw unsendable("it holds shared memory, which another machine cannot share: send a copy of the bytes instead");
   }
   const size = At.VALUE + encoded.byteLength;
@@ -48,7 +57,7 @@ export function seal(action: string, { kind, value }: Letter, maxBytes: number):
 
   const region = regionOf(new ArrayBuffer(size));
   region.data.setUint32(At.MAGIC, MAGIC, true);
-  region.data.setUint16(At.VERSION, VERSION, true);
+  region.data.setUint16(At.VERSION, encoded.isExtended ? Dialect.version2 : Dialect.version1, true);
   region.data.setUint16(At.KIND, kind, true);
   region.data.setUint32(At.LENGTH, encoded.byteLength, true);
   encoded.writeTo(region, At.VALUE);
@@ -70,9 +79,9 @@ export function unseal(action: string, bytes: Uint8Array, kinds: readonly Kind[]
   }
   // Another version may lay out everything after this field differently.
   const version = header.getUint16(At.VERSION, true);
-  if (version !== VERSION) {
+  if (version < Dialect.version1 || version > NEWEST_VERSION) {
     throw unreadable(
-      `it is in version ${version} of the wire format, and the reader knows only version ${VERSION}: ` +
+      `it is in version ${version} of the wire format, and the reader knows only up to version ${NEWEST_VERSION}: ` +
         "upgrade @millrace/flow on the older side",
     );
   }

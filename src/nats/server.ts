@@ -15,7 +15,7 @@ import { Kind, type Letter, unseal } from "./envelope.ts";
 import type { RemoteError } from "./errors.ts";
 import { answerPings, attempt, reachBroker } from "./liveness.ts";
 import type { Queue } from "./queue.ts";
-import { ticketOf } from "./subjects.ts";
+import { ticketOf, versionReadBy } from "./subjects.ts";
 
 const MAX_DELIVERIES = 5;
 const SUSPECT_FROM_DELIVERY = 3;
@@ -146,7 +146,10 @@ export class Server {
     const answer = await this.#outcome(delivery);
     attempt(() => {
       if (answer === undefined) return delivery.nak();
-      connection.publish(subjects.answer(ticket), sealAnswer(this.#service, answer, this.#queue.sendLimit));
+      connection.publish(
+        subjects.answer(ticket),
+        sealAnswer(this.#service, answer, this.#queue.sendLimit, versionReadBy(ticket)),
+      );
       delivery.ack();
     });
   }

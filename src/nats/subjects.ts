@@ -1,5 +1,6 @@
 /** The names that a service has on the broker. They are part of the wire format, and the same in every version. */
 
+import { Dialect } from "../memory/codec/mod.ts";
 import { invalid } from "../runtime/describe.ts";
 
 /** Safe in a subject, where it is one token and no wildcard, and in the name of the stream's folder. */
@@ -34,4 +35,11 @@ export class Subjects {
 export function ticketOf(subject: string): string | undefined {
   const tokens = subject.split(".").slice(3);
   return tokens.length === 2 && tokens.every((token) => TOKEN.test(token)) ? tokens.join(".") : undefined;
+}
+
+/** A caller says in its name that it reads version 2, as the bytes of version 1 are frozen. */
+export const CALLER_PREFIX = "v2_";
+
+export function versionReadBy(ticket: string): Dialect {
+  return ticket.startsWith(CALLER_PREFIX) ? Dialect.version2 : Dialect.version1;
 }

@@ -3,7 +3,7 @@
  * and a pattern can cost the engine a third of a millisecond for each byte.
  */
 
-import { malformed, Reader, type Region } from "../memory/codec/mod.ts";
+import { malformed, Reader, type Region, Tag } from "../memory/codec/mod.ts";
 import { builtin, now } from "../runtime/host.ts";
 
 /** Many times what ordinary values need. */
@@ -40,7 +40,9 @@ export class WaryReader extends Reader {
 
   override token(): number {
     if (++this.#tokens % TOKENS_PER_LOOK === 0) this.#lookAtClock();
-    return super.token();
+    const token = super.token();
+    if ((token & 0xff) >= Tag.PLATFORM_OBJECT) throw malformed(`no value starts with tag ${token & 0xff}`);
+    return token;
   }
 
   override pattern(source: string, flags: string): RegExp {

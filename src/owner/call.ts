@@ -1,14 +1,16 @@
 /** Starting a call. */
 
 import { RefusedError } from "../body/errors.ts";
-import { leave, section } from "../body/section.ts";
+import { enter, leave, section } from "../body/section.ts";
 import { discard, joinCall } from "../engine/lineage.ts";
+import { Share } from "../memory/heap.ts";
+import type { Address } from "../memory/struct.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
 import { pool } from "../scheduler/pool.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
-import { inputPortOf, outputPortOf } from "./ports.ts";
+import { type InputPort, inputPortOf, outputPortOf } from "./ports.ts";
 import { makeRoom } from "./puts.ts";
 
 /** Options of `Graph.call`. */
@@ -40,6 +42,24 @@ export function startCall(
   if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
 
   pool?.loop.takeOver();
+  const begin = (message: Address): Promise<unknown[]> => open(port, message, end?.outlet ?? 0, wait, signal);
+  if (wait) return port.send(value, signal, begin);
+  if (core.puts.lobby.size > 0 && !port.letGuestsIn()) throw new RefusedError(port.vertex.name);
+  const message = port.store(value, port.encode(value), Share.input);
+  enter();
+  makeRoom(port.inlet);
+  return begin(message);
+}
+
+/** In a section, which it leaves. */
+function open(
+  port: InputPort<unknown>,
+  message: Address,
+  exit: Address,
+  wait: boolean,
+  signal: AbortSignal | undefined,
+): Promise<unknown[]> {
+  const core = port.vertex.graph;
   const { calls, puts } = core;
   let caller!: Caller;
   const answer = new Promise<unknown[]>((resolve, reject) => caller = { resolve, reject, failure: undefined });
@@ -52,9 +72,7 @@ export function startCall(
     });
   };
 
-  const message = port.enterWith(value);
-  const call = calls.open(end?.outlet ?? 0, caller);
-  if (!wait) makeRoom(port.inlet);
+  const call = calls.open(exit, caller);
   const offered = puts.offer(port.inlet, joinCall(message, call));
   if (offered === "must wait" && (wait || core.isCancelled)) {
     withdraw = puts.enqueue(port.inlet, message, { admitted() {}, failed: abort });

@@ -5,16 +5,18 @@ import { removeRunner } from "../body/runners.ts";
 import { hearAborts, pollSignals } from "../body/signals.ts";
 import { isPoolHungry } from "../engine/choosing.ts";
 import { GraphRecord, Graphs } from "../engine/records.ts";
+import { supplyPeers } from "../engine/settling.ts";
 import { GRAPHS } from "../memory/areas.ts";
+import { tidyAttachments } from "../memory/attachments.ts";
 import { Chain, unlink } from "../memory/chain.ts";
-import { lock, unlock } from "../memory/lock.ts";
+import { lock } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
-import { tidyShares } from "../memory/shares.ts";
 import type { Address } from "../memory/struct.ts";
-import { takeNudge } from "../scheduler/sleep.ts";
+import { takeNudge, unlockAndRing } from "../scheduler/sleep.ts";
 import type { OwnerWork } from "../scheduler/work.ts";
 import { openGraphs, pendingGraphs } from "./core.ts";
 import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
+import { admitGuests } from "./lobby.ts";
 import { readMail } from "./mail.ts";
 import { burySeat, recover } from "./recovery.ts";
 import { patrol } from "./watchdog.ts";
@@ -27,10 +29,11 @@ export const ownerWork: OwnerWork = {
   bury: burySeat,
 
   tidy(deadline: number): void {
-    tidyShares();
+    tidyAttachments();
     collectOwnerValues();
     if (!takeNudge()) return;
     hearAborts();
+    admitGuests();
     for (const graph of takeAlerts()) if (openGraphs.has(graph)) readMail(openGraphs.get(graph)!, deadline);
   },
 
@@ -53,11 +56,12 @@ function takeAlerts(): Address[] {
   const alerts = GRAPHS + Graphs.alerts;
   const graphs: Address[] = [];
   lock();
+  supplyPeers();
   for (let link = Chain.head[alerts]; link !== 0; link = Chain.head[alerts]) {
     unlink(alerts, link);
     GraphRecord.alerted[link - GraphRecord.alert] = 0;
     graphs.push(link - GraphRecord.alert);
   }
-  unlock();
+  unlockAndRing(false);
   return graphs;
 }

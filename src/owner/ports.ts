@@ -5,10 +5,12 @@ import { enter, leave, section } from "../body/section.ts";
 import { mayStageAt } from "../engine/intake.ts";
 import { consume, get, release, reserve } from "../engine/pulling.ts";
 import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
+import { roomAt } from "../engine/room.ts";
 import { offerDirectly } from "../engine/routing.ts";
 import { catchUp } from "../engine/runs.ts";
-import { Share } from "../memory/heap.ts";
-import { lock, locked, unlock } from "../memory/lock.ts";
+import { type Encoded, sizeOf } from "../memory/codec/mod.ts";
+import { HeapFullError, Share } from "../memory/heap.ts";
+import { holding, locked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
@@ -19,6 +21,7 @@ import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
 import { countPut, stagePut } from "./bursts.ts";
 import type { GraphCore } from "./core.ts";
+import type { Parcel } from "./lobby.ts";
 import { makeRoom } from "./puts.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
 import type { Vertex } from "./vertex.ts";
@@ -37,15 +40,19 @@ export class InputPort<T> implements Receiver<T> {
   }
 
   readonly tryPut = (value: T): boolean => {
-    if (this.vertex.graph.closed || !this.#screen(value)) return false;
-    const { address: graph } = this.vertex.graph;
-    const message = this.enterWith(value, this.#stagesAt === GraphRecord.wiring[graph]);
-    if (message === 0) return true;
+    const { graph, part } = this.vertex;
+    if (graph.closed || !this.#screen(value)) return false;
+    if (graph.puts.lobby.size > 0 && !this.letGuestsIn()) return this.#refuse();
+    const wiring = GraphRecord.wiring[graph.address];
+    const encoded = this.encode(value);
+    const message = this.store(value, encoded, Share.input);
+    if (this.#stagesAt === wiring && stagePut(this.inlet, message, sizeOf(encoded))) return true;
+    enter();
     makeRoom(this.inlet);
     const accepted = offerDirectly(this.inlet, message);
     if (!accepted) freeMessage(message);
-    else if (this.vertex.part.screen === undefined && mayStageAt(this.inlet)) {
-      this.#stagesAt = GraphRecord.wiring[graph];
+    else if (part.screen === undefined && mayStageAt(this.inlet)) {
+      this.#stagesAt = GraphRecord.wiring[graph.address];
       countPut();
     }
     leave();
@@ -59,34 +66,83 @@ export class InputPort<T> implements Receiver<T> {
     signal?.throwIfAborted();
     if (graph.closed || graph.isKnownToBeCancelled) return await graph.turnAway();
     if (!this.#screen(value)) throw new RefusedError(name);
-    const message = this.enterWith(value);
-    const offered = graph.puts.offer(this.inlet, message);
-    if (offered === "must wait") return await this.#leaveAndWait(message, signal);
-    leave();
-    if (offered === "refused") throw new RefusedError(name);
-    const turn = pace();
-    if (turn !== undefined) await turn;
+    const waiting = this.send(value, signal, (message) => {
+      const offered = graph.puts.offer(this.inlet, message);
+      if (offered === "must wait") return this.#leaveAndWait(message, signal);
+      leave();
+      if (offered === "refused") throw new RefusedError(name);
+    }) ?? pace();
+    if (waiting !== undefined) await waiting;
   };
 
-  /** Enters a section with `value` stored as this port needs it. If it `mayStage` that instead, and does, it returns 0. */
-  enterWith(value: T, mayStage = false): Address {
-    try {
-      const encoded = prepare(value, Inlet.copies[this.inlet] === 1);
-      checkStack();
-      const message = store(value, encoded, Share.input);
-      if (mayStage && stagePut(this.inlet, message, encoded?.byteLength ?? 0)) return 0;
+  /**
+   * Takes a copy of `value` now, and once there is memory for it, calls `offer` in a section with its message. That must
+   * leave the section.
+   */
+  send<Result>(
+    value: T,
+    signal: AbortSignal | undefined,
+    offer: (message: Address) => Result,
+  ): Result | Promise<Awaited<Result>> {
+    const { lobby } = this.vertex.graph.puts;
+    const goIn = ({ value, encoded }: Parcel, share: Share): Result => {
+      // An edge that was made while it waited may have called for a copy.
+      const message = this.store(value, encoded ?? this.encode(value), share);
       enter();
-      return message;
+      return offer(message);
+    };
+    const parcel = { value, encoded: this.encode(value) };
+    const share = lobby.admissionOf(this.inlet, parcel);
+    if (share !== undefined) return goIn(parcel, share);
+    let stopListening: () => void;
+    pool?.loop.takeOver();
+    return new Promise<Awaited<Result>>((resolve, failed) => {
+      const withdraw = lobby.add(this.inlet, parcel, {
+        enter: (parcel, share) => resolve(goIn(parcel, share) as Awaited<Result>),
+        failed,
+      });
+      stopListening = onAbort(signal, () => withdraw() && failed(signal!.reason));
+    }).finally(() => stopListening());
+  }
+
+  /** For a message that cannot wait, and must not overtake those that do. False if the node is full. */
+  letGuestsIn(): boolean {
+    const { lobby } = this.vertex.graph.puts;
+    lobby.hurry(this.inlet);
+    if (!lobby.has(this.inlet)) return true;
+    if (section(() => roomAt(this.inlet)) <= 0) return false;
+    throw this.#storeError(new HeapFullError());
+  }
+
+  encode(value: unknown): Encoded | undefined {
+    try {
+      return prepare(value, Inlet.copies[this.inlet] === 1);
     } catch (error) {
-      throw storeError(`put a message into node "${this.vertex.name}"`, error);
+      throw this.#storeError(error);
     }
   }
 
-  #screen(value: T): boolean {
-    const { part, graph, address } = this.vertex;
-    if (part.screen === undefined || graph.isCancelled || part.screen(this.#index, value)) return true;
-    locked(() => Node.rejected[wide(address)]++);
+  store(value: unknown, encoded: Encoded | undefined, share: Share): Address {
+    checkStack();
+    try {
+      return store(value, encoded, share);
+    } catch (error) {
+      throw this.#storeError(error);
+    }
+  }
+
+  #storeError(error: unknown): unknown {
+    return storeError(`put a message into node "${this.vertex.name}"`, error);
+  }
+
+  #refuse(): false {
+    locked(() => Node.rejected[wide(this.vertex.address)]++);
     return false;
+  }
+
+  #screen(value: T): boolean {
+    const { part, graph } = this.vertex;
+    return part.screen === undefined || graph.isCancelled || part.screen(this.#index, value) || this.#refuse();
   }
 
   #leaveAndWait(message: Address, signal: AbortSignal | undefined): Promise<void> {
@@ -142,10 +198,7 @@ export class OutputPort<T> implements Sender<T> {
     try {
       return { value: read(message) as T };
     } finally {
-      // Not `locked`, whose check of the stack could throw the value away.
-      lock();
-      freeMessage(message);
-      unlock();
+      holding(() => freeMessage(message));
     }
   }
 }

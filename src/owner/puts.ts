@@ -11,6 +11,7 @@ import { collect, relieve } from "../engine/runs.ts";
 import { settle } from "../engine/settling.ts";
 import { append, Chain, unlink } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
+import { Lobby } from "./lobby.ts";
 
 export interface Waiter {
   admitted(): void;
@@ -22,13 +23,15 @@ export type Offered = "accepted" | "refused" | "must wait";
 
 /** All but `take` and `drain` run in a section. */
 export class Puts {
+  /** Those that are not in the heap yet. */
+  readonly lobby: Lobby = new Lobby();
   /** By notice. */
   readonly #waiters = new Map<Address, { inlet: Address; waiter: Waiter }>();
   /** The inlets at which some have waited, and may still. */
   readonly #inlets = new Set<Address>();
 
   get size(): number {
-    return this.#waiters.size;
+    return this.#waiters.size + this.lobby.size;
   }
 
   /** On a cancelled graph the message must wait too, to be failed along with the others. */
@@ -52,10 +55,9 @@ export class Puts {
     return () => this.#waiters.get(notice)?.waiter === waiter && this.#withdraw(notice, inlet);
   }
 
-  withdrawAll(): Waiter[] {
-    return [...this.#waiters].filter(([notice, { inlet }]) => this.#withdraw(notice, inlet)).map(([, { waiter }]) =>
-      waiter
-    );
+  withdrawAll(): Pick<Waiter, "failed">[] {
+    const withdrawn = [...this.#waiters].filter(([notice, { inlet }]) => this.#withdraw(notice, inlet));
+    return [...withdrawn.map(([, { waiter }]) => waiter), ...this.lobby.drain()];
   }
 
   /** Whether back-pressure, rather than a node's own rule, is holding a message back. */
@@ -64,7 +66,7 @@ export class Puts {
       if (Chain.size[inlet + Inlet.waiting] === 0) this.#inlets.delete(inlet);
       else if (roomAt(inlet) <= 0) return true;
     }
-    return false;
+    return this.lobby.holdsAnyBack();
   }
 
   take(notice: Address): Waiter | undefined {
@@ -74,8 +76,8 @@ export class Puts {
   }
 
   /** Forgets every waiter, without touching shared memory. */
-  drain(): Waiter[] {
-    return [...this.#waiters.keys()].map((notice) => this.take(notice)!);
+  drain(): Pick<Waiter, "failed">[] {
+    return [...[...this.#waiters.keys()].map((notice) => this.take(notice)!), ...this.lobby.drain()];
   }
 
   #withdraw(notice: Address, inlet: Address): boolean {

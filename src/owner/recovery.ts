@@ -13,7 +13,7 @@ import { finishedIn } from "../engine/runs.ts";
 import { flushCache } from "../memory/cache.ts";
 import { free } from "../memory/heap.ts";
 import { items } from "../memory/queue.ts";
-import { dismissPeer } from "../memory/shares.ts";
+import { dismissPeer } from "../memory/attachments.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { storeReference } from "../memory/values.ts";
 import { now, warn } from "../runtime/host.ts";
@@ -26,7 +26,7 @@ import { type GraphCore, openGraphs } from "./core.ts";
 export function recover(seat: Address, cause: Error): void {
   const wasBusy = section(() => {
     vacate(seat);
-    dismissPeer(Seat.thread[seat]);
+    dismissPeer(seat + Seat.peer);
     flushCache(seat + Seat.cache);
     const jobs = jobsOf(seat);
     let holds = 0;

@@ -17,6 +17,7 @@ interface Timer {
 interface Timers {
   setImmediate(callback: () => void): void;
   setTimeout(callback: () => void, ms: number): Timer;
+  clearTimeout(timer: Timer): void;
   setInterval(callback: () => void, ms: number): Timer;
 }
 
@@ -78,9 +79,11 @@ export function nextTurn(): Promise<void> {
   return new Promise(afterTurn);
 }
 
-/** A timeout that does not keep the process alive. */
-export function backgroundTimeout(callback: () => void, ms: number): void {
-  timers?.setTimeout(callback, ms).unref();
+/** A timeout that does not keep the process alive. Returns a function that clears it. */
+export function backgroundTimeout(callback: () => void, ms: number): () => void {
+  const timer = timers?.setTimeout(callback, ms);
+  timer?.unref();
+  return () => timers?.clearTimeout(timer!);
 }
 
 /** Keeps a timer of the global `setTimeout` from holding the process open. At the edge it is a number, and holds none. */

@@ -1,9 +1,10 @@
 /** Lines of ready tasks, most urgent first: one lane for the pool, and one for each thread. Under the lock. */
 
 import { POOL } from "../memory/areas.ts";
+import { Peer, Standing } from "../memory/attachments.ts";
 import { append, Chain, insertBefore, Link, unlink } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
-import { hasWorkInHand, here, isRetiring, ownerSeat, Pool, Seat, servesPool } from "./seat.ts";
+import { hasWorkInHand, here, isBehind, isRetiring, ownerSeat, Pool, Seat, servesPool } from "./seat.ts";
 import { isHelpDear, wake } from "./sleep.ts";
 import { ANY_THREAD, Line, Lines, Task } from "./tasks.ts";
 
@@ -52,7 +53,7 @@ let poolGoesFirst = false;
 
 /** The most urgent task that this thread may run, or 0. Its two lanes take turns at a tie. */
 export function nextTask(): Address {
-  if (isRetiring(here) && !hasWorkInHand(here)) return 0;
+  if (isBehind(here) || (isRetiring(here) && !hasWorkInHand(here))) return 0;
   const own = firstIn(here + Seat.lane);
   const shared = servesPool(here) ? firstIn(POOL_LANE) : 0;
   if (own === 0 || shared === 0) return own || shared;
@@ -63,7 +64,7 @@ export function nextTask(): Address {
 
 /** Whether this thread has a reason to stay awake. */
 export function hasWork(): boolean {
-  return Seat.nudged[here] === 1 || nextTask() !== 0;
+  return Seat.nudged[here] === 1 || Peer.standing[here + Seat.peer] === Standing.behind || nextTask() !== 0;
 }
 
 export function firstOf(line: Address): Address {

@@ -1,15 +1,16 @@
 /** The one heap and pool that all graphs share: their size, their start on first need, and their end. Owner only. */
 
 import { POOL } from "../memory/areas.ts";
+import { joinPeers } from "../memory/attachments.ts";
 import { formatHeap } from "../memory/heap.ts";
 import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { checkInteger, checkOptions } from "../runtime/describe.ts";
-import { afterTurn, availableParallelism, isEdge, keepAlive } from "../runtime/host.ts";
+import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive } from "../runtime/host.ts";
 import { reserveHeap } from "../runtime/reservation.ts";
 import { hasThreads } from "../runtime/threads.ts";
 import { OwnerLoop } from "./owner_loop.ts";
-import { addSeat, isMain, Pool, takeSeat } from "./seat.ts";
+import { addSeat, here, isMain, Pool, Seat, takeSeat } from "./seat.ts";
 import { Supervisor } from "./supervisor.ts";
 import { work } from "./work.ts";
 
@@ -78,11 +79,12 @@ export function startPool(): RunningPool {
   const heap = reserveHeap(memory, threads > 0);
   attach(heap);
   setAlone(true);
-  formatHeap(memory);
+  formatHeap(memory, threads);
   Pool.size[POOL] = threads;
   Pool.cores[POOL] = availableParallelism();
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
+  joinPeers(here + Seat.peer, here + Seat.peer);
   onLostLock(wreck);
   const supervisor = new Supervisor(heap, entryUrl, wreck);
   return pool = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
@@ -118,6 +120,7 @@ async function stop(): Promise<void> {
   } finally {
     await discard(new Error("The pool was shut down"));
     attach(new ArrayBuffer(1024));
+    collectSharedGarbage();
   }
 }
 

@@ -1,6 +1,14 @@
 /** Rare questions from the owner to one pool thread, such as for its thread-local value. Messages never go this way. */
 
-import { decode, encode, type Encoded, encodeThrown, regionOf } from "../memory/codec/mod.ts";
+import {
+  type Attachment,
+  bufferWith,
+  decode,
+  encode,
+  type Encoded,
+  encodeThrown,
+  regionOf,
+} from "../memory/codec/mod.ts";
 import { keepAlive } from "../runtime/host.ts";
 import { exitThread, parentPort, type Worker } from "../runtime/threads.ts";
 
@@ -13,8 +21,8 @@ type Request = { id: number; topic: string; argument: unknown } | "stop";
 interface Reply {
   readonly id: number;
   readonly failed: boolean;
-  readonly bytes: ArrayBuffer;
-  readonly shared: readonly SharedArrayBuffer[];
+  readonly bytes: ArrayBufferLike;
+  readonly attachments: readonly Attachment[];
 }
 
 const handlers = new Map<string, (argument: never) => unknown>();
@@ -45,7 +53,7 @@ export function receiveReply(posted: unknown): void {
   const request = reply && open.get(reply.id);
   if (!reply || !request) return;
   open.delete(reply.id);
-  const value = decode(regionOf(reply.bytes), 0, reply.bytes.byteLength, reply.shared);
+  const value = decode(regionOf(reply.bytes), 0, reply.bytes.byteLength, reply.attachments);
   if (reply.failed) request.reject(value);
   else request.resolve(value);
 }
@@ -75,10 +83,8 @@ export function serveRequests(): void {
 }
 
 function reply(id: number, failed: boolean, encoded: Encoded): void {
-  const bytes = new ArrayBuffer(encoded.byteLength);
-  const shared = [...encoded.shared];
-  encoded.writeTo(regionOf(bytes), 0);
-  parentPort().postMessage({ [ENVELOPE]: { id, failed, bytes, shared } satisfies Reply });
+  const [bytes, attachments] = [bufferWith(encoded), [...encoded.attachments]];
+  parentPort().postMessage({ [ENVELOPE]: { id, failed, bytes, attachments } satisfies Reply });
 }
 
 function unwrap<T>(posted: unknown): T | undefined {

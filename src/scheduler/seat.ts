@@ -1,10 +1,11 @@
 /** What the engine knows of each thread, and of the pool as a whole. */
 
 import { POOL } from "../memory/areas.ts";
+import { Peer, Standing } from "../memory/attachments.ts";
 import { Cache, useCache } from "../memory/cache.ts";
 import { append, Chain, Link, members } from "../memory/chain.ts";
 import { useGuard } from "../memory/guard.ts";
-import { allocate, usedWords } from "../memory/heap.ts";
+import { allocate, bytesInUse } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { type Address, struct, Word, WORD_BYTES } from "../memory/struct.ts";
 import type { Reservation } from "../runtime/reservation.ts";
@@ -29,6 +30,7 @@ export const Seat = struct({
   jobs: Chain,
   flights: Chain,
   strays: Chain,
+  peer: Peer,
   /** How many nodes with `state` it has, or is offered. */
   pins: "int",
   /** Set while other threads have tired of leaving work to it. */
@@ -112,8 +114,9 @@ export function seats(): Address[] {
 
 /** The bytes of the heap that hold something. Exact only while no thread is storing a value. */
 export function heapBytesInUse(): number {
-  return locked(() => seats().reduce((words, seat) => words - Cache.stockWords[seat + Seat.cache], usedWords())) *
-    WORD_BYTES;
+  return locked(() =>
+    seats().reduce((bytes, seat) => bytes - Cache.stockWords[seat + Seat.cache] * WORD_BYTES, bytesInUse())
+  );
 }
 
 /** 0 on the owner, and from 1 to the number of threads on a pool thread. No two running threads have the same. */
@@ -129,7 +132,7 @@ export function ownerOnlyError(action: string): Error {
   );
 }
 
-/** How many pieces of work the thread has whose code may run while its loop sleeps. Under the lock, like the next three. */
+/** How many pieces of work the thread has whose code may run while its loop sleeps. Under the lock, like the rest. */
 export function flightsOf(seat: Address): number {
   return Chain.size[seat + Seat.flights] + Seat.holds[seat];
 }
@@ -144,9 +147,15 @@ export function isRetiring(seat: Address): boolean {
   return Chain.size[seat + Seat.strays] > 0;
 }
 
+/** Whether the thread lacks attachments, without which it can read no new message. */
+export function isBehind(seat: Address): boolean {
+  return Peer.standing[seat + Seat.peer] !== Standing.current;
+}
+
 /** A retiring thread takes more only if no other can, and its work in hand might be waiting for that. */
 export function servesPool(seat: Address): boolean {
   if (seat === ownerSeat()) return Pool.ownerRunsPool[POOL] === 1;
+  if (isBehind(seat)) return false;
   return !isRetiring(seat) ||
     (hasWorkInHand(seat) && seats().every((other) => other === ownerSeat() || isRetiring(other)));
 }

@@ -3,7 +3,7 @@
 import { POOL } from "../memory/areas.ts";
 import { fence } from "../memory/guard.ts";
 import { lock, lockBreakage, locked, unlessWrecked } from "../memory/lock.ts";
-import { admitPeer } from "../memory/shares.ts";
+import { admitPeer } from "../memory/attachments.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
 import { afterTurn, backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
@@ -38,11 +38,12 @@ export class Supervisor {
   /** Why threaded bodies cannot run, if threads start here but none survives its start. */
   failure: Error | undefined;
   readonly #threads = new Map<Address, PoolThread>();
-  readonly #heap: Reservation;
+  #heap: Reservation;
   readonly #entry: string | undefined;
   readonly #wreck: (cause: Error) => void;
   #stopped = false;
   #hasShownLife = false;
+  #clearHandshake: (() => void) | undefined;
 
   constructor(heap: Reservation, entry: string | undefined, wreck: (cause: Error) => void) {
     this.#heap = heap;
@@ -70,7 +71,7 @@ export class Supervisor {
     if (this.#threads.size === 0) return;
     const ms = this.threads[0].worker.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
     // A turn later, so that an owner that was blocked has first read its events.
-    backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
+    this.#clearHandshake = backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
   }
 
   /** Gives up the thread at `seat`, as soon as it is outside the library, and starts another. */
@@ -86,6 +87,9 @@ export class Supervisor {
   /** Ends every thread, wherever it is. The heap must not be used again. */
   async stop(cause: Error): Promise<void> {
     this.#stopped = true;
+    this.#clearHandshake?.();
+    // Whatever still refers to this object must not keep the heap.
+    this.#heap = new ArrayBuffer(0);
     const threads = this.threads;
     this.#threads.clear();
     for (const { seat, worker } of threads) {
@@ -99,14 +103,17 @@ export class Supervisor {
   #spawnFrom(first: number, count: number): void {
     for (let index = first; index <= count && !this.#stopped && !this.failure && this.#spawn(index); index++) {
       if (index >= STARTS_AT_ONCE) {
-        return backgroundTimeout(() => unlessWrecked(() => this.#spawnFrom(index + 1, count)), 0);
+        return void backgroundTimeout(() => unlessWrecked(() => this.#spawnFrom(index + 1, count)), 0);
       }
     }
   }
 
   #spawn(index: number): boolean {
     const id = ++lastThreadId;
-    const [seat, port] = locked(() => [addSeat(index, id), admitPeer(id)] as const);
+    const [seat, port] = locked(() => {
+      const seat = addSeat(index, id);
+      return [seat, admitPeer(seat + Seat.peer)] as const;
+    });
     const died = (how: string, options?: ErrorOptions): void => {
       if (this.#threads.get(seat)?.id !== id) return;
       this.abandon(seat, new Error(`Pool thread ${index} died: ${how}`, options));

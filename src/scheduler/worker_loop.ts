@@ -1,15 +1,15 @@
 /** The life of a pool thread. */
 
 import { POOL } from "../memory/areas.ts";
+import { joinPeers } from "../memory/attachments.ts";
 import { lock } from "../memory/lock.ts";
-import { joinPeers } from "../memory/shares.ts";
 import { attach } from "../memory/struct.ts";
 import { backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
 import { guardAgainstSecondExit } from "../runtime/threads.ts";
 import { hasWork } from "./lanes.ts";
 import { serveRequests } from "./requests.ts";
-import { type Boot, hasWorkInHand, here, isRetiring, Pool, Seat, takeSeat } from "./seat.ts";
+import { type Boot, hasWorkInHand, here, isRetiring, ownerSeat, Pool, Seat, takeSeat } from "./seat.ts";
 import {
   fallAsleep,
   isAwake,
@@ -40,7 +40,7 @@ export function becomePoolThread(boot: Boot, duties: PoolWork): void {
   attach(boot.heap);
   takeSeat(boot.seat);
   Atomics.store(Seat.booted, here, 1);
-  joinPeers(boot.port);
+  joinPeers(here + Seat.peer, ownerSeat() + Seat.peer, boot.port);
   writeOutputDirectly();
   guardAgainstSecondExit();
   serveRequests();

@@ -145,7 +145,7 @@ suite("parallelReduce", (test) => {
   });
 
   test("names an identity that a threaded body cannot receive", async () => {
-    const run = () => parallelReduce(0, 9, new URL("file:///") as never, bodies.sum, add);
+    const run = () => parallelReduce(0, 9, new WeakMap() as never, bodies.sum, add);
     const { message } = await assertRejects(run, TypeError, "identity");
     assert(!message.includes("data.identity"), message);
   });

@@ -15,7 +15,7 @@ import {
 import { coreOf } from "../../src/owner/graph.ts";
 import { vertexOf } from "../../src/owner/node.ts";
 import { Call, GraphRecord, Graphs, Node } from "../../src/engine/records.ts";
-import { GRAPHS, SHARES } from "../../src/memory/areas.ts";
+import { ATTACHMENTS, GRAPHS } from "../../src/memory/areas.ts";
 import { members } from "../../src/memory/chain.ts";
 import { locked } from "../../src/memory/lock.ts";
 import { wide, Word } from "../../src/memory/struct.ts";
@@ -141,7 +141,7 @@ for (const [label, edge] of [["2^31", 2 ** 31], ["2^32", 2 ** 32]] as const) {
 
     test("keeps shared buffers apart", async (g) => {
       // The first two words of the area are the last id and the count of posts.
-      locked(() => Word.at[SHARES] = Word.at[SHARES + 1] = start);
+      locked(() => Word.at[ATTACHMENTS] = Word.at[ATTACHMENTS + 1] = start);
       const node = new FunctionNode(g, unlimited, readShared, { ordered: true });
       const results = collect(g, node);
       for (const n of range(50)) {

@@ -106,7 +106,7 @@ suite("Messages", (test) => {
 
     test(`that a ${kind} holds are untouched by a makeEdge that cannot copy one`, (g) => {
       const buffer = create(g);
-      const items: Item[] = [{ n: 0 }, { n: 1, note: () => 0 }, { n: 2, note: new URL("file:///") }];
+      const items: Item[] = [{ n: 0 }, { n: 1, note: () => 0 }, { n: 2, note: new WeakMap() }];
       putAll(buffer, items.slice(0, 2));
       const node = new FunctionNode(g, serial, echo, { name: "far" });
       const { message } = assertThrows(() => makeEdge<unknown>(buffer, node), TypeError, '"far"');
@@ -158,7 +158,7 @@ suite("Messages", (test) => {
     const second = queueAfter(g, first);
     makeEdge(second, first);
     makeEdge(second, node);
-    const message = new URL("file:///");
+    const message = new WeakMap();
     assertThrows(() => first.tryPut(message), TypeError);
     removeEdge(second, node);
     assert(first.tryPut(message));

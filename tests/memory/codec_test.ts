@@ -11,12 +11,12 @@ import {
   assertStringIncludes,
   assertThrows,
 } from "@std/assert";
-import fc from "fast-check";
 import {
   copy,
   CopyError,
   decode,
   DecodeError,
+  Dialect,
   encode,
   type Encoded,
   encodeThrown,
@@ -25,6 +25,8 @@ import {
   type Region,
   regionOf,
 } from "../../src/memory/codec/mod.ts";
+import { assertSame, hex } from "./likeness.ts";
+import fc from "fast-check";
 
 const SEED = 20_240_229;
 const SLOW = { timeout: 60_000 };
@@ -40,42 +42,18 @@ function bytesOf(encoded: Encoded, adapt = (region: Region) => region): Uint8Arr
 
 function received<T>(encoded: Encoded, adapt = (region: Region) => region): T {
   const bytes = bytesOf(encoded, adapt);
-  const value = decode(adapt(regionOf(bytes.buffer)), OFFSET, bytes.length, encoded.shared);
+  const value = decode(adapt(regionOf(bytes.buffer)), OFFSET, bytes.length, encoded.attachments);
   bytes.fill(0); // Shows up any result that aliases the region.
   return value as T;
 }
 
 const send = <T>(value: T): T => received(encode(value));
 const sendThrown = (thrown: unknown) => received<Error & Record<string, unknown>>(encodeThrown(thrown));
-const hex = (bytes: Uint8Array) => Buffer.from(bytes).toString("hex").replace(/.{8}(?!$)/g, "$& ");
 const token = (tag: number, operand = 0) => tag | operand << 8;
 const wordsOf = (value: unknown) => [...new Int32Array(bytesOf(encode(value)).slice().buffer)];
 
 function decodeWords(words: readonly number[], shared?: SharedArrayBuffer[]): unknown {
   return decode(regionOf(Int32Array.from(words).buffer), 0, words.length * 4, shared);
-}
-
-/** Stricter than `assertEquals`: also prototypes, key order, holes, enumerability and which objects are one. */
-function assertSame(actual: unknown, expected: unknown, copies = new Map<object, unknown>()): void {
-  if (typeof expected !== "object" || expected === null) return assertStrictEquals(actual, expected);
-  if (copies.has(expected)) return assertStrictEquals(actual, copies.get(expected));
-  copies.set(expected, actual);
-  assert(typeof actual === "object" && actual !== null && actual !== expected);
-  assertStrictEquals(Object.getPrototypeOf(actual), Object.getPrototypeOf(expected));
-  const [actualParts, expectedParts] = [partsOf(actual), partsOf(expected)];
-  assertEquals(actualParts.length, expectedParts.length);
-  for (let i = 0; i < expectedParts.length; i++) assertSame(actualParts[i], expectedParts[i], copies);
-}
-
-function partsOf(value: object): unknown[] {
-  if (value instanceof ArrayBuffer) return [hex(new Uint8Array(value))];
-  if (ArrayBuffer.isView(value)) return [hex(new Uint8Array(value.buffer, value.byteOffset, value.byteLength))];
-  if (value instanceof Map || value instanceof Set) return [...value.keys(), ...value.values()];
-  if (value instanceof Date) return [value.getTime()];
-  if (value instanceof RegExp) return [value.source, value.flags, value.lastIndex];
-  const keys = Object.getOwnPropertyNames(value);
-  const isEnumerable = (key: string) => Object.prototype.propertyIsEnumerable.call(value, key);
-  return keys.flatMap((key) => [key, isEnumerable(key), Reflect.get(value, key)]);
 }
 
 function assertArrives(...values: unknown[]): void {
@@ -85,8 +63,8 @@ function assertArrives(...values: unknown[]): void {
   }
 }
 
-function assertRefused(value: unknown, reason: string, path: string): CopyError {
-  const error = assertThrows(() => encode(value), CopyError);
+function assertRefused(value: unknown, reason: string, path: string, dialect?: Dialect): CopyError {
+  const error = assertThrows(() => encode(value, dialect), CopyError);
   assertEquals({ reason: error.reason, path: error.path }, { reason, path });
   return error;
 }
@@ -221,14 +199,14 @@ test("every view arrives as its class, with only its own bytes", () => {
 test("shared memory stays shared, and is listed once", () => {
   const [first, second] = [new SharedArrayBuffer(64), new SharedArrayBuffer(8)];
   const value = [new Int32Array(first, 8, 2), second, first, Buffer.from(first, 9, 1), new DataView(first, 3)] as const;
-  assertEquals(encode(value).shared.map((buffer) => [first, second].indexOf(buffer)), [0, 1]);
+  assertEquals(encode(value).attachments.map((buffer) => ([first, second] as unknown[]).indexOf(buffer)), [0, 1]);
   const [ints, secondCopy, firstCopy, buffer, data] = send(value);
   assert(firstCopy === first && secondCopy === second && ints.buffer === first && data.buffer === first);
   assertEquals([ints.byteOffset, ints.length, data.byteOffset, data.byteLength], [8, 2, 3, 61]);
   assert(Buffer.isBuffer(buffer));
   buffer[0] = 1;
   assertEquals(value[0][0], 256);
-  assertEquals(encode({}).shared.length, 0);
+  assertEquals(encode({}).attachments.length, 0);
 });
 
 test("errors keep their class, stack, fields and causes", () => {
@@ -322,7 +300,7 @@ test("each uncopyable kind is named", () => {
   assertRefused(new class Pixels extends Uint8Array {}(), "an instance of Pixels", "");
   assertRefused(new class {}(), "an instance of an anonymous class", "");
   assertRefused(new WeakMap(), "an instance of WeakMap", "");
-  assertRefused(Object(1), "an instance of Number", "");
+  assertRefused(Object(Symbol()), "an instance of Symbol", "");
   assertRefused(Object.create({}), "an object with a custom prototype", "");
   assertRefused(Promise.resolve(), "a promise", "");
 });
@@ -360,8 +338,8 @@ test("MAX_DEPTH levels arrive, and one more is refused", SLOW, () => {
 test("more than MAX_BYTES is refused", SLOW, () => {
   const reason = "more than 1 GiB of data";
   assertRefused({ huge: new Uint8Array(MAX_BYTES) }, reason, ".huge");
-  assertRefused(Array(2000).fill("x".repeat(2 ** 20)), reason, "[1023]");
-  assertRefused(Array(600).fill("€".repeat(2 ** 20)), reason, "");
+  assertRefused(Array(2000).fill("x".repeat(2 ** 20)), reason, "[1023]", Dialect.version1);
+  assertRefused(Array(600).fill("€".repeat(2 ** 20)), reason, "", Dialect.version1);
 });
 
 test("a message of small parts is measured before it is given much room", SLOW, () => {

@@ -74,7 +74,7 @@ describe("unseal", () => {
   });
 
   it("names an unknown version, whatever follows it", () => {
-    assertUnreadable(() => read(request(1).with(4, 0)), /version 0 .* only version 1/);
+    assertUnreadable(() => read(request(1).with(4, 0)), /version 0 .* only up to version 2/);
     assertUnreadable(() => read(request(1).with(5, 1).subarray(0, 6)), /version 257 .* upgrade/);
   });
 

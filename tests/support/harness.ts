@@ -15,9 +15,6 @@ export const TIMEOUT_MS = 60_000;
 /** `MILLRACE_TEST_THREADS=8` runs every suite at that count instead. */
 const THREAD_COUNTS = process.env.MILLRACE_TEST_THREADS?.split(",").map(Number) ?? [0, 1, 2, 4];
 
-/** `MILLRACE_TEST_RUN=1024` fixes the size of runs in every test that does not do so itself. */
-const FORCED_RUN = Number(process.env.MILLRACE_TEST_RUN ?? 0);
-
 export interface TestOptions {
   /** Leaves the test out at lower thread counts, where it has no meaning. */
   minThreads?: number;
@@ -84,7 +81,7 @@ async function runTest(threads: number, run: (g: Graph) => unknown, options: Tes
   }
   // Until this test has passed, the pool is not fit for the next.
   shared = undefined;
-  locked(() => forceRunSize(options.runSize ?? FORCED_RUN));
+  locked(() => forceRunSize(options.runSize ?? 0));
   const before = heapBytesInUse();
   await run(new Graph(options.graph));
   if (options.ownPool) return await dropPool();

@@ -53,7 +53,7 @@ brokerTest("serveRemote() refuses malformed requests once each, and goes on serv
   const requests: [Uint8Array, RegExp][] = [
     [new Uint8Array(0), /not in the wire format/],
     [new TextEncoder().encode('{"json": true}'), /not in the wire format/],
-    [sound.with(4, 2), /version 2 .* knows only version 1/],
+    [sound.with(4, 3), /version 3 .* knows only up to version 2/],
     [sound.with(6, Kind.RESULT), /kind 2/],
     [sound.subarray(0, -4), /whole words/],
     [sound.with(16, 99), /tag 99/],

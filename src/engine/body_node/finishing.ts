@@ -98,7 +98,7 @@ function deliver(job: Address, count: number, { returns }: Rules): void {
   if (returns) redeem(job, count);
   if (!returns) discardAll(DELIVERY);
   else if (!isOrdered(node)) emitAll(outletAt(node, 0), DELIVERY);
-  else while (Queue.size[DELIVERY] > 0) placeResult(pop(DELIVERY));
+  else while (Queue.size[DELIVERY] > 0) placeResult(node, pop(DELIVERY));
 }
 
 /** A doomed message may have been passed over, and so may hold its input still. */

@@ -5,12 +5,13 @@
 
 import { DELIVERY } from "../../memory/areas.ts";
 import { Link } from "../../memory/chain.ts";
-import { Message } from "../../memory/message.ts";
+import { bytesIn, Message } from "../../memory/message.ts";
 import { push, Queue } from "../../memory/queue.ts";
-import { type Address, Word } from "../../memory/struct.ts";
+import { type Address, wide, Word } from "../../memory/struct.ts";
 import { discard } from "../lineage.ts";
 import { isCancelled, Node, outletAt } from "../records.ts";
 import { emitAll } from "../routing.ts";
+import { aheadBytes } from "../sizing.ts";
 import { Body } from "./record.ts";
 
 /** A place holds one of these, or a result. */
@@ -23,7 +24,7 @@ export function isOrdered(node: Address): boolean {
 
 /** How many messages may start. Those that have a place already were returned to the front of the inbox. */
 export function windowRoom(node: Address): number {
-  let room = Body.windowSize[node] - Body.inWindow[node];
+  let room = Body.windowBytes[wide(node)] > aheadBytes() ? 0 : Body.windowSize[node] - Body.inWindow[node];
   let message = Queue.head[node + Node.inbox];
   for (; message !== 0 && Message.place[message] !== 0; message = Link.next[message]) room++;
   return room;
@@ -35,7 +36,8 @@ export function assignPlaces(node: Address, messages: Address): void {
   }
 }
 
-export function placeResult(message: Address): void {
+export function placeResult(node: Address, message: Address): void {
+  Body.windowBytes[wide(node)] += bytesIn(message);
   Word.at[Message.place[message]] = message;
   Message.place[message] = 0;
 }
@@ -53,7 +55,9 @@ export function emitInOrder(node: Address): void {
     if (result === RUNNING || (result === SKIPPED && isCancelled(node))) break;
     Body.oldest[node] = (Body.oldest[node] + 1) % Body.windowSize[node];
     Body.inWindow[node]--;
-    if (result !== SKIPPED) push(DELIVERY, result);
+    if (result === SKIPPED) continue;
+    Body.windowBytes[wide(node)] -= bytesIn(result);
+    push(DELIVERY, result);
   }
   emitAll(outletAt(node, 0), DELIVERY);
 }
@@ -65,7 +69,7 @@ export function waitingResults(node: Address): Address[] {
 
 export function clearWindow(node: Address): void {
   waitingResults(node).forEach(discard);
-  Body.inWindow[node] = 0;
+  Body.inWindow[node] = Body.windowBytes[wide(node)] = 0;
 }
 
 function placeAt(node: Address, age: number): Address {

@@ -37,6 +37,8 @@ export const Body = struct({
   windowSize: "int",
   oldest: "int",
   inWindow: "int",
+  /** The size of the results that wait there. */
+  windowBytes: "float",
 
   /** The record that its `Gate` keeps, if it has one. */
   client: "int",

@@ -9,6 +9,7 @@ import { Patrol, requestPatrol } from "../../scheduler/sleep.ts";
 import { setStatus, touch } from "../activity.ts";
 import { dislodgeRun, lodge } from "../boxes.ts";
 import { Job, openJob } from "../jobs.ts";
+import { isThrottled } from "../pressure.ts";
 import { protocolOf } from "../protocol.ts";
 import { Edge, Inlet, inletAt, Node, Outlet, Status, UNBOUNDED } from "../records.ts";
 import { isBounded, roomAfter } from "../room.ts";
@@ -121,6 +122,7 @@ function startable(node: Address, { gate }: Rules): number {
   let count = slots > 0 ? waiting : 0;
   if (count > 0 && isOrdered(node)) count = Math.min(count, windowRoom(node));
   if (count > 0 && isBounded(node)) count = Math.min(count, roomForResults(node));
+  if (count > 0 && isThrottled(node)) count = 0;
   if (gate === undefined) return count;
   // Handles that waited for room could be the very ones that the full successor needs.
   return gate.demand(node, count === 0 ? 0 : Math.min(waiting, slots)) ? 1 : 0;

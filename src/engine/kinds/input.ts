@@ -4,6 +4,7 @@ import { type Address, struct, wide } from "../../memory/struct.ts";
 import { here, Seat } from "../../scheduler/seat.ts";
 import { touch } from "../activity.ts";
 import { closeJob, Job, moveJob, openJob, Progress } from "../jobs.ts";
+import { isThrottled } from "../pressure.ts";
 import type { Protocol } from "../protocol.ts";
 import { hasEdges, isCancelled, Node, outletAt, queued, Status, UNBOUNDED } from "../records.ts";
 import { roomAfter } from "../room.ts";
@@ -58,7 +59,7 @@ export const inputProtocol: Protocol = {
   step(node) {
     const status = forward(node);
     if (status !== Status.idle || Node.running[node] > 0 || !wantsItem(node)) return status;
-    return roomAfter(node) > 0 ? Status.ready : Status.stalled;
+    return roomAfter(node) > 0 && !isThrottled(node) ? Status.ready : Status.stalled;
   },
   countStaged(node, count) {
     Node.received[wide(node)] += count;

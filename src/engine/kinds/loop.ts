@@ -8,13 +8,14 @@ import { Queue } from "../../memory/queue.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
 import { storeReference } from "../../memory/values.ts";
 import { here } from "../../scheduler/seat.ts";
+import { touch } from "../activity.ts";
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body, type Pieces } from "../body_node/record.ts";
 import { lodgeFirst } from "../boxes.ts";
 import { isFlight, Job } from "../jobs.ts";
-import { Node } from "../records.ts";
+import { Node, UNBOUNDED } from "../records.ts";
 import { patrolJob } from "../runs.ts";
-import { learnFromRun, pieceSize, runSize } from "../sizing.ts";
+import { aheadBytes, learnFromRun, pieceSize, RUN_BYTES, runSize } from "../sizing.ts";
 
 export const Loop = struct({
   body: Body,
@@ -58,7 +59,7 @@ const pieces: Pieces = {
 
 function sizeFor(node: Address, from: number, left: number): number {
   const at = wide(node);
-  if (Loop.mostPerPiece[at] === 0) return runSize(node, left, Infinity);
+  if (Loop.mostPerPiece[at] === 0) return Node.eachBytes[node] > RUN_BYTES ? 1 : runSize(node, left, Infinity);
   return pieceSize(node, from, Loop.mostPerPiece[at], Loop.eachMs[at], Loop.leastMs[at]);
 }
 
@@ -71,3 +72,9 @@ function leaveOver(node: Address, from: number, units: number): void {
 
 export const forProtocol: BodyProtocol = bodyProtocol({ kind: "parallelFor", returns: false, pieces });
 export const reduceProtocol: BodyProtocol = bodyProtocol({ kind: "parallelReduce", returns: true, pieces });
+
+/** While large results wait for an earlier piece of a reduction, no other starts beside that one. */
+export function holdBackFor(node: Address, waiting: number): void {
+  Node.concurrency[node] = waiting * Node.eachBytes[node] > aheadBytes() ? 1 : UNBOUNDED;
+  touch(node);
+}

@@ -4,11 +4,11 @@
  */
 
 import { heapFullText } from "../../memory/heap.ts";
-import { BlockType, copyMessage, freeMessage, hasType, Message, partsOf } from "../../memory/message.ts";
+import { BlockType, bytesIn, copyMessage, freeMessage, hasType, Message, partsOf } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeCopy } from "../../memory/values.ts";
-import { isMain } from "../../scheduler/seat.ts";
+import { here, isBehind, isMain } from "../../scheduler/seat.ts";
 import { openJob } from "../jobs.ts";
 import { discard, joinCall } from "../lineage.ts";
 import { faultMessage } from "../notices.ts";
@@ -28,7 +28,7 @@ function elementsOf(message: Address): Address[] | undefined {
   if (hasType(message, BlockType.tuple)) return partsOf(Message.payload[message]).map(copyMessage);
   const elements: Address[] = [];
   try {
-    const value = hasType(message, BlockType.encoded) ? read(message) : undefined;
+    const value = bytesIn(message) > 0 ? read(message) : undefined;
     for (const element of Array.isArray(value) ? value : []) elements.push(storeCopy(element));
     return elements;
   } catch {
@@ -37,7 +37,7 @@ function elementsOf(message: Address): Address[] | undefined {
 }
 
 const relay = relayProtocol("split", (node, message) => {
-  if (isReference(message)) return false;
+  if (isReference(message) || isBehind(here)) return false;
   const count = Node.outletCount[node];
   const elements = elementsOf(message);
   if (elements === undefined) return faultMessage(node, message, "The stack overflowed as the message was split");
@@ -56,9 +56,12 @@ const relay = relayProtocol("split", (node, message) => {
 
 export const splitProtocol: Protocol = {
   ...relay,
-  accept: (inlet, message) => isReference(message) ? defer(inlet, message) : relay.accept(inlet, message),
+  accept: (inlet, message) =>
+    isReference(message) || isBehind(here) ? defer(inlet, message) : relay.accept(inlet, message),
   step(node) {
     const status = relay.step(node);
+    // A thread that lacks attachments leaves the rest to the owner.
+    if (isBehind(here) && Queue.size[node + Node.inbox] > 0) return Status.ready;
     if (!isReference(Queue.head[node + Node.inbox]) || Node.running[node] > 0) return status;
     if (!isMain || !mayInline()) return Status.ready;
     addInline(openJob(node));

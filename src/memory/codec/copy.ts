@@ -12,8 +12,8 @@ const smallRegion = regionOf(new ArrayBuffer(2 ** 14));
  */
 export function copy<T>(value: T): T {
   const encoded = encode(value);
-  const { byteLength, shared } = encoded;
+  const { byteLength, attachments } = encoded;
   const region = byteLength <= smallRegion.bytes.length ? smallRegion : regionOf(new ArrayBuffer(byteLength));
   encoded.writeTo(region, 0);
-  return decode(region, 0, byteLength, shared) as T;
+  return decode(region, 0, byteLength, attachments) as T;
 }

@@ -8,38 +8,40 @@ import type { Region } from "../../runtime/bytes.ts";
 import { NONE } from "./encoded.ts";
 import { blankError, DOM_EXCEPTION } from "./error_parts.ts";
 import { DecodeError, malformed } from "./failures.ts";
-import { Constant, ERROR_CLASSES, MAX_BYTES, MAX_DEPTH, Tag } from "./format.ts";
+import { type Attachment, Constant, ERROR_CLASSES, MAX_BYTES, MAX_DEPTH, MIN_NUMBERS, Tag } from "./format.ts";
 import { Numbered } from "./numbered.ts";
-import { assign, define, sparseArray } from "./properties.ts";
+import { assign, define, isAssignable, isIndex, sparseArray } from "./properties.ts";
 import { Reader } from "./reader.ts";
 import { readShape, type Shape } from "./shapes.ts";
 import { makeView, viewOver } from "./views.ts";
+
+const NUMBERS: readonly number[] = [Tag.NUMBERS];
 
 /**
  * Decodes the message that fills `byteLength` bytes from `byteOffset`, both multiples of 4. The result never aliases
  * the region. No count or length in the bytes is believed beyond what `byteLength` can hold.
  *
- * @param shared The shared buffers that the message refers to, as `encode` listed them.
+ * @param attachments Those that the message refers to, as `encode` listed them.
  * @throws {DecodeError} If the bytes are not exactly one well-formed value.
  */
 export function decode(
   region: Region,
   byteOffset: number,
   byteLength: number,
-  shared: readonly SharedArrayBuffer[] = NONE,
+  attachments: readonly Attachment[] = NONE,
 ): unknown {
   const wholeWords = (byteOffset & ~3) >>> 0 === byteOffset && (byteLength & ~3) >>> 0 === byteLength;
   if (!wholeWords || byteOffset + byteLength > region.bytes.length) {
     throw malformed(`${byteLength} bytes at offset ${byteOffset} are not whole words within the buffer`);
   }
   if (byteLength > MAX_BYTES) throw malformed(`it is larger than ${MAX_BYTES} bytes`);
-  return decodeFrom(new Reader(region, byteOffset, byteLength), shared);
+  return decodeFrom(new Reader(region, byteOffset, byteLength), attachments);
 }
 
 /** The same through a reader of the caller's, which may set limits of its own by throwing a `DecodeError`. */
-export function decodeFrom(reader: Reader, shared: readonly SharedArrayBuffer[] = NONE): unknown {
+export function decodeFrom(reader: Reader, attachments: readonly Attachment[] = NONE): unknown {
   try {
-    return new Decoder(reader, shared).message();
+    return new Decoder(reader, attachments).message();
   } catch (thrown) {
     if (thrown instanceof DecodeError) throw thrown;
     throw malformed("this runtime cannot build one of its values", { cause: thrown });
@@ -49,16 +51,18 @@ export function decodeFrom(reader: Reader, shared: readonly SharedArrayBuffer[] 
 /** Each `depth` counts the containers around the value being read. */
 class Decoder {
   readonly #in: Reader;
-  readonly #shared: readonly SharedArrayBuffer[];
+  readonly #attachments: readonly Attachment[];
   /** An object is numbered before its contents are read, so that they can refer to it. */
   readonly #objects = new Numbered<object>();
   readonly #shapes = new Numbered<Shape>();
   /** Every element takes a word, so honest arrays never promise more of them in all than the message has words. */
   #unpromised: number;
+  #pool = "";
+  #inPool = 0;
 
-  constructor(reader: Reader, shared: readonly SharedArrayBuffer[]) {
+  constructor(reader: Reader, attachments: readonly Attachment[]) {
     this.#in = reader;
-    this.#shared = shared;
+    this.#attachments = attachments;
     this.#unpromised = reader.remaining;
   }
 
@@ -75,6 +79,8 @@ class Decoder {
     switch (tag) {
       case Tag.LATIN1:
         return this.#in.latin1(operand);
+      case Tag.POOLED_TEXT:
+        return this.#pool.slice(this.#inPool, this.#inPool += operand);
       case Tag.OBJECT:
         return this.#object({}, operand, deeper(depth));
       case Tag.ARRAY:
@@ -99,6 +105,15 @@ class Decoder {
         return this.#set(operand, deeper(depth));
       case Tag.ERROR:
         return this.#error(operand, deeper(depth));
+      case Tag.TEXT_POOL:
+        this.#pool = this.#in.string();
+        return this.#pool.slice(0, this.#inPool = this.#in.token() >>> 8);
+      case Tag.ATTACHED_TEXT:
+        return this.#attachment(operand, "text");
+      case Tag.DICTIONARY:
+        return this.#fields(this.#objects.add(operand === Tag.OBJECT ? {} : Object.create(null)), deeper(depth));
+      case Tag.NAMED_FIELDS:
+        return this.#fields(this.#unnamedArray(depth), deeper(depth));
       default:
         return this.#objects.add(this.#leaf(tag, operand));
     }
@@ -127,17 +142,59 @@ class Decoder {
     return object;
   }
 
+  #fields(target: object, depth: number): object {
+    const isArray = Array.isArray(target);
+    for (let left = this.#in.word(); left > 0; left--) {
+      const key = this.#primitive();
+      if (typeof key !== "string" || (isArray && (key === "length" || isIndex(key)))) {
+        throw malformed("a field has a bad key");
+      }
+      const value = this.#value(this.#in.token(), depth);
+      if (!isArray && isAssignable(key)) (target as Record<string, unknown>)[key] = value;
+      else define(target, key, value, true);
+    }
+    return target;
+  }
+
+  #unnamedArray(depth: number): unknown[] {
+    const token = this.#in.token();
+    if ((token & 0xff) !== Tag.ARRAY && (token & 0xff) !== Tag.SPARSE_ARRAY) {
+      throw malformed("it has named fields without an array");
+    }
+    return this.#value(token, depth) as unknown[];
+  }
+
+  #primitive(): unknown {
+    const token = this.#in.token();
+    const tag = token & 0xff;
+    if (tag > Tag.UTF16 && tag !== Tag.POOLED_TEXT && tag !== Tag.TEXT_POOL && tag !== Tag.ATTACHED_TEXT) {
+      throw malformed(`it has tag ${tag} in place of a primitive`);
+    }
+    return this.#value(token, 0);
+  }
+
+  /** Reads a block of numbers into the start of `array`, if one is next. Returns how many there were. */
+  #leadingFloats(array: unknown[]): number {
+    if (!this.#in.skipIfAhead(NUMBERS)) return 0;
+    const count = this.#in.word();
+    if (count > array.length) throw malformed("numbers run past the end of their array");
+    this.#in.floats(array, count);
+    return count;
+  }
+
   #array(length: number, depth: number): unknown[] {
     if (length > this.#unpromised) throw malformed("its arrays have more elements than it has room for");
     this.#unpromised -= length;
     const array = this.#objects.add(new Array<unknown>(length));
-    for (let i = 0; i < length; i++) array[i] = this.#value(this.#in.token(), depth);
+    for (let i = length < MIN_NUMBERS ? 0 : this.#leadingFloats(array); i < length; i++) {
+      array[i] = this.#value(this.#in.token(), depth);
+    }
     return array;
   }
 
   #sparseArray(length: number, depth: number): unknown[] {
     const array = this.#objects.add(sparseArray(length));
-    let i = 0;
+    let i = length < MIN_NUMBERS ? 0 : this.#leadingFloats(array);
     while (i < length) {
       const token = this.#in.token();
       if ((token & 0xff) === Tag.HOLES) i += this.#in.operand(token);
@@ -188,20 +245,33 @@ class Decoder {
       case Tag.VIEW:
         return viewOver(operand, reader.bytes(reader.word()));
       case Tag.SHARED_BUFFER:
-        return this.#sharedBuffer(operand);
+        return this.#attachment(operand, "shared buffer") as object;
       case Tag.SHARED_VIEW:
-        return makeView(operand, this.#sharedBuffer(reader.word()), reader.float(), reader.float());
+        return makeView(
+          operand,
+          this.#attachment(reader.word(), "shared buffer") as SharedArrayBuffer,
+          reader.float(),
+          reader.float(),
+        );
+      case Tag.PLATFORM_OBJECT:
+        return structuredClone(this.#attachment(operand, "platform object") as object);
+      case Tag.URL:
+        return new URL(reader.string());
+      case Tag.BOXED:
+        return Object(this.#primitive() ?? refuseEmptyBox());
       default:
         throw malformed(`no value starts with tag ${tag}`);
     }
   }
 
-  #sharedBuffer(index: number): SharedArrayBuffer {
-    if (index >= this.#shared.length) {
-      throw malformed(`it refers to shared buffer ${index}, which did not come with it`);
-    }
-    return this.#shared[index];
+  #attachment(index: number, kind: string): Attachment {
+    if (index >= this.#attachments.length) throw malformed(`it refers to ${kind} ${index}, which did not come with it`);
+    return this.#attachments[index];
   }
+}
+
+function refuseEmptyBox(): never {
+  throw malformed("it has a box with nothing in it");
 }
 
 function deeper(depth: number): number {

@@ -4,8 +4,8 @@
  * @module
  */
 
-import { isAscii, type Region, writeAscii, writeBytes, writeUtf16 } from "../../runtime/bytes.ts";
-import { LONG_RUN, Tag, wordsInRun } from "./format.ts";
+import { isAscii, type Region, regionOf, writeAscii, writeBytes, writeUtf16 } from "../../runtime/bytes.ts";
+import { type Attachment, LONG_RUN, Tag, wordsInRun } from "./format.ts";
 
 /**
  * A value encoded into this thread's private scratch space. Valid until the thread's next encode.
@@ -16,8 +16,10 @@ import { LONG_RUN, Tag, wordsInRun } from "./format.ts";
 export interface Encoded {
   /** A multiple of 4. */
   readonly byteLength: number;
-  /** Each shared buffer met, once. The bytes refer to them by index. */
-  readonly shared: readonly SharedArrayBuffer[];
+  /** Each one met, once. The bytes refer to them by index. */
+  readonly attachments: readonly Attachment[];
+  /** Whether it needs version 2 of the format. */
+  readonly isExtended?: boolean;
   /** Writes all `byteLength` bytes at `byteOffset`, a multiple of 8. Runs no user code. */
   writeTo(region: Region, byteOffset: number): void;
 }
@@ -28,8 +30,8 @@ export interface DeferredRun {
   readonly position: number;
   /** The word of the scratch space that holds its token. */
   readonly token: number;
-  readonly source: string | Uint8Array;
-  readonly length: number;
+  source: string | Uint8Array;
+  length: number;
   bytesPerElement: number;
 }
 
@@ -40,21 +42,22 @@ const MAX_LOOPED_WORDS = 64;
 
 /** Any message: words in the scratch space, with long runs to be spliced in. */
 export class StagedMessage implements Encoded {
+  isExtended = false;
   readonly byteLength: number;
-  readonly shared: readonly SharedArrayBuffer[];
+  readonly attachments: readonly Attachment[];
   readonly #scratch: Int32Array;
   readonly #stagedWords: number;
   readonly #runs: readonly DeferredRun[] | undefined;
 
   constructor(
     byteLength: number,
-    shared: readonly SharedArrayBuffer[],
+    attachments: readonly Attachment[],
     scratch: Int32Array,
     stagedWords: number,
     runs: readonly DeferredRun[] | undefined,
   ) {
     this.byteLength = byteLength;
-    this.shared = shared;
+    this.attachments = attachments;
     this.#scratch = scratch;
     this.#stagedWords = stagedWords;
     this.#runs = runs;
@@ -77,7 +80,7 @@ export class StagedMessage implements Encoded {
 /** A message that is one string, with a length that fits in a token. It needs no scratch space. */
 export class StringMessage implements Encoded {
   readonly byteLength: number;
-  readonly shared: readonly SharedArrayBuffer[] = NONE;
+  readonly attachments: readonly Attachment[] = NONE;
   readonly #text: string;
   readonly #bytesPerUnit: number;
 
@@ -94,6 +97,29 @@ export class StringMessage implements Encoded {
     if (length >= LONG_RUN) region.words[at++] = 0;
     writeRun(region, at, this.#text, length, this.#bytesPerUnit);
   }
+}
+
+/** The bytes that a copy takes in all, but for objects that are only referred to. 0 for none. */
+export function sizeOf(encoded: Encoded | undefined): number {
+  if (encoded === undefined) return 0;
+  let bytes = encoded.byteLength;
+  const { attachments } = encoded;
+  if (attachments !== NONE) { for (const value of attachments) if (typeof value === "string") bytes += value.length; }
+  return bytes;
+}
+
+/** A new buffer with the message's bytes. If it `isForThreads`, it is a shared one, where the host has those. */
+export function bufferWith(encoded: Encoded, isForThreads = false): ArrayBufferLike {
+  const buffer = new (isForThreads && globalThis.SharedArrayBuffer || ArrayBuffer)(encoded.byteLength);
+  encoded.writeTo(regionOf(buffer), 0);
+  return buffer;
+}
+
+/** The same message, valid for good. */
+export function detach(encoded: Encoded): Encoded {
+  const bytes = new Uint8Array(bufferWith(encoded));
+  const { byteLength, attachments } = encoded;
+  return { byteLength, attachments, writeTo: (region, byteOffset) => writeBytes(region, byteOffset, bytes) };
 }
 
 /** Writes a run and the padding at its end from word `at`, and returns the word after them. */

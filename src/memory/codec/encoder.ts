@@ -4,15 +4,25 @@
  * @module
  */
 
+import { availableParallelism, isBun } from "../../runtime/host.ts";
 import { type Encoded, NONE, StringMessage } from "./encoded.ts";
 import { DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_parts.ts";
 import { mapValueStep, propertyStep, Refusal } from "./failures.ts";
-import { Constant, MAX_DEPTH, Tag, WIDE_OPERAND } from "./format.ts";
+import { type Attachment, Constant, Dialect, MAX_DEPTH, MIN_NUMBERS, Tag, WIDE_OPERAND } from "./format.ts";
 import { Identities } from "./identities.ts";
-import { isIndex } from "./properties.ts";
+import { platformCopyOf } from "./platform.ts";
+import { isIndex, namedKeysOf } from "./properties.ts";
+import { isError, prototypeOf } from "./realms.ts";
 import { ShapeWriter } from "./shapes.ts";
 import { bytesOf, isShared, sharedBufferPrototype, viewKindOf } from "./views.ts";
 import { MAX_LOOPED_TEXT, Writer } from "./writer.ts";
+
+/** From this many, an object's keys are taken for a dictionary's. */
+const MIN_DICTIONARY_KEYS = 64;
+/** Bun posts a string without copying it, which repays a post to every thread once the string is this long. */
+const MIN_ATTACHED_TEXT = isBun ? 2 ** 14 * Math.max(2, availableParallelism()) : WIDE_OPERAND;
+
+const BOXES: readonly object[] = [Number.prototype, String.prototype, Boolean.prototype, BigInt.prototype];
 
 /** Taken while in use, so that a getter that encodes gets an encoder of its own. */
 let idle: Encoder | undefined;
@@ -22,14 +32,14 @@ let idle: Encoder | undefined;
  *
  * @throws {CopyError} If part of it cannot be copied. What a getter threw becomes the cause.
  */
-export function encode(value: unknown): Encoded {
-  if (typeof value === "string" && value.length > MAX_LOOPED_TEXT && value.length < WIDE_OPERAND) {
+export function encode(value: unknown, dialect: Dialect = Dialect.threads): Encoded {
+  if (typeof value === "string" && value.length > MAX_LOOPED_TEXT && value.length < MIN_ATTACHED_TEXT) {
     return new StringMessage(value);
   }
   const encoder = idle ?? new Encoder();
   idle = undefined;
   try {
-    return encoder.message(value);
+    return encoder.message(value, dialect);
   } catch (thrown) {
     throw Refusal.from(thrown).toError();
   } finally {
@@ -43,16 +53,21 @@ class Encoder {
   readonly #out = new Writer();
   readonly #shapes = new ShapeWriter(this.#out);
   readonly #identities = new Identities();
-  #shared: Map<SharedArrayBuffer, number> | undefined = undefined;
+  #attachments: Map<Attachment, number> | undefined = undefined;
+  #dialect: Dialect = Dialect.threads;
+  #isExtended = false;
 
-  message(value: unknown): Encoded {
+  message(value: unknown, dialect: Dialect): Encoded {
+    this.#dialect = dialect;
     this.#value(value, 0);
     if (this.#out.measuring) {
       this.#out.restartMeasured();
       this.#forgetObjects();
       this.#value(value, 0);
     }
-    return this.#out.finish(this.#shared === undefined ? NONE : [...this.#shared.keys()]);
+    const message = this.#out.finish(this.#attachments === undefined ? NONE : [...this.#attachments.keys()]);
+    message.isExtended = this.#isExtended;
+    return message;
   }
 
   reset(): void {
@@ -63,13 +78,14 @@ class Encoder {
   #forgetObjects(): void {
     this.#shapes.reset();
     this.#identities.reset();
-    this.#shared = undefined;
+    this.#attachments = undefined;
+    this.#isExtended = false;
   }
 
   #value(value: unknown, depth: number): void {
     const out = this.#out;
     if (typeof value === "number") return this.#number(value);
-    if (typeof value === "string") return out.string(value);
+    if (typeof value === "string") return this.#string(value);
     if (typeof value === "boolean") return out.token(Tag.CONSTANT, value ? Constant.TRUE : Constant.FALSE);
     if (value === undefined) return out.token(Tag.CONSTANT, Constant.UNDEFINED);
     if (value === null) return out.token(Tag.CONSTANT, Constant.NULL);
@@ -78,14 +94,33 @@ class Encoder {
 
     const number = this.#identities.meet(value);
     if (number >= 0) return out.token(Tag.REFERENCE, number);
-    const prototype: object | null = Object.getPrototypeOf(value);
+    // Containers are dispatched from here, since the stack holds only two frames for each of MAX_DEPTH levels.
+    const prototype = prototypeOf(value);
     if (prototype === Object.prototype) return this.#object(Tag.OBJECT, value, deeper(depth));
-    if (prototype === Array.prototype && Array.isArray(value)) return this.#array(value, deeper(depth));
+    if (prototype === Array.prototype && Array.isArray(value)) {
+      if (this.#hasNamedFields(value)) return this.#namedArray(value, deeper(depth));
+      return this.#array(value, deeper(depth));
+    }
     if (prototype === null) return this.#object(Tag.BARE_OBJECT, value, deeper(depth));
     if (prototype === Map.prototype) return this.#map(value as Map<unknown, unknown>, deeper(depth));
     if (prototype === Set.prototype) return this.#set(value as Set<unknown>, deeper(depth));
-    if (value instanceof Error) return this.#error(value, deeper(depth));
-    this.#leaf(value, prototype);
+    if (this.#leaf(value, prototype)) return;
+    if (isError(value)) return this.#error(value, deeper(depth));
+    this.#platformObject(value);
+  }
+
+  #platformObject(value: object): void {
+    const copy = platformCopyOf(value);
+    if (copy === undefined) throw Refusal.unsupported(value);
+    if (this.#dialect !== Dialect.threads) throw Refusal.unsupported(value, "send its contents instead");
+    this.#out.token(Tag.PLATFORM_OBJECT, this.#attach(copy));
+  }
+
+  #string(text: string): void {
+    const out = this.#out;
+    if (this.#dialect !== Dialect.threads) out.string(text);
+    else if (isBun && text.length >= MIN_ATTACHED_TEXT) out.token(Tag.ATTACHED_TEXT, this.#attach(text));
+    else out.pooledString(text);
   }
 
   #number(value: number): void {
@@ -104,6 +139,10 @@ class Encoder {
   #object(tag: number, object: object, depth: number): void {
     const keys = Object.keys(object);
     const fields = object as Record<string, unknown>;
+    if (keys.length >= MIN_DICTIONARY_KEYS && this.#dialect === Dialect.threads && !this.#shapes.isRepeated(keys)) {
+      this.#out.token(Tag.DICTIONARY, tag);
+      return this.#fields(fields, keys, depth);
+    }
     this.#shapes.write(tag, keys);
     let i = 0;
     try {
@@ -119,12 +158,37 @@ class Encoder {
     }
   }
 
+  /** A count, and each key with its value. */
+  #fields(fields: Record<string, unknown>, keys: readonly string[], depth: number): void {
+    this.#out.word(keys.length);
+    for (let i = 0; i < keys.length; i++) {
+      try {
+        this.#string(keys[i]);
+        this.#value(fields[keys[i]], depth);
+      } catch (thrown) {
+        throw Refusal.from(thrown).under(propertyStep(keys[i]));
+      }
+    }
+  }
+
+  /** Version 1 has always left an array's named properties out. */
+  #hasNamedFields(array: readonly unknown[]): boolean {
+    return this.#dialect !== Dialect.version1 && namedKeysOf(array).length > 0;
+  }
+
+  #namedArray(array: readonly unknown[], depth: number): void {
+    this.#extend(Tag.NAMED_FIELDS, array);
+    this.#array(array, depth);
+    this.#fields(array as unknown as Record<string, unknown>, namedKeysOf(array), depth);
+  }
+
   #array(array: readonly unknown[], depth: number): void {
     const { length } = array;
     const token = this.#out.position;
     this.#out.token(Tag.ARRAY, length);
     let i = 0;
     try {
+      if (length >= MIN_NUMBERS && this.#dialect === Dialect.threads) i = this.#out.leadingFloats(array, length);
       for (; i < length; i++) {
         const item = array[i];
         if (item === undefined && !(i in array)) break;
@@ -197,8 +261,8 @@ class Encoder {
     }
   }
 
-  /** Writes an object that holds no other values. */
-  #leaf(value: object, prototype: object): void {
+  /** Writes an object that holds no other objects, if it is one. */
+  #leaf(value: object, prototype: object): boolean {
     const out = this.#out;
     const viewKind = viewKindOf(prototype);
     if (viewKind >= 0 && ArrayBuffer.isView(value)) {
@@ -217,10 +281,24 @@ class Encoder {
       out.token(Tag.ARRAY_BUFFER, bytes.length);
       out.bytes(bytes);
     } else if (prototype === sharedBufferPrototype) {
-      out.token(Tag.SHARED_BUFFER, this.#share(value as SharedArrayBuffer));
+      out.token(Tag.SHARED_BUFFER, this.#attach(value as SharedArrayBuffer));
+    } else if (prototype === URL.prototype) {
+      this.#extend(Tag.URL, value);
+      out.string((value as URL).href);
+    } else if (BOXES.includes(prototype)) {
+      this.#extend(Tag.BOXED, value);
+      this.#value(prototype.valueOf.call(value), 0);
     } else {
-      throw Refusal.unsupported(value);
+      return false;
     }
+    return true;
+  }
+
+  /** Starts a value that version 1 lacks. */
+  #extend(tag: number, value: object): void {
+    if (this.#dialect === Dialect.version1) throw Refusal.unsupported(value, "upgrade @millrace/flow on the caller");
+    this.#isExtended = true;
+    this.#out.word(tag);
   }
 
   #view(kind: number, view: ArrayBufferView): void {
@@ -228,7 +306,7 @@ class Encoder {
     const { buffer } = view;
     if (isShared(buffer)) {
       out.token(Tag.SHARED_VIEW, kind);
-      out.word(this.#share(buffer));
+      out.word(this.#attach(buffer));
       out.float(view.byteOffset);
       out.float(view.byteLength);
     } else {
@@ -239,10 +317,10 @@ class Encoder {
     }
   }
 
-  #share(buffer: SharedArrayBuffer): number {
-    const shared = this.#shared ??= new Map<SharedArrayBuffer, number>();
-    const index = shared.get(buffer) ?? shared.size;
-    shared.set(buffer, index);
+  #attach(value: Attachment): number {
+    const attachments = this.#attachments ??= new Map<Attachment, number>();
+    const index = attachments.get(value) ?? attachments.size;
+    attachments.set(value, index);
     return index;
   }
 }

@@ -7,6 +7,7 @@
 
 import { ERROR_CLASSES } from "./format.ts";
 import { define } from "./properties.ts";
+import { lineOfDescent, ownRealms } from "./realms.ts";
 
 /** The one kind whose name and message are fixed at construction instead of being fields. */
 export const DOM_EXCEPTION: number = ERROR_CLASSES.indexOf("DOMException");
@@ -21,7 +22,8 @@ export interface ErrorField {
 }
 
 export function errorKindOf(error: Error): number {
-  return classes.findLastIndex((Class) => Class !== undefined && error instanceof Class);
+  const prototypes = lineOfDescent(error);
+  return classes.findLastIndex((Class) => Class !== undefined && prototypes.includes(Class.prototype));
 }
 
 /** Lists an error's own fields, then what it inherits from a subclass that the copy will not have. */
@@ -54,7 +56,7 @@ export function blankError(kind: number, name: string, message: string): Error {
 function isOverridden(error: Error, key: string, kind: number): boolean {
   const builtIn = classes[kind]?.prototype;
   let prototype: object | null = Object.getPrototypeOf(error);
-  while (prototype !== null && prototype !== builtIn) {
+  while (prototype !== null && ownRealms(prototype) !== builtIn) {
     if (Object.hasOwn(prototype, key)) return true;
     prototype = Object.getPrototypeOf(prototype);
   }

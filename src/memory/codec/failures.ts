@@ -16,6 +16,8 @@ export class CopyError extends TypeError {
   readonly path: string;
   /** What it is, such as "a function" or "an instance of Socket". */
   readonly reason: string;
+  /** What to do instead. */
+  readonly remedy: string;
 
   /** Words the message from its parts. */
   constructor(reason: string, path: string, remedy: string = SEND_DATA, options?: ErrorOptions) {
@@ -24,6 +26,7 @@ export class CopyError extends TypeError {
     super(`${reason} at message${shown} cannot be copied to another thread: ${remedy}`, options);
     this.path = path;
     this.reason = reason;
+    this.remedy = remedy;
   }
 }
 
@@ -58,13 +61,13 @@ export class Refusal {
   }
 
   /** Refuses a function, a symbol, or an object of a class that the format lacks. */
-  static unsupported(value: unknown): Refusal {
+  static unsupported(value: unknown, remedy?: string): Refusal {
     if (typeof value !== "object") return new Refusal(`a ${typeof value}`);
     if (value instanceof Promise) return new Refusal("a promise", "await it and send its result");
     const maker: unknown = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(value), "constructor")?.value;
     if (typeof maker !== "function") return new Refusal("an object with a custom prototype");
     const name = String(maker.name).slice(0, 100) || "an anonymous class";
-    return new Refusal(`an instance of ${name}${name === "Object" || name === "Array" ? " from another realm" : ""}`);
+    return new Refusal(`an instance of ${name}`, remedy);
   }
 
   static detached(): Refusal {

@@ -1,5 +1,5 @@
 /**
- * The numbers of version 1 of the wire format, which is frozen. A value starts with a *token*: a 32-bit word with a tag
+ * The numbers of the wire format. Those that go between machines are frozen. A value starts with a *token*: a 32-bit word with a tag
  * in its low byte and an operand above it.
  *
  * @module
@@ -34,7 +34,25 @@ export const Tag = {
   VIEW: 19,
   SHARED_BUFFER: 20,
   SHARED_VIEW: 21,
+  // Version 2.
+  BOXED: 22,
+  URL: 23,
+  NAMED_FIELDS: 24,
+  // Between threads only, and so free to change.
+  PLATFORM_OBJECT: 64,
+  ATTACHED_TEXT: 65,
+  NUMBERS: 66,
+  TEXT_POOL: 67,
+  POOLED_TEXT: 68,
+  DICTIONARY: 69,
 } as const;
+
+/** Who is to read the bytes: a machine that knows that version of the format, or a thread of this process. */
+export const Dialect = { version1: 1, version2: 2, threads: 3 } as const;
+export type Dialect = typeof Dialect[keyof typeof Dialect];
+
+/** What travels beside the bytes: a shared buffer, a platform object, or on some runtimes a long string. */
+export type Attachment = object | string;
 
 /** The operands of `Tag.CONSTANT`. */
 export const Constant = { UNDEFINED: 0, NULL: 1, FALSE: 2, TRUE: 3 } as const;
@@ -76,6 +94,9 @@ export const WIDE_OPERAND = 0xff_ffff;
 
 /** From this many code units or bytes, a run starts and ends on a multiple of 8 bytes, where it is copied fastest. */
 export const LONG_RUN = 1024;
+
+/** From this length, an array may begin with `Tag.NUMBERS`. */
+export const MIN_NUMBERS = 32;
 
 /** How many words a run of `length` elements takes, with the padding at its end. */
 export function wordsInRun(length: number, bytesPerElement: number): number {

@@ -7,9 +7,10 @@
 export { type Region, regionOf } from "../../runtime/bytes.ts";
 export { copy } from "./copy.ts";
 export { decode, decodeFrom } from "./decoder.ts";
-export type { Encoded } from "./encoded.ts";
+export { bufferWith, detach, type Encoded, sizeOf } from "./encoded.ts";
 export { encode } from "./encoder.ts";
 export { CopyError, DecodeError, malformed } from "./failures.ts";
-export { MAX_BYTES, MAX_DEPTH } from "./format.ts";
+export { type Attachment, Dialect, MAX_BYTES, MAX_DEPTH, Tag } from "./format.ts";
 export { Reader } from "./reader.ts";
+export { isShared } from "./views.ts";
 export { encodeThrown } from "./thrown.ts";

@@ -4,6 +4,9 @@
  * @module
  */
 
+import { builtin, isDeno } from "../../runtime/host.ts";
+import { NONE } from "./encoded.ts";
+
 const LAST_INDEX = 2 ** 32 - 2;
 const MAX_INDEX_DIGITS = 10;
 
@@ -15,6 +18,35 @@ export function isIndex(key: string): boolean {
   if (key.length > MAX_INDEX_DIGITS) return false;
   const index = Number(key) >>> 0;
   return index <= LAST_INDEX && String(index) === key;
+}
+
+/** From this length, listing an array's keys costs more than having the runtime describe it, which skips the elements. */
+const MAX_LISTED_LENGTH = isDeno ? 256 : 32;
+const NO_ELEMENTS = {
+  maxArrayLength: 0,
+  depth: 0,
+  customInspect: false,
+  breakLength: Infinity,
+  showHidden: false,
+  colors: false,
+};
+
+/** The last index of a short array, by its length. */
+const LAST_KEYS = Array.from({ length: MAX_LISTED_LENGTH + 1 }, (_, length) => `${length - 1}`);
+
+let inspect: ((value: unknown, options: object) => string) | undefined;
+
+/** An array's enumerable keys other than its indices, such as the `groups` of a match. */
+export function namedKeysOf(array: readonly unknown[]): readonly string[] {
+  if (array.length > MAX_LISTED_LENGTH) {
+    inspect ??= builtin<{ inspect: typeof inspect }>("util")?.inspect;
+    if (/^[^:]* more items ]$/.test(inspect?.(array, NO_ELEMENTS) ?? "")) return NONE;
+  }
+  const keys = Object.keys(array);
+  // Indices come first.
+  return keys.length === 0 || (keys.length === array.length && keys[keys.length - 1] === LAST_KEYS[keys.length])
+    ? NONE
+    : keys.filter((key) => !isIndex(key));
 }
 
 /** Whether `object[key] = value` on a plain object just adds one property, at the usual cost. */

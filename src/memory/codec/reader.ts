@@ -47,6 +47,14 @@ export class Reader {
     return this.#region.data.getFloat64(this.#take(2) * 4, true);
   }
 
+  /** Reads `count` floats into the start of `array`. */
+  floats(array: unknown[], count: number): void {
+    const { data } = this.#region;
+    for (let index = 0, at = this.#take(2 * count) * 4; index < count; index++, at += 8) {
+      array[index] = data.getFloat64(at, true);
+    }
+  }
+
   /** Reads a string with its token, where nothing else may stand. */
   string(): string {
     const token = this.token();
@@ -81,7 +89,7 @@ export class Reader {
     const words = this.#words;
     let hash = count;
     for (let at = this.#position, end = at + count; at < end; at++) hash = (hash << 5) - hash + words[at] | 0;
-    return Math.imul(hash ^ hash >>> 16, 0x9e37_79b1) >>> 16;
+    return Math.imul(hash ^ hash >>> 16, 0x9e37_79b1) >>> 1;
   }
 
   /** A copy of the next `count` words. */

@@ -5,6 +5,7 @@
  * @module
  */
 
+import { NONE } from "./encoded.ts";
 import { malformed } from "./failures.ts";
 import { interned, isAssignable } from "./properties.ts";
 import type { Reader } from "./reader.ts";
@@ -18,19 +19,35 @@ const MAX_SHAPES_PER_KEY = 16;
 
 interface WrittenShape {
   readonly keys: readonly string[];
-  /** The key list, led by its size. */
+  /** The key list, led by its size. Empty if that is too long to be kept beyond its message. */
   readonly words: readonly number[];
   /** The last message that spelled it out, and its number there. */
   message: number;
   number: number;
 }
 
+/** A shape is cached only when it is met again, or objects that are used as dictionaries would drive out the rest. */
+class Sightings {
+  readonly #hashes = new Int32Array(MAX_CACHED_SHAPES);
+
+  isSecond(hash: number): boolean {
+    const slot = (Math.imul(hash, 0x9e37_79b1) >>> 16) % MAX_CACHED_SHAPES;
+    const wasSeen = this.#hashes[slot] === hash;
+    this.#hashes[slot] = hash;
+    return wasSeen;
+  }
+}
+
 /** Numbers and writes the shapes of one message after another. */
 export class ShapeWriter {
   readonly #writer: Writer;
   /** By last key, since the first is so often `id` or `type`. */
-  readonly #cache = new Map<string | undefined, WrittenShape[]>();
+  readonly #cache: Shapes = new Map();
+  /** The same for those that have been seen in this message only. */
+  readonly #fresh: Shapes = new Map();
   #last: WrittenShape | undefined = undefined;
+  #lastWide: readonly string[] | undefined = undefined;
+  readonly #sightings = new Sightings();
   #cached = 0;
   #message = 0;
   #count = 0;
@@ -51,20 +68,25 @@ export class ShapeWriter {
     this.#writer.words(shape.words);
   }
 
+  /** Whether so many keys are a record's after all: the last object with that many had the same. */
+  isRepeated(keys: readonly string[]): boolean {
+    const last = this.#lastWide;
+    this.#lastWide = keys;
+    return last !== undefined && sameKeys(last, keys);
+  }
+
   /** Starts the next message. */
   reset(): void {
     this.#message++;
     this.#count = 0;
+    this.#lastWide = undefined;
+    if (this.#fresh.size > 0) this.#fresh.clear();
+    if (this.#last?.words.length === 0) this.#last = undefined;
   }
 
   #find(keys: readonly string[]): WrittenShape | undefined {
     if (this.#last !== undefined && sameKeys(this.#last.keys, keys)) return this.#last;
-    const candidates = this.#cache.get(keys.at(-1));
-    if (candidates === undefined) return undefined;
-    for (let i = 0; i < candidates.length; i++) {
-      if (sameKeys(candidates[i].keys, keys)) return this.#last = candidates[i];
-    }
-    return undefined;
+    return this.#last = lookUp(this.#cache, keys) ?? lookUp(this.#fresh, keys);
   }
 
   #spellOut(keys: readonly string[], number: number): void {
@@ -75,8 +97,12 @@ export class ShapeWriter {
     if (writer.measuring) return;
     const size = writer.position - start - 1;
     writer.setWord(start, size);
-    if (size > MAX_CACHED_WORDS) return;
-    this.#remember({ keys, words: writer.wordsSince(start), message: this.#message, number });
+    const words = size > MAX_CACHED_WORDS ? [] : writer.wordsSince(start);
+    this.#last = { keys, words, message: this.#message, number };
+    const hash = words.reduce((hash, word) => (hash << 5) - hash + word | 0, 0);
+    if (words.length === 0) return;
+    if (this.#sightings.isSecond(hash)) this.#remember(this.#last);
+    else if (this.#fresh.size < MAX_CACHED_SHAPES) file(this.#fresh, this.#last);
   }
 
   #remember(shape: WrittenShape): void {
@@ -84,10 +110,22 @@ export class ShapeWriter {
       this.#cache.clear();
       this.#cached = 1;
     }
-    const candidates = this.#cache.get(shape.keys.at(-1));
-    if (candidates === undefined) this.#cache.set(shape.keys.at(-1), [shape]);
-    else if (candidates.unshift(shape) > MAX_SHAPES_PER_KEY) candidates.pop();
+    file(this.#cache, shape);
   }
+}
+
+type Shapes = Map<string | undefined, WrittenShape[]>;
+
+function lookUp(shapes: Shapes, keys: readonly string[]): WrittenShape | undefined {
+  const candidates = shapes.get(keys.at(-1)) ?? NONE;
+  for (let i = 0; i < candidates.length; i++) if (sameKeys(candidates[i].keys, keys)) return candidates[i];
+  return undefined;
+}
+
+function file(shapes: Shapes, shape: WrittenShape): void {
+  const candidates = shapes.get(shape.keys.at(-1));
+  if (candidates === undefined) shapes.set(shape.keys.at(-1), [shape]);
+  else if (candidates.unshift(shape) > MAX_SHAPES_PER_KEY) candidates.pop();
 }
 
 function sameKeys(a: readonly string[], b: readonly string[]): boolean {
@@ -107,6 +145,7 @@ export interface Shape {
 
 /** One shape a slot, by the hash of its words. A collision evicts, so no input can make a lookup slow. */
 const readShapes = new Array<Shape | undefined>(MAX_CACHED_SHAPES).fill(undefined);
+const readSightings = new Sightings();
 let lastRead: Shape | undefined;
 
 /** Reads a key list, led by its size. */
@@ -114,9 +153,11 @@ export function readShape(reader: Reader): Shape {
   const size = reader.word();
   if (size > MAX_CACHED_WORDS) return parseShape(reader, size, []);
   if (lastRead?.words.length === size && reader.skipIfAhead(lastRead.words)) return lastRead;
-  const slot = reader.hashAhead(size) % MAX_CACHED_SHAPES;
+  const hash = reader.hashAhead(size);
+  const slot = hash % MAX_CACHED_SHAPES;
   const known = readShapes[slot];
   if (known?.words.length === size && reader.skipIfAhead(known.words)) return lastRead = known;
+  if (!readSightings.isSecond(hash)) return parseShape(reader, size, []);
   return readShapes[slot] = parseShape(reader, size, reader.wordsAhead(size));
 }
 

@@ -9,8 +9,9 @@ import type { Encoded } from "./encoded.ts";
 import { encode } from "./encoder.ts";
 import { blankError, DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_parts.ts";
 import { CopyError } from "./failures.ts";
-import { MAX_DEPTH } from "./format.ts";
-import { define, isIndex, sparseArray } from "./properties.ts";
+import { Dialect, MAX_DEPTH } from "./format.ts";
+import { define, sparseArray } from "./properties.ts";
+import { isError, lineOfDescent } from "./realms.ts";
 
 /** Roughly the most that is kept of one thrown value. */
 const BUDGET_BYTES = 2 ** 24;
@@ -29,9 +30,9 @@ const TOO_DEEP = "[a value nested too deeply to copy]";
  * Encodes a thrown value, and never throws. Parts that are uncopyable, too deep, too large (beyond about 16 MiB in all)
  * or that throw when read become short strings, such as `"[a function]"`.
  */
-export function encodeThrown(thrown: unknown): Encoded {
+export function encodeThrown(thrown: unknown, dialect: Dialect = Dialect.threads): Encoded {
   try {
-    return encode(new Salvager().value(thrown, 0));
+    return encode(new Salvager(dialect).value(thrown, 0), dialect);
   } catch {
     return encode(UNREADABLE);
   }
@@ -40,7 +41,12 @@ export function encodeThrown(thrown: unknown): Encoded {
 /** Builds a copyable likeness of a value, reading each of its parts once. */
 class Salvager {
   readonly #likenesses = new Map<unknown, unknown>();
+  readonly #dialect: Dialect;
   #budget = BUDGET_BYTES;
+
+  constructor(dialect: Dialect) {
+    this.#dialect = dialect;
+  }
 
   value(value: unknown, depth: number): unknown {
     if (typeof value === "string") return this.#string(value);
@@ -49,9 +55,10 @@ class Salvager {
     try {
       if (typeof value !== "object" || !isContainer(value)) return this.#leaf(value);
       if (depth === MAX_DEPTH) return TOO_DEEP;
-      if (value instanceof Error) return this.#error(value, depth + 1);
-      if (value instanceof Map) return this.#map(value, depth + 1);
-      if (value instanceof Set) return this.#set(value, depth + 1);
+      if (isError(value)) return this.#error(value, depth + 1);
+      const [prototype] = lineOfDescent(value);
+      if (prototype === Map.prototype) return this.#map(value as Map<unknown, unknown>, depth + 1);
+      if (prototype === Set.prototype) return this.#set(value as Set<unknown>, depth + 1);
       return this.#record(value, depth + 1);
     } catch (thrown) {
       return this.#remember(value, describe(thrown));
@@ -65,7 +72,7 @@ class Salvager {
 
   #leaf(value: unknown): unknown {
     if (this.#budget < BYTES_PER_ENTRY) return TOO_LARGE;
-    return this.#remember(value, this.#spend(encode(value).byteLength) ? copy(value) : TOO_LARGE);
+    return this.#remember(value, this.#spend(encode(value, this.#dialect).byteLength) ? copy(value) : TOO_LARGE);
   }
 
   /** A plain object or an array. */
@@ -73,7 +80,7 @@ class Salvager {
     const isArray = Array.isArray(source);
     // Listing the keys of a long array is slow, and pointless if it has no holes to make it fit.
     if (isArray && isDenseBeyond(source, this.#budget / BYTES_PER_ENTRY)) return this.#remember(source, TOO_LARGE);
-    const keys = isArray ? Object.keys(source).filter(isIndex) : Object.keys(source);
+    const keys = Object.keys(source);
     if (!this.#spendOnKeys(keys)) return this.#remember(source, TOO_LARGE);
     const bare = Object.getPrototypeOf(source) === null;
     const likeness = this.#remember(source, isArray ? sparseArray(source.length) : bare ? Object.create(null) : {});
@@ -133,9 +140,9 @@ class Salvager {
 }
 
 function isContainer(value: object): boolean {
-  const prototype: object | null = Object.getPrototypeOf(value);
+  const [prototype = null] = lineOfDescent(value);
   if (prototype === Array.prototype) return Array.isArray(value);
-  return [Object.prototype, null, Map.prototype, Set.prototype].includes(prototype) || value instanceof Error;
+  return [Object.prototype, null, Map.prototype, Set.prototype].includes(prototype) || isError(value);
 }
 
 function isDenseBeyond(array: readonly unknown[], count: number): boolean {

@@ -27,8 +27,9 @@ export function viewKindOf(prototype: object): number {
   return prototypes.indexOf(prototype);
 }
 
-export function isShared(buffer: ArrayBufferLike): buffer is SharedArrayBuffer {
-  return sharedBufferPrototype !== undefined && buffer instanceof SharedArrayBuffer;
+/** Of any realm. */
+export function isShared(value: unknown): value is SharedArrayBuffer {
+  return !(value instanceof ArrayBuffer) && Object.prototype.toString.call(value) === "[object SharedArrayBuffer]";
 }
 
 /** The bytes of an unshared buffer or view, not copied. */

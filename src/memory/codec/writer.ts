@@ -5,9 +5,9 @@
  */
 
 import { isAscii, type Region, regionOf } from "../../runtime/bytes.ts";
-import { type DeferredRun, type Encoded, StagedMessage, writeRun } from "./encoded.ts";
+import { type DeferredRun, StagedMessage, writeRun } from "./encoded.ts";
 import { Refusal } from "./failures.ts";
-import { LONG_RUN, MAX_BYTES, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
+import { type Attachment, LONG_RUN, MAX_BYTES, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
 
 /** Up to this length, a loop over a string beats a call into the runtime. */
 export const MAX_LOOPED_TEXT = 32;
@@ -20,6 +20,10 @@ const MAX_KEPT_BYTES = 2 ** 22;
 /** The scratch space grows no further than this until the whole message is known to fit `MAX_BYTES`. */
 const MAX_UNMEASURED_BYTES = 2 ** 26;
 
+/** Strings are pooled once a message has this many words. A string that is read from a pool may keep all of it alive. */
+const MIN_POOLING_WORDS = 256;
+const POOL_LENGTH = 4096;
+
 export class Writer {
   #region: Region = regionOf(new ArrayBuffer(INITIAL_BYTES));
   #words: Int32Array = this.#region.words;
@@ -27,6 +31,8 @@ export class Writer {
   #runs: DeferredRun[] | undefined = undefined;
   /** Words of the message that are not in the scratch space. Even, so that positions keep their alignment. */
   #wordsElsewhere = 0;
+  #pool: DeferredRun | undefined = undefined;
+  #pooled = "";
   #measuring = false;
   #measured = false;
 
@@ -71,6 +77,37 @@ export class Writer {
     this.#defer(text, token);
   }
 
+  /**
+   * The same for a thread. A call into the runtime costs more than a short string does, so in a message of some size the
+   * strings are joined, and each is only a length. The pool comes before the first of them.
+   */
+  pooledString(text: string): void {
+    if (this.#pool === undefined && this.#position + this.#wordsElsewhere < MIN_POOLING_WORDS) return this.string(text);
+    if (text.length >= LONG_RUN) return this.string(text);
+    if (this.#pool === undefined) this.#openPool();
+    this.word(Tag.POOLED_TEXT | text.length << 8);
+    if ((this.#pooled += text).length >= POOL_LENGTH) this.#closePool();
+  }
+
+  /** Writes the array's first elements as one block, for as long as they are numbers, and returns how many it wrote. */
+  leadingFloats(array: readonly unknown[], length: number): number {
+    // Small integers take half the room as tokens.
+    const first = Object.getOwnPropertyDescriptor(array, 1)?.value;
+    if (typeof first !== "number" || first << 8 >> 8 === first || length * 8 > MAX_UNMEASURED_BYTES / 2) return 0;
+    const start = this.#claim(2 + 2 * length);
+    const { data } = this.#region;
+    let count = 0;
+    for (let at = (start + 2) * 4; count < length; count++, at += 8) {
+      const item = array[count];
+      if (typeof item !== "number") break;
+      data.setFloat64(at, item, true);
+    }
+    this.#words[start] = Tag.NUMBERS;
+    this.#words[start + 1] = count;
+    this.#position = start + 2 + 2 * count;
+    return count;
+  }
+
   /** Writes a string with its token into the scratch space itself, however long it is. */
   stagedString(text: string): void {
     if (text.length <= MAX_LOOPED_TEXT && this.#tryShortAscii(text)) return;
@@ -112,16 +149,17 @@ export class Writer {
     this.#resize(words * 4);
   }
 
-  finish(shared: readonly SharedArrayBuffer[]): Encoded {
+  finish(attachments: readonly Attachment[]): StagedMessage {
     if (this.#runs !== undefined) this.#settleRuns();
     const byteLength = (this.#position + this.#wordsElsewhere) * 4;
-    return new StagedMessage(byteLength, shared, this.#words, this.#position, this.#runs);
+    return new StagedMessage(byteLength, attachments, this.#words, this.#position, this.#runs);
   }
 
   /** Lets go of the message. What `finish` returned stays valid until the next write. */
   reset(): void {
     this.#position = this.#wordsElsewhere = 0;
-    this.#runs = undefined;
+    this.#runs = this.#pool = undefined;
+    this.#pooled = "";
     this.#measuring = this.#measured = false;
     if (this.#words.length * 4 > MAX_KEPT_BYTES) this.#resize(INITIAL_BYTES);
   }
@@ -166,6 +204,7 @@ export class Writer {
 
   /** Finds the width of each deferred string, and any buffer that a later getter took away. */
   #settleRuns(): void {
+    if (this.#pool !== undefined) this.#closePool();
     for (const run of this.#runs ?? []) {
       if (run.source.length !== run.length) throw Refusal.detached();
       if (typeof run.source !== "string" || isAscii(run.source)) continue;
@@ -175,6 +214,25 @@ export class Writer {
       this.#checkSize(0);
     }
     this.#checkSize(0);
+  }
+
+  #openPool(): void {
+    this.word(Tag.TEXT_POOL);
+    const token = this.#claim(1);
+    this.#defer("", token);
+    this.#pool = this.#runs!.at(-1);
+  }
+
+  /** It is made long enough to be aligned like any deferred run. */
+  #closePool(): void {
+    const pool = this.#pool!;
+    const { length } = pool.source = this.#pooled.padEnd(LONG_RUN);
+    pool.length = length;
+    this.setWord(pool.token, Tag.LATIN1 | length << 8);
+    this.#wordsElsewhere += wordsInRun(length, 1);
+    this.#checkSize(0);
+    this.#pool = undefined;
+    this.#pooled = "";
   }
 
   #align(): void {

@@ -28,13 +28,17 @@ export abstract class BufferingNode<T> extends PipeNode<T, T> implements AsyncIt
    */
   async *[Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
     const taker = new Taker<T>(vertexOf(this));
-    do {
-      for (let item = taker.take(); item !== undefined; item = taker.take()) {
-        yield item.value;
-        const turn = pace();
-        if (turn !== undefined) await turn;
-      }
-    } while (await taker.hasMore());
+    try {
+      do {
+        for (let item = taker.take(); item !== undefined; item = taker.take()) {
+          yield item.value;
+          const turn = pace();
+          if (turn !== undefined) await turn;
+        }
+      } while (await taker.hasMore());
+    } finally {
+      taker.close();
+    }
   }
 }
 

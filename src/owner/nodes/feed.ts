@@ -1,7 +1,7 @@
 /** Reading an input node's source. Owner only. */
 
 import { lastTick } from "../../body/clock.ts";
-import { mayGoOn, stageOrEnter, startNext } from "../../body/run.ts";
+import { mayGoOn, shareOf, stageOrEnter, startNext } from "../../body/run.ts";
 import type { Runner } from "../../body/runners.ts";
 import { finish, leave, section } from "../../body/section.ts";
 import { type Follower, followRun, recordElapsed, Wait } from "../../body/waiting.ts";
@@ -11,7 +11,6 @@ import { holdItem, Input } from "../../engine/kinds/input.ts";
 import { failMessage } from "../../engine/notices.ts";
 import { Outlet, outletAt } from "../../engine/records.ts";
 import { cut } from "../../engine/runs.ts";
-import { Share } from "../../memory/heap.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, storeReference } from "../../memory/values.ts";
 import { closeUnread, openSource, type Source, type SourceReader } from "../../runtime/source.ts";
@@ -133,7 +132,7 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
     const outlet = outletAt(node, 0);
     let message: Address;
     try {
-      message = stageOrEnter(job, outlet, 0, value, prepare(value, Outlet.copies[outlet] === 1), Share.input);
+      message = stageOrEnter(job, outlet, 0, value, prepare(value, Outlet.copies[outlet] === 1), shareOf(job));
     } catch (error) {
       section(() => {
         if (this.isStrict) Input.active[node] = 0;

@@ -1,12 +1,13 @@
 /** Taking a buffering node's messages one after another, for a `for await` loop. */
 
 import { owe, section } from "../../body/section.ts";
+import { touch } from "../../engine/activity.ts";
 import { peekHeld, takeNext } from "../../engine/kinds/holder.ts";
 import { discard } from "../../engine/lineage.ts";
 import { hasEdges, Node, outletAt, UNBOUNDED } from "../../engine/records.ts";
 import { MOST_PER_RUN, RUN_BYTES } from "../../engine/sizing.ts";
 import { Link } from "../../memory/chain.ts";
-import { Block, BlockType, hasType, Message } from "../../memory/message.ts";
+import { bytesIn } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import { read } from "../../memory/values.ts";
 import type { GraphCore } from "../core.ts";
@@ -27,6 +28,11 @@ export class Taker<T> {
 
   constructor(vertex: Vertex<GraphCore>) {
     this.#vertex = vertex;
+    this.#countReader(1);
+  }
+
+  close(): void {
+    this.#countReader(-1);
   }
 
   /** Whether the next `take` is likely to find a message. */
@@ -44,7 +50,7 @@ export class Taker<T> {
     const message = this.#next;
     if (--this.#left > 0) this.#next = Link.next[message];
     this.#taken++;
-    if (hasType(message, BlockType.encoded)) this.#bytes += Block.detail[Message.payload[message]];
+    this.#bytes += bytesIn(message);
     return { value: read(message) as T };
   }
 
@@ -61,6 +67,15 @@ export class Taker<T> {
         return true;
       })
     );
+  }
+
+  #countReader(change: number): void {
+    const { graph, address } = this.#vertex;
+    if (graph.closed) return;
+    section(() => {
+      Node.readers[address] += change;
+      touch(address);
+    });
   }
 
   /** Only the owner changes any of this. */
