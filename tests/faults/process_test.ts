@@ -33,6 +33,12 @@ describe("What bodies log", () => {
   }
 });
 
+describe("A pool that was shut down", () => {
+  test("leaves nothing that keeps its heap", async () => {
+    assertEquals(await run("many_pools"), { code: 0, stdout: '{"made":4,"kept":0}\n', stderr: "" });
+  });
+});
+
 describe("A program that never closes its graph", () => {
   test("finishes the work that it did not wait for, and exits", async () => {
     assertEquals(await run("careless", ["work"]), { code: 0, stdout: "mill\nrace\n", stderr: "" });

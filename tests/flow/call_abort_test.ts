@@ -1,7 +1,7 @@
 /** An aborted call leaves a backlog from wherever it stands, and the rest keep their order. */
 
 import { assertEquals } from "@std/assert";
-import { FunctionNode, Graph, makeEdge, PriorityQueueNode, QueueNode, serial, unlimited } from "@millrace/flow";
+import { FunctionNode, type Graph, makeEdge, PriorityQueueNode, QueueNode, serial, unlimited } from "@millrace/flow";
 import { gated, SIDES } from "../graph/bodies.ts";
 import { assertAborts, assertStats } from "../support/checks.ts";
 import { gate, open, reaches } from "../support/gates.ts";

@@ -5,9 +5,9 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
-import { fileURLToPath } from "node:url";
 import type { ServeOptions } from "@millrace/flow/nats";
 import { connect, type NatsConnection, type NodeConnectionOptions } from "@nats-io/transport-node";
+import { root } from "../../scripts/paths.js";
 import { type Command, runCommand, type Runtime } from "../../scripts/runtimes.ts";
 import type * as bodies from "./bodies.ts";
 
@@ -99,8 +99,14 @@ export class Broker implements AsyncDisposable {
   }
 
   /** Starts a process that serves one of `bodies.ts` on one thread. */
-  async serve(runtime: Runtime, name: string, body: keyof typeof bodies, options: ServeOptions = {}): Promise<Child> {
-    const script = fileURLToPath(new URL("serve.ts", import.meta.url));
+  async serve(
+    runtime: Runtime,
+    name: string,
+    body: keyof typeof bodies,
+    options: ServeOptions = {},
+    checkout: string = root,
+  ): Promise<Child> {
+    const script = join(checkout, "tests/nats/serve.ts");
     const server = new Child(runCommand(runtime, script, this.address, name, body, JSON.stringify(options)));
     this.#servers.push(server);
     await server.prints(/^serving$/m);

@@ -36,3 +36,14 @@ export function assertIsSampleError(error: unknown): void {
     [true, "QuotaError", "Over the quota", new Map([["daily", 10n]]), true, true],
   );
 }
+
+/** Values that go between threads in a form of their own, and between machines must not. */
+export function bulkSamples(): unknown {
+  const numbers = Array.from({ length: 100 }, (_, n) => n + 0.5);
+  return {
+    numbers,
+    lines: numbers.map((n) => `line ${n}`),
+    dictionary: Object.fromEntries(numbers.map((n) => [`key ${n}`, n])),
+    records: numbers.map((n) => ({ n, name: `é${n}` })),
+  };
+}

@@ -1,4 +1,4 @@
-import { FunctionNode, Graph, unlimited } from "@millrace/flow";
+import { FunctionNode, type Graph, unlimited } from "@millrace/flow";
 import { locate } from "../graph/bodies.ts";
 import { gate, open, reaches } from "../support/gates.ts";
 import { putAll, range } from "../support/graphs.ts";

@@ -6,7 +6,7 @@ import {
   Graph,
   InputNode,
   makeEdge,
-  NodeError,
+  type NodeError,
   parallelFor,
   parallelReduce,
   SequencerNode,
