@@ -1,4 +1,7 @@
-/** Processes of this checkout and of release 161954e, which is taken from the repository's history, serve each other. */
+/**
+ * Processes of this checkout and of release 161954e serve each other. The archive has that commit's library and its two
+ * test programs, as `git archive` gave them, since a checkout may lack the history.
+ */
 
 import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync, symlinkSync } from "node:fs";
@@ -7,19 +10,15 @@ import { join } from "node:path";
 import { after } from "node:test";
 import { assertEquals } from "@std/assert";
 import { FunctionNode, Graph, serial } from "@millrace/flow";
+import { remote } from "@millrace/flow/nats";
 import { root } from "../../scripts/paths.js";
 import { brokerTest } from "../nats/checks.ts";
 import { nodeErrorOf } from "../support/checks.ts";
 import { runScript } from "../support/run.ts";
-import { remote } from "@millrace/flow/nats";
-
-const RELEASE = "161954e";
 
 const release = mkdtempSync(join(tmpdir(), "millrace-release-"));
 after(() => rmSync(release, { recursive: true }));
-execFileSync("tar", ["-x", "-C", release], {
-  input: execFileSync("git", ["archive", RELEASE], { cwd: root, maxBuffer: 2 ** 26 }),
-});
+execFileSync("tar", ["-xzf", join(root, "tests/nats/version1/release.tar.gz"), "-C", release]);
 symlinkSync(join(root, "node_modules"), join(release, "node_modules"));
 
 brokerTest("old and new callers get the same answers from old and new servers", async (broker) => {
