@@ -100,5 +100,7 @@ export function openChannel(): [Port, Port] {
 
 /** The next message on a port that has no listener, without waiting for the event loop. */
 export function receive(port: Port): unknown {
+  // A `CryptoKey` that a Deno thread receives before it has first touched this cannot be cloned again.
+  if (isDeno) void crypto.subtle;
   return threads!.receiveMessageOnPort(port)?.message;
 }
