@@ -1,7 +1,6 @@
 /** Real payloads, through one threaded node that returns its input, against piscina. */
 import { deepStrictEqual } from "node:assert";
 import { FunctionNode, Graph, unlimited } from "@millrace/flow";
-import { currentRuntime } from "../../scripts/runtimes.ts";
 import * as bodies from "../bodies/payloads.ts";
 import { flowSide } from "../harness/flow_side.ts";
 import type { Row, Trial } from "../harness/row.ts";
@@ -13,7 +12,8 @@ interface Payload {
   readonly work: string;
   readonly trips: number;
   make(): unknown;
-  readonly speed?: number;
+  /** The target on Bun, and on Deno and Node. Default: 1 everywhere. */
+  readonly speeds?: readonly [number, number];
 }
 
 const times = <T>(count: number, make: (index: number) => T): T[] =>
@@ -21,13 +21,12 @@ const times = <T>(count: number, make: (index: number) => T): T[] =>
 const entries = (): [string, number][] => times(10_000, (n) => [`key${n}`, n]);
 /** As data that was read from somewhere is: its strings are flat. */
 const parsed = <T>(value: T): T => JSON.parse(JSON.stringify(value));
-const twiceOnV8 = currentRuntime === "bun" ? 1 : 2;
 
 const payloads: Record<string, Payload> = {
   records: {
     work: "1,000 records of six fields",
     trips: 192,
-    speed: twiceOnV8,
+    speeds: [1, 2],
     make: () =>
       parsed(
         times(
@@ -46,7 +45,7 @@ const payloads: Record<string, Payload> = {
   lines: {
     work: "1,000 lines of 100 characters",
     trips: 640,
-    speed: twiceOnV8,
+    speeds: [1, 2],
     make: () => parsed(times(1000, (n) => `${n}`.padEnd(100, " the mill race runs"))),
   },
   keys: { work: "An object with 10,000 keys", trips: 48, make: () => Object.fromEntries(entries()) },
@@ -86,5 +85,5 @@ export const rows: readonly Row[] = Object.entries(payloads).map(([name, payload
     return roundTrips(payload, async (message) => (await g.call(stage, message, stage))[0]);
   }),
   peers: [poolSide("piscina", payload.trips, (pool) => roundTrips(payload, (message) => pool.call("echo", message)))],
-  targets: [{ speed: payload.speed ?? 1 }],
+  targets: (payload.speeds ?? [1]).map((speed) => ({ speed })),
 }));
