@@ -38,6 +38,13 @@ suite("A message", (test) => {
     assertEquals([key.extractable, [...object.export()]], [false, [...secret]]);
   });
 
+  test("carries an array without its named properties, if one cannot be copied", async (g) => {
+    for (const extra of [() => {}, { within: new WeakMap() }]) {
+      assertEquals(Object.entries(await roundTrip(g, Object.assign([7], { extra }))), [["0", 7]]);
+    }
+    assertEquals((await roundTrip(g, Object.assign([7], { extra: 1 }))).extra, 1);
+  });
+
   test("carries long strings of any script", async (g) => {
     const texts = ["mill ".repeat(400_000), "水\ud800".repeat(400_000)];
     assertEquals(await roundTrip(g, texts), texts);

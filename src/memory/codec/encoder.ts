@@ -56,9 +56,23 @@ class Encoder {
   #attachments: Map<Attachment, number> | undefined = undefined;
   #dialect: Dialect = Dialect.threads;
   #isExtended = false;
+  #copiesNamedFields = true;
 
+  /** Arrays' named properties never cost a message its passage: if one cannot be copied, it goes without them. */
   message(value: unknown, dialect: Dialect): Encoded {
     this.#dialect = dialect;
+    // Version 1 has always left them out.
+    const triesNamedFields = this.#copiesNamedFields = dialect !== Dialect.version1;
+    try {
+      return this.#write(value);
+    } catch (thrown) {
+      if (this.#copiesNamedFields === triesNamedFields) throw thrown;
+      this.reset();
+      return this.#write(value);
+    }
+  }
+
+  #write(value: unknown): Encoded {
     this.#value(value, 0);
     if (this.#out.measuring) {
       this.#out.restartMeasured();
@@ -171,15 +185,19 @@ class Encoder {
     }
   }
 
-  /** Version 1 has always left an array's named properties out. */
   #hasNamedFields(array: readonly unknown[]): boolean {
-    return this.#dialect !== Dialect.version1 && namedKeysOf(array).length > 0;
+    return this.#copiesNamedFields && namedKeysOf(array).length > 0;
   }
 
   #namedArray(array: readonly unknown[], depth: number): void {
     this.#extend(Tag.NAMED_FIELDS, array);
     this.#array(array, depth);
-    this.#fields(array as unknown as Record<string, unknown>, namedKeysOf(array), depth);
+    try {
+      this.#fields(array as unknown as Record<string, unknown>, namedKeysOf(array), depth);
+    } catch (thrown) {
+      this.#copiesNamedFields = false;
+      throw thrown;
+    }
   }
 
   #array(array: readonly unknown[], depth: number): void {
