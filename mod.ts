@@ -25,6 +25,14 @@ export { configure, maxConcurrency, type PoolOptions, shutdown } from "./src/sch
 export { type ModuleMeta, threaded } from "./src/scheduler/registry.ts";
 export { currentThreadIndex, isMain } from "./src/scheduler/seat.ts";
 
+export { run, type RunOptions } from "./src/algorithms/run.ts";
+export type { FlowOptions, FlowProgress, FlowSource } from "./src/flows/execution.ts";
+export { type BatchOptions, type Flow, flow, type FlowBody, parallelMap } from "./src/flows/flow.ts";
+export type { StepOptions } from "./src/flows/steps.ts";
+export { fileChunks } from "./src/sources/file_chunks.ts";
+export { fileLines, type FileLinesOptions } from "./src/sources/file_lines.ts";
+export { type NumberRangeOptions, range } from "./src/sources/range.ts";
+
 export type { CallOptions } from "./src/owner/call.ts";
 export { makeEdge, removeEdge } from "./src/owner/edges.ts";
 export { NodeError, RefusedError } from "./src/body/errors.ts";
@@ -73,14 +81,9 @@ export { type Scratch, type ScratchPool, scratchPool } from "./src/local/scratch
 export { type ThreadLocal, threadLocal, type ThreadLocalOptions } from "./src/local/thread_local.ts";
 
 export { type Feeder, parallelForEach } from "./src/algorithms/for_each.ts";
-export type { AlgorithmOptions } from "./src/algorithms/own_graph.ts";
-export {
-  parallelPipeline,
-  type PipelineOptions,
-  type PipelineResult,
-  type Stage,
-  type StageMode,
-} from "./src/algorithms/pipeline.ts";
+export type { AlgorithmOptions } from "./src/owner/own_graph.ts";
+export { parallelPipeline, type PipelineOptions } from "./src/algorithms/pipeline.ts";
+export type { PipelineResult, Stage, StageMode, StageObject } from "./src/algorithms/stages.ts";
 export { parallelFor, type ParallelForOptions, parallelReduce, type RangeOptions } from "./src/algorithms/range.ts";
 
 export { toDot, toMermaid } from "./src/inspect/drawings.ts";

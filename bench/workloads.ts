@@ -60,3 +60,12 @@ export function churnRange(first: number, last: number, sum: number, steps: numb
 export function echo<T>(message: T): T {
   return message;
 }
+
+export interface Request {
+  readonly path: string;
+  readonly status: number;
+}
+
+export function countPath(all: Map<string, number>, { path }: Request): Map<string, number> {
+  return all.set(path, (all.get(path) ?? 0) + 1);
+}

@@ -9,6 +9,8 @@ import {
   functionProtocol,
   multifunctionProtocol,
   resourceLimitedProtocol,
+  runProtocol,
+  segmentProtocol,
   stageProtocol,
 } from "./engine/kinds/bodies.ts";
 import { broadcastProtocol } from "./engine/kinds/broadcast.ts";
@@ -59,6 +61,8 @@ protocols.push(
   reduceProtocol,
   forEachProtocol,
   stageProtocol,
+  runProtocol,
+  segmentProtocol,
 );
 
 useWork(ownerWork);

@@ -1,4 +1,4 @@
-import { type BodyPorts, threaded } from "@millrace/flow";
+import { type BodyContext, type BodyPorts, threaded } from "@millrace/flow";
 import * as work from "../workloads.ts";
 
 export const addOne = threaded(import.meta, (n: number) => work.addOne(n));
@@ -17,3 +17,9 @@ export const churnRange = threaded(
   import.meta,
   (first: number, last: number, sum: number, steps: number) => work.churnRange(first, last, sum, steps),
 );
+
+export const churnAt = threaded(
+  import.meta,
+  (index: number, { data: steps }: BodyContext<number>) => work.churn(steps + (index & 1)),
+);
+export const add = threaded(import.meta, (sum: number, n: number) => sum + n);

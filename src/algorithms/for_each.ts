@@ -1,13 +1,17 @@
 import { forEachProtocol } from "../engine/kinds/bodies.ts";
 import { Node } from "../engine/records.ts";
+import { chainOf } from "../flows/flow.ts";
+import { stepOf } from "../flows/steps.ts";
 import { makeEdge } from "../owner/edges.ts";
 import { vertexOf } from "../owner/node.ts";
 import { unlimited } from "../owner/nodes/body_options.ts";
 import { InputNode } from "../owner/nodes/input.ts";
-import { checkSource, eachItem, type Source } from "../runtime/source.ts";
+import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "../owner/own_graph.ts";
+import { checkItems, checkSource, eachItem, type Source } from "../runtime/source.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
+import { threadedRef } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./own_graph.ts";
+import { divisibles } from "../sources/cursor.ts";
 
 /** How far the source is read ahead of the bodies. */
 const ITEMS_PER_THREAD = 64;
@@ -30,8 +34,16 @@ export async function parallelForEach<T>(
   checkCall("parallelForEach", { body }, options);
   checkSource("run parallelForEach", items);
   if (!isMain) return await forEachHere(items, body, options.signal);
-  await runGraph("parallelForEach", options.signal, (g) => {
-    const source = new InputNode(g, items);
+  const { signal } = options;
+  signal?.throwIfAborted();
+  const opened = typeof items === "function" ? items() : items;
+  checkItems(opened);
+  // Threads run the body over their own parts of such a source, which leaves only the items that it adds.
+  const rest = divisibles.has(opened) && threadedRef(body)
+    ? chainOf(opened, { signal, ordered: false }).with(stepOf("feed", 1, body, {})) as AsyncIterable<T>
+    : opened;
+  await runGraph("parallelForEach", signal, (g) => {
+    const source = new InputNode(g, rest);
     const given = new StepNode<T, T>(g, forEachProtocol, unlimited, body, {
       capacity: ITEMS_PER_THREAD * maxConcurrency(),
     });

@@ -1,53 +1,39 @@
 import { type NodeError, storeError } from "../body/errors.ts";
-import { stageProtocol } from "../engine/kinds/bodies.ts";
+import { functionProtocol, stageProtocol } from "../engine/kinds/bodies.ts";
+import { chainOf } from "../flows/flow.ts";
+import type { Step } from "../flows/steps.ts";
 import { makeEdge } from "../owner/edges.ts";
-import { coreOf, Graph } from "../owner/graph.ts";
+import { Graph } from "../owner/graph.ts";
 import { vertexOf } from "../owner/node.ts";
-import { serial } from "../owner/nodes/body_options.ts";
+import { unlimited } from "../owner/nodes/body_options.ts";
 import { QueueNode } from "../owner/nodes/buffer.ts";
 import { InputNode } from "../owner/nodes/input.ts";
 import { Taker } from "../owner/nodes/taker.ts";
+import {
+  type AlgorithmOptions,
+  causeOf,
+  checkCall,
+  closeWhenStopped,
+  StepNode,
+  throwIfCancelled,
+} from "../owner/own_graph.ts";
 import type { Receiver } from "../owner/types.ts";
-import { checkChoice, checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
+import { checkInteger, invalid } from "../runtime/describe.ts";
 import { checkSource, eachItem, type Source } from "../runtime/source.ts";
 import { pace } from "../scheduler/pace.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { type AlgorithmOptions, causeOf, checkCall, StepNode, throwIfCancelled } from "./own_graph.ts";
+import { divisibles } from "../sources/cursor.ts";
+import { run } from "./run.ts";
+import { type AnyStage, checkStage, type FittingStages, type PipelineResult, type Stage } from "./stages.ts";
 import { Tokens } from "./tokens.ts";
 
 const TOKENS_PER_THREAD = 4;
-
-/** A parallel stage overlaps freely. A serial one takes one item at a time. oneTBB's spellings work too. */
-export type StageMode = "parallel" | "serialInOrder" | "serialOutOfOrder" | "serial_in_order" | "serial_out_of_order";
-
-const MODES: readonly StageMode[] = [
-  "parallel",
-  "serialInOrder",
-  "serialOutOfOrder",
-  "serial_in_order",
-  "serial_out_of_order",
-];
-
-/** One step of a pipeline, which maps an item to an item. A bare function is a parallel stage. */
-export type Stage<In, Out> =
-  | ((item: In) => Out | PromiseLike<Out>)
-  | { readonly body: (item: In) => Out | PromiseLike<Out>; readonly mode?: StageMode };
-
-/** What a pipeline yields: the result of its last stage, or with no stages, its items. */
-export type PipelineResult<Item, Stages> = Stages extends readonly [] ? Item
-  : Stages extends readonly [...unknown[], Stage<never, infer Out>] ? Awaited<Out>
-  : unknown;
 
 /** Options of {@linkcode parallelPipeline}. */
 export interface PipelineOptions extends AlgorithmOptions {
   /** The most items that are read and not yet consumed. Default: four times `maxConcurrency()`. */
   tokens?: number;
-}
-
-interface Step {
-  readonly body: (item: unknown) => unknown;
-  readonly isSerial: boolean;
 }
 
 /**
@@ -63,41 +49,79 @@ interface Step {
  * for await (const result of parallelPipeline(["mill", "race"], stages)) console.log(result);
  * ```
  */
-export function parallelPipeline<Item, const Stages extends readonly Stage<never, unknown>[]>(
+export function parallelPipeline<Item, A, DataA = unknown>(
   source: Source<Item>,
-  stages: Stages,
+  stages: readonly [Stage<NoInfer<Item>, A, DataA>],
+  options?: PipelineOptions,
+): AsyncGenerator<A, void, undefined>;
+/** With two stages. */
+export function parallelPipeline<Item, A, B, DataA = unknown, DataB = unknown>(
+  source: Source<Item>,
+  stages: readonly [Stage<NoInfer<Item>, A, DataA>, Stage<A, B, DataB>],
+  options?: PipelineOptions,
+): AsyncGenerator<B, void, undefined>;
+/** With three stages. */
+export function parallelPipeline<Item, A, B, C, DataA = unknown, DataB = unknown, DataC = unknown>(
+  source: Source<Item>,
+  stages: readonly [Stage<NoInfer<Item>, A, DataA>, Stage<A, B, DataB>, Stage<B, C, DataC>],
+  options?: PipelineOptions,
+): AsyncGenerator<C, void, undefined>;
+/** With four stages. */
+export function parallelPipeline<Item, A, B, C, D, DataA = unknown, DataB = unknown, DataC = unknown, DataD = unknown>(
+  source: Source<Item>,
+  stages: readonly [
+    Stage<NoInfer<Item>, A, DataA>,
+    Stage<A, B, DataB>,
+    Stage<B, C, DataC>,
+    Stage<C, D, DataD>,
+  ],
+  options?: PipelineOptions,
+): AsyncGenerator<D, void, undefined>;
+/** With any number of stages. Their types are checked, but a body must say what it takes. */
+export function parallelPipeline<Item, const Stages extends readonly AnyStage[]>(
+  source: Source<Item>,
+  stages: Stages & FittingStages<NoInfer<Item>, NoInfer<Stages>>,
+  options?: PipelineOptions,
+): AsyncGenerator<PipelineResult<Item, Stages>, void, undefined>;
+export function parallelPipeline(
+  source: Source<unknown>,
+  stages: readonly AnyStage[],
   options: PipelineOptions = {},
-): AsyncGenerator<PipelineResult<Item, Stages>, void, undefined> {
+): AsyncGenerator<unknown, void, undefined> {
   const action = "run parallelPipeline";
   checkCall("parallelPipeline", {}, options);
   checkSource(action, source);
   if (!Array.isArray(stages)) throw invalid(action, "stages", "an array", stages);
-  const steps = stages.map((stage, index): Step => {
-    const { body, mode = "parallel" } = typeof stage === "function" ? { body: stage } : stage ?? {};
-    checkFunction(action, `the body of stages[${index}]`, body);
-    return {
-      body: body as Step["body"],
-      isSerial: checkChoice(action, `the mode of stages[${index}]`, mode, MODES) !== "parallel",
-    };
-  });
+  const { signal } = options;
   const tokens = checkInteger(action, "tokens", options.tokens ?? TOKENS_PER_THREAD * maxConcurrency(), 1);
-  const results = isMain ? flow(source, steps, tokens, options.signal) : flowHere(source, steps, options.signal);
-  return results as AsyncGenerator<PipelineResult<Item, Stages>, void, undefined>;
+  const steps = stages.map((stage, index) => checkStage(action, stage, index, tokens));
+  // Tokens count items, so a caller who sets them gets no parts.
+  const takesParts = options.tokens === undefined && steps[0]?.isThreaded;
+  if (!isMain) return oneByOne(source, steps, signal);
+  return takesParts && divisibles.has(source)
+    ? inParts(source, steps, signal)
+    : byTokens(source, steps, tokens, signal);
+}
+
+async function* inParts(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {
+  const freed = steps.map((step) =>
+    step.isThreaded && step.concurrency > 1 ? { ...step, concurrency: unlimited } : step
+  );
+  yield* chainOf(source, { signal }).with(...freed);
 }
 
 /** Every stage keeps the order, so a serial stage sees the source's, whichever it asked for. */
-async function* flow(source: Source<unknown>, steps: Step[], tokens: number, signal?: AbortSignal): AsyncGenerator {
+async function* byTokens(source: Source<unknown>, steps: Step[], tokens: number, signal?: AbortSignal): AsyncGenerator {
   signal?.throwIfAborted();
   const graph = new Graph({ name: "parallelPipeline", signal });
   /** The items before a source's failure still come out. */
   let failure: NodeError | undefined;
   try {
     const results = new QueueNode(graph);
-    const first = steps.reduceRight((next: Receiver<unknown>, { body, isSerial }) => {
-      const stage = new StepNode(graph, stageProtocol, isSerial ? serial : tokens, body, {
-        ordered: true,
-        capacity: tokens,
-      });
+    const first = steps.reduceRight((next: Receiver<unknown>, step) => {
+      const { body, isBare, concurrency, data, retries, timeout } = step;
+      const options = { data, retries, timeout, ordered: true, capacity: tokens };
+      const stage = new StepNode(graph, isBare ? stageProtocol : functionProtocol, concurrency, body, options);
       makeEdge(stage, next);
       return stage;
     }, results);
@@ -119,18 +143,17 @@ async function* flow(source: Source<unknown>, steps: Step[], tokens: number, sig
   } catch (error) {
     throw causeOf(error);
   } finally {
-    graph.cancel();
-    // A stage has no signal to heed, and `close` would not wait long for it.
-    await coreOf("run parallelPipeline", graph).until(({ stopped }) => stopped);
-    await graph.close();
+    await closeWhenStopped(graph);
   }
   if (failure) throw storeError("run parallelPipeline", failure.cause);
 }
 
-async function* flowHere(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {
+async function* oneByOne(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {
   signal?.throwIfAborted();
   for await (let item of eachItem(source)) {
-    for (const { body } of steps) item = await body(item);
+    for (const { body, isBare, data, retries } of steps) {
+      item = await (isBare ? body(item) : run(body, item, { data, retries, signal }));
+    }
     yield item;
     signal?.throwIfAborted();
   }

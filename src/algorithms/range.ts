@@ -7,18 +7,18 @@ import { section } from "../body/section.ts";
 import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { forProtocol, holdBackFor, Loop, reduceProtocol } from "../engine/kinds/loop.ts";
 import { Node } from "../engine/records.ts";
-import { copy, encode, isShared } from "../memory/codec/mod.ts";
+import { copy, encode } from "../memory/codec/mod.ts";
 import { wide } from "../memory/struct.ts";
 import { makeEdge } from "../owner/edges.ts";
 import type { Graph } from "../owner/graph.ts";
 import { vertexOf } from "../owner/node.ts";
 import { serial, unlimited } from "../owner/nodes/body_options.ts";
 import { FunctionNode } from "../owner/nodes/function.ts";
+import { type AlgorithmOptions, checkCall, checkUnshared, runGraph, StepNode } from "../owner/own_graph.ts";
 import { checkInteger } from "../runtime/describe.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { threadedRef } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
-import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "./own_graph.ts";
 
 /** Without a grain: how many of a loop's async bodies may overlap, and how many pieces a quick reduction comes to. */
 const PIECES_PER_THREAD = { parallelFor: 64, parallelReduce: 32 };
@@ -186,22 +186,20 @@ function loopNode<Out>(
   body: unknown,
   range: Range,
 ): StepNode<number, Out> {
-  const node = new StepNode<number, Out>(g, protocol, overlap, body, { data: range }, Loop.words);
+  const node = new StepNode<number, Out>(g, protocol, overlap, body, { data: range }, { words: Loop.words });
   const at = wide(vertexOf(node).address);
   Loop.count[at] = Math.ceil(range.count / range.grain);
   if (range.isWhole) Loop.mostPerPiece[at] = Math.ceil(range.count / piecesOf("parallelReduce"));
   return node;
 }
 
-/** Returns whether it can be copied. Copies of shared memory would be one accumulator, counted once for each piece. */
+/** Returns whether it can be copied. */
 function checkIdentity(identity: unknown): boolean {
   try {
-    if (!encode(identity).attachments.some(isShared)) return true;
+    encode(identity);
   } catch {
     return false;
   }
-  throw new TypeError(
-    "Cannot run parallelReduce as its identity holds shared memory, and each piece needs a copy of its own: " +
-      "use a plain buffer, and pass shared memory in data",
-  );
+  checkUnshared("run parallelReduce", "identity", identity);
+  return true;
 }

@@ -23,11 +23,11 @@ import type { Runner } from "./runners.ts";
 import { finish, section } from "./section.ts";
 import { type Follower, followRun, recordElapsed, Wait } from "./waiting.ts";
 
-/** A threaded node has a `ref`, and its spec is stored for all threads. A closure node has its `body`. */
+/** A threaded node has `refs`, and its spec is stored for all threads. A closure node has its `bodies`. */
 export interface Spec {
   readonly name: string;
-  readonly ref?: CodeRef;
-  readonly body?: AnyBody;
+  readonly refs?: readonly CodeRef[];
+  readonly bodies?: readonly AnyBody[];
   readonly data: unknown;
 }
 
@@ -51,6 +51,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   readonly threaded: boolean;
   readonly timeoutMs: number;
   readonly data: unknown;
+  bodies: readonly AnyBody[];
   state: unknown;
   closed = false;
   deadline = 0;
@@ -58,7 +59,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
 
   readonly #invoke: Invocation;
   readonly #returns: boolean;
-  readonly #ref: CodeRef | undefined;
+  readonly #refs: readonly CodeRef[];
   readonly #pool = pool;
   /** Whether the message may be run again, so that it must never be seen half replaced by its result. */
   readonly #guarded: boolean;
@@ -72,14 +73,15 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
     this.node = node;
     this.graph = Node.graph[node];
     this.outlets = outletsOf(node);
-    this.threaded = spec.ref !== undefined;
+    this.threaded = spec.refs !== undefined;
     this.timeoutMs = Body.timeoutMs[wide(node)];
     this.data = spec.data;
     this.#invoke = invocations.get(protocol)!;
     this.#returns = protocol.rules.returns;
-    this.#ref = spec.ref;
+    this.#refs = spec.refs ?? [];
     this.#guarded = Body.retries[node] > 0;
-    this.#body = spec.body;
+    this.bodies = spec.bodies ?? [];
+    this.#body = this.bodies[0];
   }
 
   run(job: Address, deadline: number): Promise<unknown> | void {
@@ -122,14 +124,16 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   }
 
   #loadAndRun(job: Address, deadline: number): Promise<unknown> | void {
-    const loading = load(this.#ref!);
-    if (loading !== undefined) {
+    for (const ref of this.#refs) {
+      const loading = load(ref);
+      if (loading === undefined) continue;
       Job.progress[job] = Progress.loading;
       return loading.then(() => this.#loadAndRun(job, Infinity) ?? finish(job));
     }
     try {
       if (pool?.supervisor.failure) throw pool.supervisor.failure;
-      this.#body = find<AnyBody>(this.#ref!);
+      this.bodies = this.#refs.map(find<AnyBody>);
+      this.#body = this.bodies[0];
     } catch (error) {
       return storeFailure(job, Progress.cannotRun, error, !isMain);
     }

@@ -1,6 +1,7 @@
 /** The context of one run of a body. It belongs to the thread that runs it. */
 
 import { Job, Verdict } from "../engine/jobs.ts";
+import { failCall } from "../engine/lineage.ts";
 import { cancelGraph } from "../engine/notices.ts";
 import { Call, GraphRecord } from "../engine/records.ts";
 import type { Address } from "../memory/struct.ts";
@@ -20,7 +21,7 @@ export interface BodyContext<Data = unknown, State = unknown> {
    * even in a busy loop.
    */
   readonly signal: AbortSignal;
-  /** Cancels the graph. */
+  /** Cancels the graph. In `run` or a flow, it cancels only that. */
   readonly cancel: () => void;
 }
 
@@ -33,6 +34,8 @@ export interface Site {
   readonly threaded: boolean;
   readonly timeoutMs: number;
   readonly closed: boolean;
+  /** Its body. The node of a flow has one for each step that it runs. */
+  readonly bodies: readonly AnyBody[];
   readonly data: unknown;
   state: unknown;
   /** When its latest run must end, and the body of that run, if one is at work. */
@@ -93,6 +96,16 @@ export class Attempt implements BodyContext {
         if (!this.site.closed) cancelGraph(this.site.graph);
       });
     };
+  }
+
+  /** Fails the message's call, and leaves the graph alone. */
+  cancelCall(): void {
+    const { site, call } = this;
+    if (site.closed) return;
+    section(() => {
+      if (site.closed || Call.generation[call] !== this.#generation || Call.failed[call] === 1) return;
+      failCall(call);
+    });
   }
 
   /** Whether it is about no message in particular, and so can serve for the next. */

@@ -2,26 +2,53 @@
 
 import { CopyError, encode } from "../memory/codec/mod.ts";
 import { HeapFullError } from "../memory/heap.ts";
+import type { Place } from "../runtime/callers.ts";
 import { textOf } from "../runtime/describe.ts";
 
 /**
  * A message failed in a node. `cause` is what the body threw, with its name, fields and stack. From a threaded body, an
  * error of your own class arrives as the built-in class that it extends.
  */
-export class NodeError extends Error {
+export class NodeError<Input = unknown> extends Error {
   /** Always `"NodeError"`. */
   override readonly name: string = "NodeError";
   /** The node's name. */
   readonly node: string;
   /** The message that failed, if the failure belongs to one. */
-  declare readonly input: unknown;
+  declare readonly input: Input;
 
   /** Wraps `cause`, which happened in the node named `node`. */
-  constructor(node: string, cause: unknown, input?: unknown) {
+  constructor(node: string, cause: unknown, input?: Input) {
     super(`Node "${node}" failed: ${textOf(cause)}`, { cause });
     this.node = node;
     // Not enumerable, so that logging the error does not log the user's data.
     Object.defineProperty(this, "input", { value: input });
+  }
+}
+
+/** A body's own name, if it has one, and where it was defined or given to its node. */
+export interface BodySource {
+  readonly name: string;
+  readonly place: Place | undefined;
+}
+
+/** For a node whose name says nothing. */
+export function withBody<Failure extends Error>(error: Failure, { name, place }: BodySource): Failure {
+  const words = [name === "" ? "its body" : `its body ${name}`, place?.()].filter(Boolean);
+  if (words.length > 1 || name !== "") reword(error, `${error.message} (in ${words.join(", at ")})`);
+  return error;
+}
+
+/** Changes an error's message, and its stack with it, if the error allows that. */
+export function reword(error: Error, message: string): void {
+  const { message: old, stack } = error;
+  const set = (key: string, value: string): boolean =>
+    Reflect.defineProperty(error, key, { value, writable: true, configurable: true });
+  if (set("message", message) && typeof stack === "string" && old !== "") {
+    set(
+      "stack",
+      stack.replace(old, () => message),
+    );
   }
 }
 

@@ -7,16 +7,21 @@ import {
   functionProtocol,
   multifunctionProtocol,
   resourceLimitedProtocol,
+  runProtocol,
+  segmentProtocol,
   stageProtocol,
 } from "../engine/kinds/bodies.ts";
 import { continueProtocol } from "../engine/kinds/continue.ts";
 import { forProtocol, reduceProtocol } from "../engine/kinds/loop.ts";
 import type { Protocol } from "../engine/protocol.ts";
+import type { Part } from "../sources/parts.ts";
+import { CallContext } from "./call_context.ts";
 import type { AnyBody, Attempt } from "./context.ts";
 import { Emitter, portsFor } from "./emitter.ts";
 import { gatewayOf } from "./gateway.ts";
 import { handlesOf } from "./handles.ts";
 import { reducePiece, visitPiece } from "./loops.ts";
+import { runSegment, shiftOf } from "./segment.ts";
 
 export type Invocation = (body: AnyBody, message: unknown, attempt: Attempt) => unknown;
 
@@ -32,6 +37,11 @@ export const invocations: ReadonlyMap<Protocol, Invocation> = new Map<Protocol, 
     return body(message, portsFor(attempt), handlesOf(Job.grant[attempt.job], attempt.site.threaded), attempt);
   }],
   [stageProtocol, (body, item) => body(item)],
+  [runProtocol, (body, message, attempt) => {
+    const [input, data] = attempt.data ? message as unknown[] : [message];
+    return body(input, new CallContext(attempt, data));
+  }],
+  [segmentProtocol, (_, part, attempt) => runSegment(shiftOf(attempt), part as Part)],
   [forEachProtocol, (body, item, attempt) => body(item, { add: portsFor(attempt)[0].tryPut })],
   [forProtocol, visitPiece],
   [reduceProtocol, reducePiece],

@@ -7,7 +7,7 @@
  */
 
 import { Chain, Link } from "../memory/chain.ts";
-import { Queue } from "../memory/queue.ts";
+import { items, Queue } from "../memory/queue.ts";
 import { type Address, wide, Word } from "../memory/struct.ts";
 import { here, isMain, Seat } from "../scheduler/seat.ts";
 import { Patrol, requestPatrol } from "../scheduler/sleep.ts";
@@ -16,7 +16,7 @@ import { dislodgeRun, relodgeRun } from "./boxes.ts";
 import { Job, jobProtocolOf, jobsAtWork } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
 import { promiseRoom, Reach, reaches } from "./reach.ts";
-import { Node, UNBOUNDED } from "./records.ts";
+import { callOf, Node, UNBOUNDED } from "./records.ts";
 import { emitAll } from "./routing.ts";
 import { mayStage } from "./sizing.ts";
 import { Staging, unstage } from "./staging.ts";
@@ -143,4 +143,9 @@ export function patrolJob(job: Address): void {
   // The owner's runs get no second chance, as its event loop counts on the sentry.
   Job.unseenBy[job] = isMain ? 0 : Patrol.owner | Patrol.sentry;
   requestPatrol(isMain ? Patrol.sentry : Patrol.owner | Patrol.sentry);
+}
+
+/** The call of the message that the job started last. */
+export function runningCall(job: Address): Address {
+  return callOf(items(job + Job.messages)[finishedIn(job)] ?? 0);
 }

@@ -29,6 +29,14 @@ export const MOST_PER_RUN = 1024;
 /** A piece of a reduction costs a copy and a join, and cannot be cut short, so it is larger. */
 const PIECE_MS = 25;
 
+/** A part of a flow costs the owner a call and a wake-up, so it is longer than a run. The patrols cut one that overruns. */
+export const PART_MS = 2;
+
+/** How many items a flow's next part has, after one of `size` in which `count` items took `ms`. */
+export function nextPartSize(size: number, count: number, ms: number): number {
+  return Math.floor(Math.max(1, Math.min(count * PART_MS / ms, 2 * size, 2 ** 30)));
+}
+
 /** The most that should wait ahead of a consumer: in an algorithm's read-ahead, or an ordered node's window. */
 export function aheadBytes(): number {
   return Math.min(32 * 2 ** 20, heapBytes() / 8);

@@ -6,12 +6,13 @@ import { discard, joinCall } from "../engine/lineage.ts";
 import { Share } from "../memory/heap.ts";
 import type { Address } from "../memory/struct.ts";
 import { onAbort } from "../runtime/abort.ts";
-import { checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkMilliseconds, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
 import { pool } from "../scheduler/pool.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import { type InputPort, inputPortOf, outputPortOf } from "./ports.ts";
 import { makeRoom } from "./puts.ts";
+import { giveUpCallAfter } from "./watchdog.ts";
 
 /** Options of `Graph.call`. */
 export interface CallOptions {
@@ -19,6 +20,8 @@ export interface CallOptions {
   signal?: AbortSignal;
   /** With `false`, a full entry rejects the call with a `RefusedError`. Default: wait for room. */
   wait?: boolean;
+  /** Milliseconds after an abort, after which a body that still runs is given up, as after a timeout. Default: never. */
+  grace?: number;
 }
 
 const ACTION = "make a call";
@@ -31,18 +34,19 @@ export function startCall(
   options: CallOptions,
 ): Promise<unknown[]> {
   checkOptions(ACTION, options);
-  const { signal, wait = true } = options;
+  const { signal, wait = true, grace = Infinity } = options;
   const port = inputPortOf(ACTION, "its entry", entry);
   const end = exit === undefined ? undefined : outputPortOf(ACTION, "its exit", exit);
   const stranger = port.vertex.graph !== core ? port : end?.vertex.graph !== core ? end : undefined;
   if (stranger) throw new Error(`Cannot ${ACTION} as node "${stranger.vertex.name}" belongs to another graph`);
   checkSignal(ACTION, signal);
   if (typeof wait !== "boolean") throw invalid(ACTION, "wait", "true or false", wait);
+  const graceMs = checkMilliseconds(ACTION, "grace", grace);
   signal?.throwIfAborted();
   if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
 
   pool?.loop.takeOver();
-  const begin = (message: Address): Promise<unknown[]> => open(port, message, end?.outlet ?? 0, wait, signal);
+  const begin = (message: Address): Promise<unknown[]> => open(port, message, end?.outlet ?? 0, wait, signal, graceMs);
   if (wait) return port.send(value, signal, begin);
   if (core.puts.lobby.size > 0 && !port.letGuestsIn()) throw new RefusedError(port.vertex.name);
   const message = port.store(value, port.encode(value), Share.input);
@@ -58,6 +62,7 @@ function open(
   exit: Address,
   wait: boolean,
   signal: AbortSignal | undefined,
+  graceMs: number,
 ): Promise<unknown[]> {
   const core = port.vertex.graph;
   const { calls, puts } = core;
@@ -67,6 +72,7 @@ function open(
   const abort = (error: unknown): void => {
     if (core.closed) return;
     section(() => {
+      if (graceMs !== Infinity && calls.isOpen(call, caller)) giveUpCallAfter(core, call, graceMs);
       calls.abort(call, caller, error);
       withdraw?.();
     });

@@ -53,9 +53,13 @@ export class Calls {
     return call;
   }
 
+  isOpen(call: Address, caller: Caller): boolean {
+    return this.#callers.get(call) === caller;
+  }
+
   /** Fails a call, unless it is over or has failed already. */
   abort(call: Address, caller: Caller, error: unknown): void {
-    if (this.#callers.get(call) !== caller || Call.failed[call] === 1) return;
+    if (!this.isOpen(call, caller) || Call.failed[call] === 1) return;
     caller.failure = { error };
     failCall(call);
   }

@@ -4,14 +4,15 @@ import { cancelledError, NodeError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
 import { cancelGraph } from "../engine/notices.ts";
-import { GraphRecord, Graphs } from "../engine/records.ts";
+import { GraphRecord, Graphs, Node } from "../engine/records.ts";
 import { findFullCycle } from "../engine/stuck.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { append, Chain } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
 import { Queue } from "../memory/queue.ts";
-import type { Address } from "../memory/struct.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { warn } from "../runtime/host.ts";
 import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
 import { Calls } from "./calls.ts";
@@ -66,6 +67,7 @@ export class GraphCore {
   #watchers: Watcher[] = [];
   #failure: Error | undefined;
   #hasSeenCancel = false;
+  #mayBeDormant = false;
 
   constructor(name: string, handlers: Handlers) {
     this.name = name;
@@ -124,6 +126,7 @@ export class GraphCore {
   addVertex(name: string, plan: NodePlan): Vertex<GraphCore> {
     const vertex = new Vertex<GraphCore>(this, name, plan);
     this.vertices.push(vertex);
+    this.#mayBeDormant ||= plan.inputs === 0;
     this.#byAddress.set(vertex.address, vertex);
     return vertex;
   }
@@ -235,6 +238,16 @@ export class GraphCore {
     const path = [...names, names[0]].map((name) => `"${name}"`).join(" → ");
     const remedy = "Raise a capacity, or leave one node with a body in the cycle without one";
     return new NodeError(names[0], new Error(`The graph is stuck on a cycle of full nodes: ${path}. ${remedy}`));
+  }
+
+  /** For a wait that is over. A graph in which nothing at all has happened has most likely missed an `activate`. */
+  warnIfDormant(): void {
+    if (!this.#mayBeDormant || this.isCancelled) return;
+    const source = this.vertices.find(({ part }) => part.isDormant);
+    if (source === undefined) return;
+    this.#mayBeDormant = false;
+    if (locked(() => this.vertices.some(({ address }) => Node.received[wide(address)] > 0))) return;
+    warn(`Graph "${this.name}" has done nothing, as node "${source.name}" was never activated: call its activate()`);
   }
 
   recordFailure(failure: Error): void {

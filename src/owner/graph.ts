@@ -1,16 +1,16 @@
 /** The graph, as the user sees it. */
 
+import { type NodeError, storeError } from "../body/errors.ts";
+import { section } from "../body/section.ts";
+import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts";
 import { onAbort } from "../runtime/abort.ts";
-import { checkFunction, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkFunction, checkMilliseconds, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
 import { assertNotStopping, startPool } from "../scheduler/pool.ts";
 import { isMain, ownerOnlyError } from "../scheduler/seat.ts";
 import { type CallOptions, startCall } from "./call.ts";
 import { GraphCore } from "./core.ts";
-import { type NodeError, storeError } from "../body/errors.ts";
 import { closeGraph, DEFAULT_GRACE_MS, resetGraph, type ResetOptions } from "./lifecycle.ts";
 import type { GraphNode } from "./node.ts";
-import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts";
-import { section } from "../body/section.ts";
 import { type GraphSnapshot, takeSnapshot } from "./snapshot.ts";
 import type { EdgeSource, EdgeTarget } from "./types.ts";
 
@@ -18,7 +18,7 @@ import type { EdgeSource, EdgeTarget } from "./types.ts";
  * What a failed message leads to: `"cancel"` cancels the graph; a closure is told while the graph carries on.
  * If the closure is async, `waitForAll` waits for it.
  */
-export type ErrorPolicy = "cancel" | ((error: NodeError) => unknown);
+export type ErrorPolicy<Input = unknown> = "cancel" | ((error: NodeError<Input>) => unknown);
 
 /** Options of a {@linkcode Graph}. */
 export interface GraphOptions {
@@ -119,6 +119,7 @@ export class Graph implements AsyncDisposable {
     return new Promise((resolve, reject) =>
       this.#core.watch(({ idle }) => {
         if (!idle) return false;
+        this.#core.warnIfDormant();
         const failure = this.#core.reportFailure();
         if (failure) reject(failure);
         else resolve();
@@ -189,8 +190,7 @@ export class Graph implements AsyncDisposable {
     const action = `close graph "${this.name}"`;
     checkOptions(action, options);
     const { grace = DEFAULT_GRACE_MS } = options;
-    if (typeof grace !== "number" || !(grace >= 0)) throw invalid(action, "grace", "a number of milliseconds", grace);
-    await closeGraph(this.#core, grace);
+    await closeGraph(this.#core, checkMilliseconds(action, "grace", grace));
   }
 
   /** Closes the graph at the end of an `await using` block. */

@@ -1,7 +1,7 @@
 /** Reading a graph's mail. Outside the lock, since it calls users' code. */
 
 import { tick } from "../body/clock.ts";
-import { NodeError, RefusedError } from "../body/errors.ts";
+import { NodeError, RefusedError, withBody } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
 import { releaseWait, reserveWait } from "../engine/holds.ts";
@@ -52,7 +52,9 @@ function errorOf(core: GraphCore, notice: Address): NodeError {
   const thrown = readOrExplain(Notice.error[notice]);
   const cause = Notice.kind[notice] === NoticeKind.fault ? new Error(thrown as string) : thrown;
   const input = Notice.message[notice] === 0 ? undefined : readOrExplain(Notice.message[notice]);
-  return new NodeError(core.vertexAt(Notice.node[notice]).name, cause, input);
+  const { name, source } = core.vertexAt(Notice.node[notice]);
+  const error = new NodeError(name, cause, input);
+  return source ? withBody(error, source) : error;
 }
 
 /** A message may have failed because it cannot be read, as when memory is short. That must not stop the mail. */

@@ -8,12 +8,10 @@ import { Body } from "../engine/body_node/record.ts";
 import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
 import { Job, jobProtocolOf, jobsOf } from "../engine/jobs.ts";
 import { failCallWith, failMessage, newNotice, NoticeKind } from "../engine/notices.ts";
-import { callOf } from "../engine/records.ts";
-import { finishedIn } from "../engine/runs.ts";
+import { runningCall } from "../engine/runs.ts";
+import { dismissPeer } from "../memory/attachments.ts";
 import { flushCache } from "../memory/cache.ts";
 import { free } from "../memory/heap.ts";
-import { items } from "../memory/queue.ts";
-import { dismissPeer } from "../memory/attachments.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { storeReference } from "../memory/values.ts";
 import { now, warn } from "../runtime/host.ts";
@@ -63,11 +61,6 @@ function recoverHolds(graph: GraphCore, seat: Address, jobs: Address[], cause: E
     releaseHold(graph.address, hold, Hold.count[hold]);
   }
   return holds.length;
-}
-
-/** The call of the message that the job started last. */
-function runningCall(job: Address): Address {
-  return callOf(items(job + Job.messages)[finishedIn(job)] ?? 0);
 }
 
 /** Frees the rest, once the thread has exited. */

@@ -1,6 +1,6 @@
 /** The owner's side of a node: its name, its record's address, and the part of its work that only the owner can do. */
 
-import { type NodeError, storeError } from "../body/errors.ts";
+import { type BodySource, type NodeError, storeError } from "../body/errors.ts";
 import { addRunner, type Runner } from "../body/runners.ts";
 import { type Protocol, protocols } from "../engine/protocol.ts";
 import { GraphRecord, Inlet, inletsOf, Node, Outlet, outletsOf, UNBOUNDED } from "../engine/records.ts";
@@ -34,6 +34,8 @@ export interface NodePlan {
 
 /** For kinds that keep part of their state on the owner. */
 export interface OwnerPart {
+  /** Whether it is a source that was never activated. */
+  readonly isDormant?: boolean;
   /** Looks at a direct put first. False refuses it. Not under the lock, like the next three. */
   screen?(port: number, value: unknown): boolean;
   /** Brings the outbox up to date before a get. */
@@ -62,6 +64,8 @@ export class Vertex<Core extends Home = Home> {
   part: OwnerPart = {};
   /** The object that the user holds. */
   facade: unknown;
+  /** What errors say of its body, if it has one and no name. */
+  source: BodySource | undefined;
   hasWarnedOfDrops = false;
 
   constructor(graph: Core, name: string, plan: NodePlan) {

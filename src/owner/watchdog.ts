@@ -13,7 +13,8 @@ import { Body } from "../engine/body_node/record.ts";
 import { findHold, Hold, releaseHold } from "../engine/holds.ts";
 import { isFlight, Job, jobProtocolOf, jobsOf, moveJob, Progress, Verdict } from "../engine/jobs.ts";
 import { relieveStalled } from "../engine/patrol.ts";
-import { callOf, Graphs, Node } from "../engine/records.ts";
+import { Call, callOf, Graphs, Node } from "../engine/records.ts";
+import { runningCall } from "../engine/runs.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { Queue } from "../memory/queue.ts";
@@ -24,6 +25,7 @@ import { hasWorkInHand, here, isRetiring, Pool, Seat, seats } from "../scheduler
 import { nudge, Patrol, requestPatrol } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import { openGraphs } from "./core.ts";
+import type { Home } from "./vertex.ts";
 
 /** A retiring thread whose event loop stands still for this long, outside any synchronous body, is taken to be stuck in its stray. */
 const SILENCE_MS = 3000;
@@ -34,7 +36,13 @@ type Doomed = Map<Address, Error>;
 /** Why each retiring thread is. */
 const causes = new Map<Address, Error>();
 
-onAttach(() => causes.clear());
+/** Aborted calls whose bodies are to be given up, with the `generation` that they had, and when. */
+const graces = new Set<{ graph: Home; call: Address; generation: number; dueAt: number }>();
+
+onAttach(() => {
+  causes.clear();
+  graces.clear();
+});
 
 export function patrol(): void {
   replaceAfter((doomed) => {
@@ -46,21 +54,51 @@ export function patrol(): void {
       const cause = replacedError(seat, Job.node[job]);
       giveUpFlight(job, seat, timeoutError(Body.timeoutMs[wide(Job.node[job])]), cause);
     }
-    const hasClocks = Chain.size[GRAPHS + Graphs.clocked] > 0;
+    endGraces(time, doomed);
+    const hasClocks = Chain.size[GRAPHS + Graphs.clocked] + graces.size > 0;
     if (!hasRuns && !hasTimedJobs && !hasClocks && causes.size === 0) Pool.patrols[POOL] &= ~Patrol.owner;
   });
 }
 
-/** Gives up every body of a graph. One on the owner cannot be stopped, and is only no longer waited for. */
+/** Gives up every body of a graph. */
 export function giveUpBodies(graph: Address, cause: Error): void {
   replaceAfter((doomed) => {
-    for (const seat of seats()) {
-      for (const job of jobsIn(graph, seat)) {
-        if (seat === here) jobProtocolOf(job).writeOff?.(job, cause);
-        else if (!isFlight(job, seat) || !giveUpFlight(job, seat, cause, cause)) doomed.set(seat, cause);
-      }
-    }
+    for (const seat of seats()) for (const job of jobsIn(graph, seat)) giveUp(job, seat, cause, doomed);
   });
+}
+
+/** Has the bodies of a call given up, if any still run in `ms`. In a section. */
+export function giveUpCallAfter(graph: Home, call: Address, ms: number): void {
+  graces.add({ graph, call, generation: Call.generation[call], dueAt: now() + ms });
+  requestPatrol(Patrol.owner);
+}
+
+function endGraces(time: number, doomed: Doomed): void {
+  const due = new Set<Address>();
+  for (const grace of graces) {
+    const { graph, call, generation, dueAt } = grace;
+    if (graph.closed || Call.generation[call] !== generation) graces.delete(grace);
+    else if (time >= dueAt) due.add(call);
+  }
+  if (due.size === 0) return;
+  const cause = new Error("A body ran on past the grace of its aborted call");
+  const busy = new Set<Address>();
+  for (const seat of seats()) {
+    for (const job of jobsOf(seat)) {
+      const call = Job.writtenOff[job] === 0 ? runningCall(job) : 0;
+      if (!due.has(call)) continue;
+      busy.add(call);
+      // A thread that is importing has started no body, and will pass this one over.
+      if (Job.progress[job] !== Progress.loading) giveUp(job, seat, cause, doomed);
+    }
+  }
+  for (const grace of graces) if (due.has(grace.call) && !busy.has(grace.call)) graces.delete(grace);
+}
+
+/** A body on the owner cannot be stopped, and is only no longer waited for. */
+function giveUp(job: Address, seat: Address, cause: Error, doomed: Doomed): void {
+  if (seat === here) jobProtocolOf(job).writeOff?.(job, cause);
+  else if (!isFlight(job, seat) || !giveUpFlight(job, seat, cause, cause)) doomed.set(seat, cause);
 }
 
 export function jobsIn(graph: Address, seat: Address): Address[] {

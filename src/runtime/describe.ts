@@ -63,3 +63,9 @@ export function checkSignal(action: string, signal: unknown): void {
     throw invalid(action, "signal", "an AbortSignal", signal);
   }
 }
+
+/** A delay that may be 0, or `Infinity` for never. */
+export function checkMilliseconds(action: string, name: string, value: unknown): number {
+  if (typeof value === "number" && value >= 0) return value > MAX_INT32 ? Infinity : value;
+  throw invalid(action, name, "a number of milliseconds", value);
+}

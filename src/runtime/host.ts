@@ -79,6 +79,13 @@ export function nextTurn(): Promise<void> {
   return new Promise(afterTurn);
 }
 
+/** A timeout that keeps the process alive. Returns a function that clears it. */
+export function foregroundTimeout(callback: () => void, ms: number): () => void {
+  const clock = timers ?? globalThis as unknown as Timers;
+  const timer = clock.setTimeout(callback, ms);
+  return () => clock.clearTimeout(timer);
+}
+
 /** A timeout that does not keep the process alive. Returns a function that clears it. */
 export function backgroundTimeout(callback: () => void, ms: number): () => void {
   const timer = timers?.setTimeout(callback, ms);

@@ -11,8 +11,8 @@ export type Source<T> = Items<T> | (() => Items<T>);
 
 export interface SourceReader<T> {
   next(): IteratorResult<T> | Promise<IteratorResult<T>>;
-  /** Ends the reading early, and never throws. */
-  close(): void;
+  /** Ends the reading early. It resolves once the source has let go, and never rejects. */
+  close(): Promise<void>;
 }
 
 const RULE = "an iterable, an async iterable, a ReadableStream, or a function that returns one";
@@ -21,17 +21,23 @@ export function checkSource(action: string, source: unknown): void {
   if (typeof source !== "function" && !isItems(source)) throw invalid(action, "its source", RULE, source);
 }
 
+/** For what a source's function has returned. */
+export function checkItems(items: unknown): void {
+  if (!isItems(items)) throw invalid("read a source", "it", RULE, items);
+}
+
 export function openSource<T>(source: Source<T>): SourceReader<T> {
   const items = typeof source === "function" ? source() : source;
-  if (!isItems(items)) throw invalid("read a source", "it", RULE, items);
+  checkItems(items);
   if (isStream(items)) return openStream(items);
   const iterator = (items as AsyncIterable<T>)[Symbol.asyncIterator]?.() ?? (items as Iterable<T>)[Symbol.iterator]();
   return {
     next: () => iterator.next(),
-    close(): void {
-      quietly(() => iterator.return?.());
+    close(): Promise<void> {
+      const closed = quietly(() => iterator.return?.());
       // A Node stream's iterator would not hear of that until more input came.
       if (isNodeStream(items)) quietly(() => items.destroy());
+      return closed;
     },
   };
 }
@@ -58,14 +64,15 @@ function openStream<T>(stream: ReadableStream<T>): SourceReader<T> {
       if (result.done) unlock();
       return result as IteratorResult<T>;
     },
-    close(): void {
-      if (isLocked) quietly(() => reader.cancel());
+    close(): Promise<void> {
+      const closed = quietly(() => isLocked && reader.cancel());
       unlock();
+      return closed;
     },
   };
 }
 
-function isItems(value: unknown): boolean {
+export function isItems(value: unknown): boolean {
   const object = Object(value);
   return isStream(object) || typeof (object[Symbol.asyncIterator] ?? object[Symbol.iterator]) === "function";
 }
@@ -94,7 +101,7 @@ export function eachItem<T>(source: Source<T>): AsyncIterable<T> {
   return {
     [Symbol.asyncIterator]() {
       const { next, close } = openSource(source);
-      return { next, return: () => ({ done: true, value: close() }) } as unknown as AsyncIterator<T>;
+      return { next, return: () => ({ done: true, value: void close() }) } as unknown as AsyncIterator<T>;
     },
   };
 }

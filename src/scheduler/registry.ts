@@ -4,7 +4,7 @@
  * registry.
  */
 
-import { callersOf } from "../runtime/callers.ts";
+import { callersOf, type Place, placeOfCall } from "../runtime/callers.ts";
 import { describe, textOf } from "../runtime/describe.ts";
 import { importModule } from "../runtime/loader.ts";
 import { isMain } from "./seat.ts";
@@ -30,6 +30,7 @@ export interface CodeRef {
 const modules = new Map<string, { ref: CodeRef; value: object }[]>();
 const twinsByPrint = new Map<string, { count: number }>();
 const threadedRefs = new WeakMap<object, CodeRef>();
+const places = new WeakMap<object, Place>();
 /** Modules that this pool thread has seen to the end of their evaluation, or the reason why not. */
 const imported = new Map<string, Error | undefined>();
 let importing = 0;
@@ -78,13 +79,20 @@ export function define(
  */
 export function threaded<F extends (...args: never[]) => unknown>(meta: ModuleMeta, fn: F): F {
   const ref = define("threaded", threaded, meta, fn, fn);
-  if (!threadedRefs.has(fn)) threadedRefs.set(fn, ref);
+  if (threadedRefs.has(fn)) return fn;
+  threadedRefs.set(fn, ref);
+  places.set(fn, placeOfCall(threaded));
   return fn;
 }
 
 /** Where pool threads find `fn`, or nothing if it is a closure. */
 export function threadedRef(fn: object): CodeRef | undefined {
   return threadedRefs.get(fn);
+}
+
+/** The name of a body, and where it was marked as threaded. */
+export function bodySourceOf(fn: { readonly name: string }): { name: string; place: Place | undefined } {
+  return { name: fn.name, place: places.get(fn) };
 }
 
 /** Imports the module of `ref` if this thread has yet to. The promise never rejects: `find` reports the failure. */

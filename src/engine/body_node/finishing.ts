@@ -136,9 +136,10 @@ function standIn(original: Address): Address {
 }
 
 function failImport(node: Address, cause: Error): void {
-  const { url } = (read(Body.spec[node]) as { ref: CodeRef }).ref;
+  const { refs } = read(Body.spec[node]) as { refs: CodeRef[] };
+  const urls = [...new Set(refs.map(({ url }) => url))].join(" or ");
   const error = new Error(
-    `Importing ${url} has killed ${MAX_IMPORT_DEATHS} threads. ${cause.message}. ` +
+    `Importing ${urls} has killed ${MAX_IMPORT_DEATHS} threads. ${cause.message}. ` +
       "Every pool thread imports that module: put its top-level work under `if (isMain)`",
     { cause },
   );

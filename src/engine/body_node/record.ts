@@ -60,6 +60,8 @@ export interface Rules {
   /** Whether what the body returns is emitted. If not, it may emit any number of messages. */
   readonly returns: boolean;
   readonly gate?: Gate;
+  /** Whether a body hands back the rest of its message when its job is cut, so that even one is worth a patrol. */
+  readonly heedsCuts?: boolean;
   /** For a loop, whose messages are pieces of a range. */
   readonly pieces?: Pieces;
 }

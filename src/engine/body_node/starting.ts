@@ -73,7 +73,12 @@ function startInline(node: Address, rules: Rules): void {
   }
 }
 
-function start(node: Address, most: number, { gate, pieces }: Rules, sizeOf: typeof runSize = runSize): Address {
+function start(
+  node: Address,
+  most: number,
+  { gate, pieces, heedsCuts }: Rules,
+  sizeOf: typeof runSize = runSize,
+): Address {
   const job = openJob(node);
   // A rejecting node's messages each have a slot, and handles are lent for one body.
   const isSingle = Body.rejecting[node] === 1 || gate !== undefined || pieces !== undefined;
@@ -84,7 +89,7 @@ function start(node: Address, most: number, { gate, pieces }: Rules, sizeOf: typ
   openRun(job, count + Job.borrowed[job]);
   pieces?.carve(job);
   if (gate !== undefined) Job.grant[job] = gate.take(node);
-  if (Body.timeoutMs[wide(node)] > 0) patrolJob(job);
+  if (heedsCuts || Body.timeoutMs[wide(node)] > 0) patrolJob(job);
   pinHere(node);
   return job;
 }

@@ -10,6 +10,9 @@ export const asyncProtocol: BodyProtocol = bodyProtocol({ kind: "async", returns
 export const forEachProtocol: BodyProtocol = bodyProtocol({ kind: "parallelForEach", returns: false });
 export const stageProtocol: BodyProtocol = bodyProtocol({ kind: "stage", returns: true });
 
+export const runProtocol: BodyProtocol = bodyProtocol({ kind: "run", returns: true });
+export const segmentProtocol: BodyProtocol = bodyProtocol({ kind: "step", returns: true, heedsCuts: true });
+
 export const resourceLimitedProtocol: BodyProtocol = bodyProtocol({
   kind: "resourceLimited",
   returns: false,

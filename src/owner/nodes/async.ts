@@ -45,7 +45,7 @@ export class AsyncNode<In, Out, Data = unknown, State = unknown> extends PipeNod
     graph: Graph,
     concurrency: number,
     body: AsyncBody<In, Out, Data, State>,
-    options: BodyOptions<Data, State> = {},
+    options: BodyOptions<Data, State, NoInfer<In> | undefined> = {},
   ) {
     const draft = draftNode(graph, asyncProtocol, options);
     const withPolicy = { ...options, policy: options.policy ?? "queueingLightweight" };

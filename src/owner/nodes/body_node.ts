@@ -16,7 +16,7 @@ import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, store } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
 import { maxConcurrency, pool, startThreads } from "../../scheduler/pool.ts";
-import { threadedRef } from "../../scheduler/registry.ts";
+import { bodySourceOf, threadedRef } from "../../scheduler/registry.ts";
 import { question } from "../../scheduler/requests.ts";
 import { here } from "../../scheduler/seat.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
@@ -32,7 +32,9 @@ const WINDOW = { factor: 4, leastParallelism: 4, most: 65_536 };
 export interface BodyPlan {
   readonly concurrency: unknown;
   readonly body: unknown;
-  readonly options: BodyOptions;
+  /** The bodies that run after it, on the same thread. */
+  readonly fused?: readonly AnyBody[];
+  readonly options: BodyOptions<unknown, unknown, never>;
   readonly outputs: number;
   readonly ordered?: boolean;
   /** For a kind whose record is longer than a `Body`. */
@@ -52,7 +54,8 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
     throw new RangeError(`Cannot ${action} as a threaded node with state must be serial: share through data instead`);
   }
   checkCopyable(action, ref ? { data, state } : { state });
-  const spec: Spec = { name, ref, data };
+  const bodies = [body, ...plan.fused ?? []];
+  const spec: Spec = { name, refs: ref && bodies.map((body) => threadedRef(body)!), data };
   // A serial node keeps its order by itself.
   const windowSize = plan.ordered && settings.concurrency > 1 ? windowSizeFor(settings.concurrency) : 0;
 
@@ -81,13 +84,14 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   Body.pin[node] = ref !== undefined && state !== undefined ? Pin.wanted : Pin.none;
   Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
   vertex.part = { restoreBody: () => restoreBody(node) };
+  if (draft.isUnnamed) vertex.source = bodySourceOf(body);
   if (ref) startThreads();
-  else addRunner(node, new BodyRunner(node, { ...spec, body }));
+  else addRunner(node, new BodyRunner(node, { ...spec, bodies }));
   return vertex;
 }
 
 /** The options for a clone: later changes to the user's objects must not reach it. */
-export function pristineOptions<Options extends BodyOptions>(options: Options): Options {
+export function pristineOptions<Options extends BodyOptions<unknown, unknown, never>>(options: Options): Options {
   return { ...options, state: copy(options.state) };
 }
 

@@ -29,7 +29,7 @@ const POLICIES: readonly Policy[] = [
 ];
 
 /** Options of every node with a body. */
-export interface BodyOptions<Data = unknown, State = unknown> extends NodeOptions {
+export interface BodyOptions<Data = unknown, State = unknown, Input = unknown> extends NodeOptions {
   /** Default: `"queueing"`, or for an `AsyncNode`, `"queueingLightweight"`. A `timeout` overrides lightweight. */
   policy?: Policy;
   /** Among ready nodes, the larger runs first. Default: 0. */
@@ -44,7 +44,7 @@ export interface BodyOptions<Data = unknown, State = unknown> extends NodeOption
   /** The first value of `context.state`. It must be copyable, and a threaded node that has it must be serial. */
   state?: State;
   /** Default: the graph's. */
-  onError?: ErrorPolicy;
+  onError?: ErrorPolicy<Input>;
   /** Further attempts after a throw, a timeout or a dead thread. The whole body runs again. Default: 0. */
   retries?: number;
   /** Milliseconds for one attempt. Then its signal aborts, and its thread is replaced if the body goes on. */
@@ -63,21 +63,33 @@ export interface Settings {
   readonly onError: NodePlan["onError"];
 }
 
-export function checkBodyOptions({ action, core }: Draft, limit: unknown, options: BodyOptions): Settings {
-  const { policy = "queueing", priority = 0, capacity = unlimited, retries = 0, timeout = unlimited } = options;
+export function checkBodyOptions(
+  { action, core }: Draft,
+  limit: unknown,
+  options: BodyOptions<unknown, unknown, never>,
+): Settings {
+  const { policy = "queueing", priority = 0, capacity = unlimited } = options;
   const concurrency = checkLimit(action, "concurrency", limit);
   checkChoice(action, "policy", policy, POLICIES);
-  if (typeof timeout !== "number" || !(timeout > 0 && (timeout <= MAX_DELAY_MS || timeout === unlimited))) {
-    throw invalid(action, "timeout", `a number of milliseconds above 0 and at most ${MAX_DELAY_MS}`, timeout);
-  }
+  const { retries, timeout } = checkAttempts(action, options);
   return {
     concurrency,
     rejecting: policy.startsWith("rejecting") && concurrency !== UNBOUNDED,
     lightweight: policy.endsWith("ightweight") && timeout === unlimited,
     priority: checkInteger(action, "priority", priority, 0),
     capacity: checkLimit(action, "capacity", capacity),
-    retries: checkInteger(action, "retries", retries, 0),
+    retries,
     timeoutMs: timeout === unlimited ? 0 : timeout,
     onError: options.onError === undefined ? core.handlers.onError : handlerOf(action, options.onError),
   };
+}
+
+export function checkAttempts(
+  action: string,
+  { retries = 0, timeout = unlimited }: Pick<BodyOptions, "retries" | "timeout">,
+): { retries: number; timeout: number } {
+  if (typeof timeout !== "number" || !(timeout > 0 && (timeout <= MAX_DELAY_MS || timeout === unlimited))) {
+    throw invalid(action, "timeout", `a number of milliseconds above 0 and at most ${MAX_DELAY_MS}`, timeout);
+  }
+  return { retries: checkInteger(action, "retries", retries, 0), timeout };
 }

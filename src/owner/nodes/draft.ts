@@ -14,6 +14,7 @@ export interface Draft<P extends Protocol = Protocol> {
   readonly core: GraphCore;
   readonly protocol: P;
   readonly name: string;
+  readonly isUnnamed: boolean;
   /** Completes "Cannot …" in errors. */
   readonly action: string;
   add(plan: Omit<NodePlan, "protocol">): Vertex<GraphCore>;
@@ -29,7 +30,7 @@ export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options
   core.assertOpen(action);
   if (core.vertices.length >= MAX_NODES) throw new RangeError(`Cannot ${action} as a graph holds at most ${MAX_NODES}`);
   const add: Draft["add"] = (plan) => core.addVertex(name, { onError: core.handlers.onError, ...plan, protocol });
-  return { core, protocol, name, action, add };
+  return { core, protocol, name, isUnnamed: options.name === undefined, action, add };
 }
 
 export function checkPortCount({ action }: Draft, name: string, count: unknown, least = 1): number {

@@ -39,6 +39,10 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
     this.#source = source;
   }
 
+  get isDormant(): boolean {
+    return !this.#wasActivated;
+  }
+
   activate(): void {
     const { graph, name } = this.#vertex;
     graph.assertOpen(`activate node "${name}"`);

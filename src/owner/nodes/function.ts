@@ -14,7 +14,8 @@ export type FunctionBody<In, Out, Data = unknown, State = unknown> = (
 ) => Out | PromiseLike<Out>;
 
 /** Options of a {@linkcode FunctionNode}. */
-export interface FunctionOptions<Data = unknown, State = unknown> extends BodyOptions<Data, State> {
+export interface FunctionOptions<Data = unknown, State = unknown, Input = unknown>
+  extends BodyOptions<Data, State, Input> {
   /**
    * Emits results in the order of their inputs, and skips failed messages. It runs at most four times its parallelism
    * ahead of the oldest message. Overrides lightweight.
@@ -42,7 +43,7 @@ export class FunctionNode<In, Out, Data = unknown, State = unknown> extends Pipe
     graph: Graph,
     concurrency: number,
     body: FunctionBody<In, Out, Data, State>,
-    options: FunctionOptions<Data, State> = {},
+    options: FunctionOptions<Data, State, NoInfer<In>> = {},
   ) {
     const draft = draftNode(graph, functionProtocol, options);
     const { ordered = false } = options;

@@ -16,8 +16,8 @@ export type MultifunctionBody<In, Outs extends readonly unknown[], Data = unknow
 ) => unknown;
 
 /** Options of a {@linkcode MultifunctionNode}. */
-export interface MultifunctionOptions<Outs extends readonly unknown[], Data = unknown, State = unknown>
-  extends BodyOptions<Data, State> {
+export interface MultifunctionOptions<Outs extends readonly unknown[], Data = unknown, State = unknown, Input = unknown>
+  extends BodyOptions<Data, State, Input> {
   /** The number of output ports. Default: 1. */
   outputs?: Outs["length"];
 }
@@ -51,7 +51,7 @@ export class MultifunctionNode<In, Outs extends readonly unknown[] = [unknown], 
     graph: Graph,
     concurrency: number,
     body: MultifunctionBody<In, Outs, Data, State>,
-    ...rest: OutputOptions<Outs, MultifunctionOptions<Outs, Data, State>>
+    ...rest: OutputOptions<Outs, MultifunctionOptions<Outs, Data, State, NoInfer<In>>>
   ) {
     const [options = {}] = rest;
     const draft = draftNode(graph, multifunctionProtocol, options);

@@ -28,8 +28,12 @@ export type ResourceLimitedBody<
 > = (message: In, ports: BodyPorts<Outs>, handles: Handles, context: BodyContext<Data, State>) => unknown;
 
 /** Options of a {@linkcode ResourceLimitedNode}. */
-export interface ResourceLimitedOptions<Outs extends readonly unknown[], Data = unknown, State = unknown>
-  extends BodyOptions<Data, State> {
+export interface ResourceLimitedOptions<
+  Outs extends readonly unknown[],
+  Data = unknown,
+  State = unknown,
+  Input = unknown,
+> extends BodyOptions<Data, State, Input> {
   /** The number of output ports, which may be 0. Default: 1. */
   outputs?: Outs["length"];
   /** It has no other policy. */
@@ -70,7 +74,7 @@ export class ResourceLimitedNode<
     concurrency: number,
     limiters: readonly [...{ [Index in keyof Handles]: ResourceLimiter<Handles[Index]> }],
     body: ResourceLimitedBody<In, Outs, Handles, Data, State>,
-    ...rest: OutputOptions<Outs, ResourceLimitedOptions<Outs, Data, State>>
+    ...rest: OutputOptions<Outs, ResourceLimitedOptions<Outs, Data, State, NoInfer<In>>>
   ) {
     const [options = {}] = rest;
     super(create(graph, concurrency, limiters, body, options));
@@ -94,7 +98,7 @@ function create(
   concurrency: number,
   limiters: unknown,
   body: object,
-  options: ResourceLimitedOptions<readonly unknown[]>,
+  options: ResourceLimitedOptions<readonly unknown[], unknown, unknown, never>,
 ): Vertex<GraphCore> {
   const draft = draftNode(graph, resourceLimitedProtocol, options);
   const outputs = checkPortCount(draft, "outputs", options.outputs ?? 1, 0);

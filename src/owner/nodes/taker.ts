@@ -61,6 +61,7 @@ export class Taker<T> {
       graph.watch(({ idle, stopped }) => {
         const isMore = !graph.closed && this.#isOffering();
         if (!isMore && !idle && !(stopped && graph.isCancelled)) return false;
+        if (!isMore) graph.warnIfDormant();
         const failure = isMore ? undefined : graph.reportFailure();
         if (failure) reject(failure);
         else resolve(isMore);

@@ -1,18 +1,19 @@
-/** What the algorithms share: each runs as a small graph of its own, or as a plain loop inside a pool thread. */
+/** What flows and algorithms share: each runs as a small graph of its own, or as a plain loop inside a pool thread. */
 
 import { cancelledError, NodeError } from "../body/errors.ts";
 import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { Job, Progress } from "../engine/jobs.ts";
 import { Chain, members } from "../memory/chain.ts";
-import { locked } from "../memory/lock.ts";
-import { Graph } from "../owner/graph.ts";
-import { PipeNode } from "../owner/node.ts";
-import { createBodyNode } from "../owner/nodes/body_node.ts";
-import { draftNode } from "../owner/nodes/draft.ts";
-import type { FunctionOptions } from "../owner/nodes/function.ts";
+import { encode, isShared } from "../memory/codec/mod.ts";
+import { ignoreWreck, locked } from "../memory/lock.ts";
 import { checkFunction, checkOptions, checkSignal } from "../runtime/describe.ts";
 import { isImporting } from "../scheduler/registry.ts";
 import { here, isMain, ownerOnlyError, Seat } from "../scheduler/seat.ts";
+import { coreOf, Graph } from "./graph.ts";
+import { PipeNode } from "./node.ts";
+import { type BodyPlan, createBodyNode } from "./nodes/body_node.ts";
+import { draftNode } from "./nodes/draft.ts";
+import type { FunctionOptions } from "./nodes/function.ts";
 
 /** The option that every algorithm has. */
 export interface AlgorithmOptions {
@@ -28,10 +29,10 @@ export class StepNode<In, Out> extends PipeNode<In, Out> {
     concurrency: number,
     body: unknown,
     options: FunctionOptions = {},
-    words?: number,
+    plan: Pick<BodyPlan, "words" | "fused"> = {},
   ) {
-    const draft = draftNode(graph, protocol, { name: graph.name });
-    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, words, ordered: options.ordered }));
+    const draft = draftNode(graph, protocol, { name: options.name ?? graph.name });
+    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ordered: options.ordered, ...plan }));
   }
 }
 
@@ -39,6 +40,10 @@ export function checkCall(name: string, bodies: Record<string, unknown>, options
   checkOptions(`run ${name}`, options);
   for (const [role, body] of Object.entries(bodies)) checkFunction(`run ${name}`, role, body);
   checkSignal(`run ${name}`, options.signal);
+  checkNotAtTopLevel(name);
+}
+
+export function checkNotAtTopLevel(name: string): void {
   // With no body under way, this is a module's top level, which every pool thread would repeat.
   if (!isMain && (Seat.hasWorked[here] === 0 || (isImporting() && !locked(hasBodyUnderWay)))) {
     throw ownerOnlyError(`run ${name} at the top level of a module`);
@@ -62,6 +67,26 @@ export async function runGraph(
   } finally {
     await graph.close();
   }
+}
+
+/** Cancels a graph, and closes it once its bodies have ended, however long they take. It never rejects. */
+export async function closeWhenStopped(graph: Graph): Promise<void> {
+  try {
+    graph.cancel();
+    await coreOf("close a graph", graph).until(({ stopped }) => stopped);
+    await graph.close();
+  } catch (error) {
+    ignoreWreck(error);
+  }
+}
+
+/** Copies of shared memory would be one accumulator, counted once for each copy. `value` must be copyable. */
+export function checkUnshared(action: string, name: string, value: unknown): void {
+  if (!encode(value).attachments.some(isShared)) return;
+  throw new TypeError(
+    `Cannot ${action} as its ${name} holds shared memory, and each piece needs a copy of its own: ` +
+      "use a plain buffer, and pass shared memory in data",
+  );
 }
 
 /** A graph that was cancelled, by its signal or by `shutdown`, has left work undone. */

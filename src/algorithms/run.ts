@@ -1,0 +1,145 @@
+/** `run`: one call of one body. */
+
+import { CallContext, LocalScope, withRetries } from "../body/call_context.ts";
+import type { AnyBody, BodyContext } from "../body/context.ts";
+import { runProtocol } from "../engine/kinds/bodies.ts";
+import { Graph } from "../owner/graph.ts";
+import { checkAttempts, unlimited } from "../owner/nodes/body_options.ts";
+import { causeOf, checkNotAtTopLevel, closeWhenStopped, StepNode } from "../owner/own_graph.ts";
+import { checkFunction, checkInteger, checkMilliseconds, checkOptions, checkSignal } from "../runtime/describe.ts";
+import { threadedRef } from "../scheduler/registry.ts";
+import { isMain } from "../scheduler/seat.ts";
+
+/** How many nodes are kept for further calls while nobody uses them. */
+const MOST_IDLE = 64;
+
+/** Options of {@linkcode run}. */
+export interface RunOptions<Data = unknown> {
+  /** Seen as `context.data`. It is copied with each call; shared memory stays shared. */
+  data?: Data;
+  /** Aborts the call, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Milliseconds for one attempt. For a deadline that includes the wait, pass `AbortSignal.timeout` as `signal`. */
+  timeout?: number;
+  /** Further attempts after a throw, a timeout or a dead thread. Default: 0. */
+  retries?: number;
+  /** Among the calls that wait, the larger runs first. Default: 0. */
+  priority?: number;
+  /** Milliseconds after an abort, after which a body that still runs is given up. Default: it may finish. */
+  grace?: number;
+}
+
+/** The graph of one node that serves all calls of one body with the same settings. */
+interface Desk {
+  readonly body: AnyBody;
+  readonly settings: string;
+  readonly graph: Graph;
+  readonly node: StepNode<unknown, unknown>;
+  callers: number;
+}
+
+/** Owner only. `idle` has the least recently used first. */
+const desks = new Map<AnyBody, Map<string, Desk>>();
+const idle = new Set<Desk>();
+
+const NO_OPTIONS = {};
+
+/**
+ * Resolves with what `body` makes of `input`, or rejects with what it threw: on the pool if it is threaded. There is
+ * nothing to close. Inside a pool thread, it is a plain call.
+ *
+ * @example
+ * ```ts
+ * import { isMain, run, threaded } from "@millrace/flow";
+ *
+ * const square = threaded(import.meta, (n: number) => n * n);
+ * if (isMain) console.log(await run(square, 7)); // 49
+ * ```
+ */
+export function run<In, Out, Data = unknown>(
+  body: (input: In, context: BodyContext<Data>) => Out | PromiseLike<Out>,
+  input: NoInfer<In>,
+  options?: RunOptions<Data>,
+): Promise<Out>;
+/** The same for a body that takes no input. */
+export function run<Out>(body: () => Out | PromiseLike<Out>): Promise<Out>;
+export function run(body: unknown, input?: unknown, options: RunOptions = NO_OPTIONS): Promise<unknown> {
+  try {
+    checkFunction("run a body", "it", body);
+    if (options !== NO_OPTIONS) checkRunOptions(options);
+    return isMain ? runAtDesk(body as AnyBody, input, options) : runHere(body as AnyBody, input, options);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+function checkRunOptions(options: RunOptions): void {
+  const action = "run a body";
+  checkOptions(action, options);
+  checkSignal(action, options.signal);
+  checkAttempts(action, options);
+  checkInteger(action, "priority", options.priority ?? 0, 0);
+  checkMilliseconds(action, "grace", options.grace ?? Infinity);
+  options.signal?.throwIfAborted();
+}
+
+function runAtDesk(body: AnyBody, input: unknown, options: RunOptions): Promise<unknown> {
+  const { data, signal, grace } = options;
+  // Closures come and go, so they share one node, and travel with their input.
+  const isThreaded = threadedRef(body) !== undefined;
+  const desk = deskFor(isThreaded ? body : callClosure, options);
+  const argument = isThreaded ? input : [body, input];
+  if (desk.callers++ === 0) idle.delete(desk);
+  return desk.graph.call(desk.node, data === undefined ? argument : [argument, data], desk.node, { signal, grace })
+    .then(
+      (results) => {
+        leaveDesk(desk);
+        return results[0];
+      },
+      (error) => {
+        leaveDesk(desk);
+        throw error === signal?.reason ? error : causeOf(error);
+      },
+    );
+}
+
+function callClosure(argument: unknown, context: unknown): unknown {
+  const [body, input] = argument as [AnyBody, unknown];
+  return body(input, context);
+}
+
+function deskFor(body: AnyBody, { data, timeout, retries, priority }: RunOptions): Desk {
+  const hasData = data !== undefined;
+  const settings = (timeout ?? retries ?? priority ?? data) === undefined
+    ? ""
+    : `${[timeout, retries, priority, hasData]}`;
+  const found = desks.get(body)?.get(settings);
+  if (found !== undefined && !found.graph.isCancelled) return found;
+  if (found?.callers === 0) closeDesk(found);
+  const graph = new Graph({ name: "run" });
+  const node = new StepNode(graph, runProtocol, unlimited, body, { data: hasData, timeout, retries, priority });
+  const desk = { body, settings, graph, node, callers: 0 };
+  desks.set(body, (desks.get(body) ?? new Map()).set(settings, desk));
+  return desk;
+}
+
+function leaveDesk(desk: Desk): void {
+  if (--desk.callers > 0) return;
+  if (desk.graph.isCancelled) return closeDesk(desk);
+  if (idle.add(desk).size > MOST_IDLE) closeDesk(idle.values().next().value!);
+}
+
+function closeDesk(desk: Desk): void {
+  const { body, settings, graph } = desk;
+  idle.delete(desk);
+  if (desks.get(body)?.get(settings) === desk) desks.get(body)!.delete(settings);
+  closeWhenStopped(graph);
+}
+
+async function runHere(body: AnyBody, input: unknown, { data, signal, retries = 0 }: RunOptions): Promise<unknown> {
+  checkNotAtTopLevel("a body");
+  const scope = new LocalScope(signal);
+  const result = await withRetries(retries, scope.signal, () => body(input, new CallContext(scope, data)));
+  scope.signal.throwIfAborted();
+  return result;
+}

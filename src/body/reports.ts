@@ -1,0 +1,56 @@
+/** What a flow tells the node of a segment, and what that answers for each part. */
+
+import type { List } from "../sources/list.ts";
+import type { CountedPart } from "../sources/parts.ts";
+
+/** What a step does with its body's result. `feed` is the step of a `parallelForEach`, which yields what it adds. */
+export type Action = "map" | "filter" | "flatMap" | "forEach" | "fold" | "feed";
+
+export interface StepPlan {
+  readonly action: Action;
+  readonly data?: unknown;
+  /** Whether a failed item is skipped, rather than the end of the flow. */
+  readonly skips?: boolean;
+  /** Whether its body gets no context. */
+  readonly isBare?: boolean;
+}
+
+/** The `data` of a segment's node. */
+export interface SegmentPlan {
+  readonly steps: readonly StepPlan[];
+  /** Set if each part has one item, whose failure is thrown for the engine to retry or time. */
+  readonly isSingle: boolean;
+  readonly keepsOrigins: boolean;
+  /** For a fold: the first accumulator, and whether each part returns its own. */
+  readonly initial?: unknown;
+  readonly handsIn?: boolean;
+}
+
+export interface Mishap {
+  /** How many results come before it. */
+  readonly at: number;
+  readonly step: number;
+  readonly origin: number;
+}
+
+export interface Report {
+  /** How many items the part had, and how many of them were run. */
+  readonly count: number;
+  readonly done: number;
+  readonly ms: number;
+  readonly hasAwaited: boolean;
+  /** Whether its last mishap ends the flow. */
+  readonly hasStopped: boolean;
+  readonly results: List;
+  readonly bytes: number;
+  /** The failures. For each, `evidence` has what was thrown and then the input. */
+  readonly mishaps: readonly Mishap[];
+  readonly evidence: List;
+  /** Why the source cannot be read beyond this part, and where. */
+  readonly problem?: { readonly text: string; readonly origin: number };
+  readonly rest?: CountedPart;
+  /** How many items each step got. */
+  readonly entered: readonly number[];
+  readonly thread: number;
+  readonly sums?: unknown[];
+}

@@ -1,0 +1,74 @@
+/** How large a stage's parts are, and how many of them it has under way. */
+
+import type { Report } from "../body/reports.ts";
+import { aheadBytes, nextPartSize } from "../engine/sizing.ts";
+import { serial, unlimited } from "../owner/nodes/body_options.ts";
+import { LIST_BYTES } from "../sources/list.ts";
+import type { Crew } from "./crew.ts";
+import { goesItemByItem, type Step } from "./steps.ts";
+
+/** For each thread: enough parts to bridge the owner's absence, and enough bodies that wait to be worth overlapping. */
+const PARTS_PER_THREAD = { few: 4, many: 128 };
+
+export class ReadAhead {
+  /** Whether the bodies are known to wait. */
+  overlaps: boolean;
+  hasLearnt = false;
+  readonly #crew: Crew;
+  readonly #isSingle: boolean;
+  #size = 1;
+  #consumed = 0;
+  #bytesPerItem = 0;
+
+  constructor(crew: Crew, steps: readonly Step[]) {
+    this.#crew = crew;
+    this.#isSingle = goesItemByItem(steps[0]);
+    this.overlaps = steps.some(({ body }) => body.constructor?.name === "AsyncFunction");
+  }
+
+  /** It grows only with what has been consumed, so a short source is spread out, and a slow consumer is not outrun. */
+  get partSize(): number {
+    if (this.#isSingle) return 1;
+    const most = Math.min(this.#size, 1 + this.#consumed / this.#few, LIST_BYTES / this.#bytesPerItem);
+    return Math.max(1, Math.floor(most));
+  }
+
+  /** A part may hand back its rest, so a serial step has only one at a time. */
+  get mostRunning(): number {
+    const { concurrency } = this.#crew;
+    if (concurrency !== unlimited) return concurrency === serial ? 1 : 2 * concurrency;
+    const needsMany = this.overlaps || (this.#isSingle && this.hasLearnt && this.#size > 1);
+    return needsMany ? Math.max(this.#few, Math.ceil(this.#many / this.partSize)) : this.#few;
+  }
+
+  /** Whether one more part may be read, beside `parts` of `bytes` in all. Finished ones pile up only behind a slow one. */
+  allowsMore(parts: number, bytes: number, isHeldUp: boolean): boolean {
+    return parts <= this.mostRunning + (isHeldUp ? this.#many : 0) &&
+      (parts <= this.#crew.threads || bytes < aheadBytes());
+  }
+
+  /** What the results of a part are likely to take. */
+  get expectedBytes(): number {
+    return this.partSize * this.#bytesPerItem;
+  }
+
+  learn({ done, ms, bytes, hasAwaited }: Report): void {
+    if (done === 0) return;
+    this.hasLearnt = true;
+    this.overlaps ||= hasAwaited;
+    this.#size = nextPartSize(this.#size, done, ms);
+    this.#bytesPerItem = bytes / done;
+  }
+
+  consume(count: number): void {
+    this.#consumed += count;
+  }
+
+  get #few(): number {
+    return PARTS_PER_THREAD.few * this.#crew.threads;
+  }
+
+  get #many(): number {
+    return PARTS_PER_THREAD.many * this.#crew.threads;
+  }
+}

@@ -1,0 +1,97 @@
+/** What a flow is made of, and which of its steps run together. */
+
+import type { AnyBody } from "../body/context.ts";
+import { checkCopyable, type NodeError } from "../body/errors.ts";
+import type { Action, SegmentPlan, StepPlan } from "../body/reports.ts";
+import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
+import { checkFunction, checkLimit, checkOptions, invalid } from "../runtime/describe.ts";
+import { threadedRef } from "../scheduler/registry.ts";
+import type { Cursor } from "../sources/cursor.ts";
+import type { Slice } from "../sources/slice.ts";
+
+/** Options of a flow's `map`, `filter`, `flatMap` and `forEach`. */
+export interface StepOptions<Input = unknown, Data = unknown> {
+  /** Used in errors, and in the flow's `graph`. Default: the kind of step and a number. */
+  name?: string;
+  /** A read-only parameter, seen as `context.data`. Each thread gets one copy; shared memory stays shared. */
+  data?: Data;
+  /** Further attempts at an item after a throw, a timeout or a dead thread. Default: 0. */
+  retries?: number;
+  /** Milliseconds for one attempt at one item. */
+  timeout?: number;
+  /** How many calls of the body may overlap. Default: unlimited if it is threaded, and 1 for a closure. */
+  concurrency?: number;
+  /** Is told of each item that fails, which is then skipped. Default: the flow fails. */
+  onError?: (error: NodeError<Input>) => unknown;
+}
+
+export interface Step extends StepPlan {
+  readonly body: AnyBody;
+  readonly isThreaded: boolean;
+  readonly name: string;
+  readonly isUnnamed: boolean;
+  readonly retries: number;
+  readonly timeout: number;
+  readonly concurrency: number;
+  readonly onError: ((error: NodeError) => unknown) | undefined;
+  /** For a fold. */
+  readonly initial?: unknown;
+}
+
+/** A link of the chain that runs no body. */
+export type Adapter = (upstream: Cursor, slice: Slice) => Cursor;
+
+export type FlowLink = Step | Adapter;
+
+/** `position` counts from 1. */
+export function stepOf(action: Action, position: number, body: unknown, options: StepOptions<never>): Step {
+  const adding = `add a ${action} step to a flow`;
+  checkOptions(adding, options);
+  checkFunction(adding, "its body", body);
+  const isThreaded = threadedRef(body as AnyBody) !== undefined;
+  const { name = `${action}${position}`, data, onError, concurrency = isThreaded ? unlimited : serial } = options;
+  if (typeof name !== "string") throw invalid(adding, "name", "a string", name);
+  if (onError !== undefined) checkFunction(adding, "onError", onError);
+  if (isThreaded && data !== undefined) checkCopyable(adding, { data });
+  checkLimit(adding, "concurrency", concurrency);
+  return {
+    ...checkAttempts(adding, options),
+    action,
+    body: body as AnyBody,
+    isThreaded,
+    name,
+    isUnnamed: options.name === undefined,
+    data,
+    concurrency,
+    onError: onError as Step["onError"],
+    skips: onError !== undefined,
+  };
+}
+
+/** The engine retries and times messages, so such a step needs one for each item. */
+export function goesItemByItem({ retries, timeout }: Step): boolean {
+  return retries > 0 || timeout !== unlimited;
+}
+
+/** Joins neighbouring threaded steps into segments, where neither has a limit that the other would come under. */
+export function fuse(links: readonly FlowLink[]): (Step[] | Adapter)[] {
+  const isFree = (step: Step): boolean => step.isThreaded && step.concurrency === unlimited && !goesItemByItem(step);
+  const chain: (Step[] | Adapter)[] = [];
+  for (const link of links) {
+    const last = chain.at(-1);
+    if (typeof link === "function") chain.push(link);
+    else if (Array.isArray(last) && isFree(last[0]) && isFree(link)) last.push(link);
+    else chain.push([link]);
+  }
+  return chain;
+}
+
+export function planOf(steps: readonly Step[], keepsOrigins: boolean, handsIn: boolean): SegmentPlan {
+  return {
+    steps: steps.map(({ action, data, skips, isBare }) => ({ action, data, skips, isBare })),
+    isSingle: goesItemByItem(steps[0]),
+    keepsOrigins,
+    initial: steps.at(-1)!.initial,
+    handsIn,
+  };
+}

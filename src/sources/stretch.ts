@@ -1,0 +1,46 @@
+/** Reading the lines that start within a stretch of a file. On a pool thread. */
+
+import { type FileMark, withFile } from "./files.ts";
+import {
+  type Format,
+  lastLineStart,
+  LINE_TOO_LONG,
+  MOST_LINE_BYTES,
+  nextLineStart,
+  type SplitLines,
+  splitLines,
+  unitOf,
+} from "./lines.ts";
+
+/** How much more is read at first, to finish the last line. */
+const SLACK_BYTES = 4096;
+export const MOST_STRETCH_BYTES: number = 2 ** 20;
+
+/** It belongs to the thread, and spares each stretch the cost of fresh pages. */
+let scratch: Uint8Array | undefined;
+
+export function readStretch(file: FileMark, format: Format, start: number, end: number): SplitLines {
+  const unit = unitOf(format);
+  // What comes just before the stretch says whether a line starts there.
+  const lead = start === format.skip ? 0 : unit;
+  const limit = lead + end - start;
+  return withFile(file, (read) => {
+    let room = (scratch ??= new Uint8Array(MOST_STRETCH_BYTES + 2 * SLACK_BYTES)).subarray(0, limit + SLACK_BYTES);
+    let bytes = room.subarray(0, read(room, start - lead));
+    const first = lead === 0 ? 0 : nextLineStart(bytes, lead, format);
+    if (first < 0 || first >= limit) return { lines: [] };
+    let last = nextLineStart(bytes, limit, format);
+    const lastStart = last < 0 ? lastLineStart(bytes, format) : 0;
+    while (last < 0 && bytes.length === room.length && bytes.length - lastStart <= MOST_LINE_BYTES + 2 * unit) {
+      const searched = bytes.length - bytes.length % unit;
+      room = new Uint8Array(Math.min(4 * searched, lastStart + MOST_LINE_BYTES + SLACK_BYTES));
+      room.set(bytes);
+      bytes = room.subarray(0, bytes.length + read(room.subarray(bytes.length), start - lead + bytes.length));
+      last = nextLineStart(bytes, searched, format);
+    }
+    if (last < 0) last = bytes.length;
+    if (last - lastStart <= MOST_LINE_BYTES) return splitLines(bytes.subarray(first, last), format);
+    const { lines, problem = LINE_TOO_LONG } = splitLines(bytes.subarray(first, lastStart), format);
+    return { lines, problem };
+  });
+}
