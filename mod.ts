@@ -83,7 +83,15 @@ export { type ThreadLocal, threadLocal, type ThreadLocalOptions } from "./src/lo
 export { type Feeder, parallelForEach } from "./src/algorithms/for_each.ts";
 export type { AlgorithmOptions } from "./src/owner/own_graph.ts";
 export { parallelPipeline, type PipelineOptions } from "./src/algorithms/pipeline.ts";
-export type { PipelineResult, Stage, StageMode, StageObject } from "./src/algorithms/stages.ts";
+export type {
+  AnyStage,
+  FittingStages,
+  PipelineResult,
+  Stage,
+  StageMode,
+  StageObject,
+  StageResult,
+} from "./src/algorithms/stages.ts";
 export { parallelFor, type ParallelForOptions, parallelReduce, type RangeOptions } from "./src/algorithms/range.ts";
 
 export { toDot, toMermaid } from "./src/inspect/drawings.ts";

@@ -4,7 +4,8 @@ import type { List } from "../sources/list.ts";
 import type { CountedPart } from "../sources/parts.ts";
 
 /** What a step does with its body's result. `feed` is the step of a `parallelForEach`, which yields what it adds. */
-export type Action = "map" | "filter" | "flatMap" | "forEach" | "fold" | "feed";
+export const Action = { map: 0, filter: 1, flatMap: 2, forEach: 3, fold: 4, feed: 5 } as const;
+export type Action = typeof Action[keyof typeof Action];
 
 export interface StepPlan {
   readonly action: Action;

@@ -20,8 +20,8 @@ import {
 } from "../sources/parts.ts";
 import { CallContext, type Scope } from "./call_context.ts";
 import { isLate } from "./clock.ts";
-import { type AnyBody, type Attempt, type BodyContext, isThenable } from "./context.ts";
-import type { Mishap, Report, SegmentPlan, StepPlan } from "./reports.ts";
+import { type AnyBody, type Attempt, isThenable } from "./context.ts";
+import { Action, type Mishap, type Report, type SegmentPlan } from "./reports.ts";
 
 /** What a segment needs of the thread that runs it. */
 export interface Shift {
@@ -34,6 +34,14 @@ export interface Shift {
   /** Whether the rest of the part should be handed back, and whether nobody waits for it any more. */
   isCut(): boolean;
   isAborted(): boolean;
+}
+
+/** A step, as one pass has it. */
+interface Station {
+  readonly action: Action;
+  readonly body: AnyBody;
+  readonly context: unknown;
+  entered: number;
 }
 
 type Pending = Promise<void> | undefined;
@@ -61,9 +69,7 @@ class Pass {
   readonly #startedAt = now();
   readonly #part: CountedPart;
   readonly #items: PartReader;
-  readonly #steps: readonly StepPlan[];
-  readonly #contexts: readonly BodyContext[];
-  readonly #entered: number[];
+  readonly #steps: readonly Station[];
   readonly #results: ListWriter;
   readonly #evidence: ListWriter;
   readonly #mishaps: Mishap[] = [];
@@ -83,12 +89,15 @@ class Pass {
   };
 
   constructor(shift: Shift, part: Part) {
-    const { plan, copies, scope } = shift;
+    const { plan, bodies, copies, scope } = shift;
     this.#shift = shift;
     this.#items = readerOf(this.#part = loadPart(part));
-    this.#steps = plan.steps;
-    this.#contexts = plan.steps.map(({ data }) => new CallContext(scope, data));
-    this.#entered = plan.steps.map(() => 0);
+    this.#steps = plan.steps.map(({ action, data, isBare }, step) => ({
+      action,
+      body: isBare ? (item) => bodies[step](item) : bodies[step],
+      context: action === Action.feed ? this.#feeder : new CallContext(scope, data),
+      entered: 0,
+    }));
     this.#results = new ListWriter(copies, plan.keepsOrigins);
     this.#evidence = new ListWriter(copies, false);
   }
@@ -121,34 +130,33 @@ class Pass {
 
   /** Sends an item through the steps from `step` on. */
   #push(step: number, item: unknown): Pending {
-    for (const steps = this.#steps; step < steps.length; step++) {
-      const { action } = steps[step];
+    for (const steps = this.#steps;; step++) {
+      const current = steps[step];
+      const { body, action } = current;
       let result: unknown;
-      this.#entered[step]++;
+      current.entered++;
       try {
-        result = this.#call(step, item);
+        if (action === Action.fold) return this.#add(step, item);
+        result = body(item, current.context);
       } catch (error) {
         return this.#fail(step, item, error);
       }
       if (isThenable(result)) return this.#await(step, item, result);
-      if (action === "map" && step < steps.length - 1) item = result;
-      else if (action !== "filter" || !result || step === steps.length - 1) return this.#proceed(step, item, result);
+      if (step === steps.length - 1) return this.#proceed(step, item, result);
+      if (action === Action.map) item = result;
+      else if (action !== Action.filter || !result) return this.#proceed(step, item, result);
     }
   }
 
-  #call(step: number, item: unknown): unknown {
-    const { action, isBare } = this.#steps[step];
-    const { bodies, sums, copies, plan } = this.#shift;
-    const body = bodies[step];
-    if (action === "fold") {
-      return body(
-        sums.length > 0 ? sums.pop() : copies ? copy(plan.initial) : plan.initial,
-        item,
-        this.#contexts[step],
-      );
-    }
-    if (action === "feed") return body(item, this.#feeder);
-    return isBare ? body(item) : body(item, this.#contexts[step]);
+  /** An accumulator is out of the others' reach only while an async `add` has it. */
+  #add(step: number, item: unknown): Pending {
+    const { sums, copies, plan } = this.#shift;
+    const { body, context } = this.#steps[step];
+    if (sums.length === 0) sums.push(copies ? copy(plan.initial) : plan.initial);
+    const sum = body(sums[0], item, context);
+    if (!isThenable(sum)) return void (sums[0] = sum);
+    sums.shift();
+    return this.#await(step, item, sum);
   }
 
   #await(step: number, item: unknown, promise: PromiseLike<unknown>): Pending {
@@ -160,13 +168,13 @@ class Pass {
 
   #proceed(step: number, item: unknown, result: unknown): Pending {
     switch (this.#steps[step].action) {
-      case "map":
+      case Action.map:
         return this.#send(step, item, result);
-      case "filter":
+      case Action.filter:
         return result ? this.#send(step, item, item) : undefined;
-      case "flatMap":
+      case Action.flatMap:
         return this.#spread(step, item, result);
-      case "fold":
+      case Action.fold:
         return void this.#shift.sums.push(result);
     }
   }
@@ -222,7 +230,7 @@ class Pass {
   #fail(step: number, input: unknown, error: unknown): undefined {
     const { plan, copies } = this.#shift;
     if (plan.isSingle) throw error;
-    const { skips } = this.#steps[step];
+    const { skips } = plan.steps[step];
     this.#mishaps.push({ at: this.#results.count, step, origin: this.#items.originAt(this.#index) });
     for (const value of [error, skips ? input : undefined]) {
       if (copies) this.#evidence.addEncoded(encodeThrown(value), 0);
@@ -247,7 +255,7 @@ class Pass {
       evidence: this.#evidence.seal(),
       problem: done === count ? problemOf(part) : undefined,
       rest: done < count && !this.#hasStopped ? slicePart(part, done) : undefined,
-      entered: this.#entered,
+      entered: this.#steps.map(({ entered }) => entered),
       thread: Seat.thread[here],
       sums: plan.handsIn ? sums.splice(0) : undefined,
     };

@@ -1,5 +1,5 @@
 /**
- * The owner's own run: a burst of `tryPut`s, staged at `INTAKE`. Every section begins by letting them in, whichever thread
+ * The owner's own run: a burst of `tryPut`s or calls, staged at `INTAKE`. Every section begins by letting them in, whichever thread
  * it is on, so nothing in the engine can tell that they had not arrived.
  */
 
@@ -9,9 +9,10 @@ import { type Address, Word } from "../memory/struct.ts";
 import { runsOnOwner } from "../scheduler/lanes.ts";
 import { here } from "../scheduler/seat.ts";
 import { Patrol, requestPatrol, wake } from "../scheduler/sleep.ts";
+import { beginCall, hasCalls, markFailed } from "./lineage.ts";
 import { protocolOf } from "./protocol.ts";
 import { keepsRefused, Reach, reaches } from "./reach.ts";
-import { Inlet, UNBOUNDED } from "./records.ts";
+import { Call, GraphRecord, Inlet, UNBOUNDED } from "./records.ts";
 import { roomAt } from "./room.ts";
 import { admitRun, offer } from "./routing.ts";
 import { Staging, unstage } from "./staging.ts";
@@ -36,10 +37,16 @@ export function isIntakeOpen(): boolean {
 }
 
 export function drainIntake(closes: boolean): void {
-  unstage(INTAKE, closes ? Staging.closed : Staging.empty, admitAll);
+  unstage(INTAKE, closes ? Staging.closed : Staging.empty, admitAll, admitCall);
+}
+
+/** A cancellation may have come between the owner's look and its push. */
+function admitCall(message: Address, call: Address): Address {
+  if (GraphRecord.cancelled[Call.graph[call]] === 1) markFailed(call);
+  return beginCall(message, call);
 }
 
 function admitAll(inlet: Address, messages: Address): void {
-  if (admitRun(inlet, messages, Queue.size[messages])) return;
+  if (!hasCalls(Inlet.node[inlet]) && admitRun(inlet, messages, Queue.size[messages])) return;
   for (let message = pop(messages); message !== 0; message = pop(messages)) offer(inlet, message);
 }

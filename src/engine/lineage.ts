@@ -25,6 +25,12 @@ export function joinCall(message: Address, call: Address): Address {
   return message;
 }
 
+/** Makes `message` the first of a call that the owner has opened. */
+export function beginCall(message: Address, call: Address): Address {
+  append(Call.graph[call] + GraphRecord.calls, call);
+  return joinCall(message, call);
+}
+
 export function leaveCall(message: Address): Address {
   const strand = Message.strand[message];
   if (strand === 0) return message;

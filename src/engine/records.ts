@@ -49,6 +49,7 @@ export const GraphRecord = struct({
   holds: Chain,
 
   calls: Chain,
+  /** Only the owner touches these. */
   spareCalls: Chain,
 
   /** The rest is the owner's mail. `seenActive` is what the owner last saw. */

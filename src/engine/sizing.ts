@@ -30,7 +30,7 @@ export const MOST_PER_RUN = 1024;
 const PIECE_MS = 25;
 
 /** A part of a flow costs the owner a call and a wake-up, so it is longer than a run. The patrols cut one that overruns. */
-export const PART_MS = 2;
+export const PART_MS = 3;
 
 /** How many items a flow's next part has, after one of `size` in which `count` items took `ms`. */
 export function nextPartSize(size: number, count: number, ms: number): number {

@@ -15,9 +15,14 @@ export const Staging = { closed: 0, empty: 1 } as const;
 
 /**
  * Takes what is staged and leaves `next`. Each stretch of messages for one port goes to `send` as a queue, oldest first.
- * Returns how many there were.
+ * One that is staged for a call first goes to `join`. Returns how many there were.
  */
-export function unstage(stack: Address, next: number, send: (port: Address, messages: Address) => void): number {
+export function unstage(
+  stack: Address,
+  next: number,
+  send: (port: Address, messages: Address) => void,
+  join: typeof joinCall = joinCall,
+): number {
   if (Word.at[stack] === Staging.closed || Word.at[stack] === next) return 0;
   let oldest = 0;
   let count = 0;
@@ -32,7 +37,7 @@ export function unstage(stack: Address, next: number, send: (port: Address, mess
     const call = Message.callToJoin[message];
     oldest = Link.next[message];
     Message.port[message] = Message.callToJoin[message] = 0;
-    push(DELIVERY, call === 0 ? message : joinCall(message, call));
+    push(DELIVERY, call === 0 ? message : join(message, call));
     if (oldest === 0 || Message.port[oldest] !== port) send(port, DELIVERY);
   }
   return count;

@@ -1,7 +1,7 @@
 /** One reading of a flow, from the opening of its source to the closing of its graph. */
 
 import { isThenable } from "../body/context.ts";
-import type { Report, SegmentPlan } from "../body/reports.ts";
+import { Action, type Report, type SegmentPlan } from "../body/reports.ts";
 import { Graph } from "../owner/graph.ts";
 import { vertexOf } from "../owner/node.ts";
 import { causeOf, checkNotAtTopLevel, closeWhenStopped, type StepNode } from "../owner/own_graph.ts";
@@ -137,7 +137,7 @@ export class Execution {
     const handsIn = chain.some((link) => Array.isArray(link) && link[0].isThreaded && goesItemByItem(link[0]));
     const last = chain.reduce((upstream: Cursor, link) => {
       if (typeof link === "function") return link(upstream, slice);
-      const isThreadedFold = link.at(-1)!.action === "fold" && link[0].isThreaded;
+      const isThreadedFold = link.at(-1)!.action === Action.fold && link[0].isThreaded;
       const plan = planOf(link, first.locate !== undefined, handsIn && isThreadedFold);
       const crew = this.crew = isMain ? this.#crewFor(link, plan) : new LocalCrew(link, plan);
       return new SegmentCursor(upstream, first, { steps: link, plan, crew }, ordered, this.#onSums);

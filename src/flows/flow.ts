@@ -2,7 +2,7 @@
 
 import type { BodyContext } from "../body/context.ts";
 import { checkCopyable } from "../body/errors.ts";
-import type { Action } from "../body/reports.ts";
+import { Action } from "../body/reports.ts";
 import { Graph } from "../owner/graph.ts";
 import { serial } from "../owner/nodes/body_options.ts";
 import { checkUnshared } from "../owner/own_graph.ts";
@@ -88,7 +88,7 @@ export class FlowChain implements AsyncIterable<unknown> {
     // On the owner, an iterable can be read as its items are wanted, unless an option must cover the reading.
     const isLazy = !step.isThreaded && !step.skips && !goesItemByItem(step) && step.concurrency === serial;
     if (!isLazy) return this.with(step);
-    return this.with({ ...step, action: "map" }, (upstream, slice) => new Flatten(upstream, slice));
+    return this.with({ ...step, action: Action.map }, (upstream, slice) => new Flatten(upstream, slice));
   }
 
   batch(size: number, options: BatchOptions = {}): FlowChain {
@@ -138,13 +138,8 @@ export class FlowChain implements AsyncIterable<unknown> {
     return total ? total.value : initial;
   }
 
-  step(action: Action, body: unknown, options: StepOptions<never>): Step {
-    return stepOf(
-      action,
-      this.#description.links.filter((link) => typeof link !== "function").length + 1,
-      body,
-      options,
-    );
+  step(kind: keyof typeof Action, body: unknown, options: StepOptions<never>): Step {
+    return stepOf(kind, this.#description.links.filter((link) => typeof link !== "function").length + 1, body, options);
   }
 
   with(...links: FlowLink[]): FlowChain {

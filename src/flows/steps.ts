@@ -2,7 +2,7 @@
 
 import type { AnyBody } from "../body/context.ts";
 import { checkCopyable, type NodeError } from "../body/errors.ts";
-import type { Action, SegmentPlan, StepPlan } from "../body/reports.ts";
+import { Action, type SegmentPlan, type StepPlan } from "../body/reports.ts";
 import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
 import { checkFunction, checkLimit, checkOptions, invalid } from "../runtime/describe.ts";
 import { threadedRef } from "../scheduler/registry.ts";
@@ -44,19 +44,19 @@ export type Adapter = (upstream: Cursor, slice: Slice) => Cursor;
 export type FlowLink = Step | Adapter;
 
 /** `position` counts from 1. */
-export function stepOf(action: Action, position: number, body: unknown, options: StepOptions<never>): Step {
-  const adding = `add a ${action} step to a flow`;
+export function stepOf(kind: keyof typeof Action, position: number, body: unknown, options: StepOptions<never>): Step {
+  const adding = `add a ${kind} step to a flow`;
   checkOptions(adding, options);
   checkFunction(adding, "its body", body);
   const isThreaded = threadedRef(body as AnyBody) !== undefined;
-  const { name = `${action}${position}`, data, onError, concurrency = isThreaded ? unlimited : serial } = options;
+  const { name = `${kind}${position}`, data, onError, concurrency = isThreaded ? unlimited : serial } = options;
   if (typeof name !== "string") throw invalid(adding, "name", "a string", name);
   if (onError !== undefined) checkFunction(adding, "onError", onError);
   if (isThreaded && data !== undefined) checkCopyable(adding, { data });
   checkLimit(adding, "concurrency", concurrency);
   return {
     ...checkAttempts(adding, options),
-    action,
+    action: Action[kind],
     body: body as AnyBody,
     isThreaded,
     name,

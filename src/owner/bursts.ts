@@ -1,4 +1,4 @@
-/** Making a run of a burst of `tryPut`s, so that a tight loop does not fight the pool for the lock. */
+/** Making a run of a burst of `tryPut`s or calls, so that a tight loop does not fight the pool for the lock. */
 
 import { stage } from "../body/run.ts";
 import { openIntake } from "../engine/intake.ts";
@@ -6,6 +6,7 @@ import { Inlet, isCancelled } from "../engine/records.ts";
 import { nextLimit, RUN_BYTES } from "../engine/sizing.ts";
 import { INTAKE } from "../memory/areas.ts";
 import { Chain } from "../memory/chain.ts";
+import { bytesIn } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { now } from "../runtime/host.ts";
 import { here, Seat } from "../scheduler/seat.ts";
@@ -17,10 +18,10 @@ const LEAST_BURST = 16;
 const burst = { puts: 0, limit: 1, left: 0, bytes: 0, startedAt: 0 };
 
 /** Stages a stored message for an inlet that `mayStageAt`. False if the put must take the lock. */
-export function stagePut(inlet: Address, message: Address, bytes: number): boolean {
-  if (burst.left === 0 || (burst.bytes += bytes) > RUN_BYTES) return false;
+export function stagePut(inlet: Address, message: Address, call: Address): boolean {
+  if (burst.left === 0 || (burst.bytes += bytesIn(message)) > RUN_BYTES) return false;
   // A closure's earlier results must go first.
-  if (Chain.size[here + Seat.jobs] === 0 && !isCancelled(Inlet.node[inlet]) && stage(INTAKE, message, inlet, 0)) {
+  if (Chain.size[here + Seat.jobs] === 0 && !isCancelled(Inlet.node[inlet]) && stage(INTAKE, message, inlet, call)) {
     burst.left--;
     return true;
   }

@@ -2,8 +2,7 @@
 
 import { RefusedError } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
-import { discard, joinCall } from "../engine/lineage.ts";
-import { Share } from "../memory/heap.ts";
+import { beginCall, discard } from "../engine/lineage.ts";
 import type { Address } from "../memory/struct.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkMilliseconds, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
@@ -48,14 +47,11 @@ export function startCall(
   pool?.loop.takeOver();
   const begin = (message: Address): Promise<unknown[]> => open(port, message, end?.outlet ?? 0, wait, signal, graceMs);
   if (wait) return port.send(value, signal, begin);
-  if (core.puts.lobby.size > 0 && !port.letGuestsIn()) throw new RefusedError(port.vertex.name);
-  const message = port.store(value, port.encode(value), Share.input);
-  enter();
-  makeRoom(port.inlet);
+  const message = port.storeAtOnce(value);
+  if (message === 0) throw new RefusedError(port.vertex.name);
   return begin(message);
 }
 
-/** In a section, which it leaves. */
 function open(
   port: InputPort<unknown>,
   message: Address,
@@ -78,15 +74,21 @@ function open(
     });
   };
 
-  const call = calls.open(exit, caller);
-  const offered = puts.offer(port.inlet, joinCall(message, call));
-  if (offered === "must wait" && (wait || core.isCancelled)) {
-    withdraw = puts.enqueue(port.inlet, message, { admitted() {}, failed: abort });
-  } else if (offered !== "accepted") {
-    if (offered === "must wait") discard(message);
-    calls.abort(call, caller, new RefusedError(port.vertex.name));
+  let call = calls.hasSpare ? calls.open(exit, caller) : 0;
+  if (call === 0 || !port.stage(message, call)) {
+    enter();
+    if (!wait) makeRoom(port.inlet);
+    const offered = puts.offer(port.inlet, beginCall(message, call ||= calls.open(exit, caller)));
+    if (offered === "accepted") {
+      port.countAccepted();
+    } else if (offered === "must wait" && (wait || core.isCancelled)) {
+      withdraw = puts.enqueue(port.inlet, message, { admitted() {}, failed: abort });
+    } else {
+      if (offered === "must wait") discard(message);
+      calls.abort(call, caller, new RefusedError(port.vertex.name));
+    }
+    leave();
   }
-  leave();
 
   if (signal === undefined) return answer;
   // A lightweight body has run by now, and may have aborted it.

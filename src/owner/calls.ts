@@ -26,7 +26,7 @@ export interface Ending {
   readonly notice: Address;
 }
 
-/** All but `drain` run in a section. */
+/** All but `drain`, and perhaps `open`, run in a section. */
 export class Calls {
   readonly #graph: Address;
   readonly #vertices: ReadonlyMap<Address, Vertex>;
@@ -41,12 +41,16 @@ export class Calls {
     return this.#callers.size;
   }
 
+  get hasSpare(): boolean {
+    return Chain.size[this.#graph + GraphRecord.spareCalls] > 0;
+  }
+
+  /** The engine learns of the call when its first message joins it. So with a spare record, this needs no lock. */
   open(exit: Address, caller: Caller): Address {
     const spares = this.#graph + GraphRecord.spareCalls;
     let call = Chain.tail[spares];
     if (call === 0) call = allocate(Call.words);
     else unlink(spares, call);
-    append(this.#graph + GraphRecord.calls, call);
     Call.graph[call] = this.#graph;
     Call.exit[call] = exit;
     this.#callers.set(call, caller);

@@ -8,7 +8,7 @@ import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.t
 import { roomAt } from "../engine/room.ts";
 import { offerDirectly } from "../engine/routing.ts";
 import { catchUp } from "../engine/runs.ts";
-import { type Encoded, sizeOf } from "../memory/codec/mod.ts";
+import type { Encoded } from "../memory/codec/mod.ts";
 import { HeapFullError, Share } from "../memory/heap.ts";
 import { holding, locked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
@@ -40,21 +40,15 @@ export class InputPort<T> implements Receiver<T> {
   }
 
   readonly tryPut = (value: T): boolean => {
-    const { graph, part } = this.vertex;
-    if (graph.closed || !this.#screen(value)) return false;
-    if (graph.puts.lobby.size > 0 && !this.letGuestsIn()) return this.#refuse();
-    const wiring = GraphRecord.wiring[graph.address];
-    const encoded = this.encode(value);
-    const message = this.store(value, encoded, Share.input);
-    if (this.#stagesAt === wiring && stagePut(this.inlet, message, sizeOf(encoded))) return true;
+    if (this.vertex.graph.closed || !this.#screen(value)) return false;
+    const message = this.storeAtOnce(value);
+    if (message === 0) return this.#refuse();
+    if (this.stage(message, 0)) return true;
     enter();
     makeRoom(this.inlet);
     const accepted = offerDirectly(this.inlet, message);
-    if (!accepted) freeMessage(message);
-    else if (part.screen === undefined && mayStageAt(this.inlet)) {
-      this.#stagesAt = GraphRecord.wiring[graph.address];
-      countPut();
-    }
+    if (accepted) this.countAccepted();
+    else freeMessage(message);
     leave();
     return accepted;
   };
@@ -67,6 +61,7 @@ export class InputPort<T> implements Receiver<T> {
     if (graph.closed || graph.isKnownToBeCancelled) return await graph.turnAway();
     if (!this.#screen(value)) throw new RefusedError(name);
     const waiting = this.send(value, signal, (message) => {
+      enter();
       const offered = graph.puts.offer(this.inlet, message);
       if (offered === "must wait") return this.#leaveAndWait(message, signal);
       leave();
@@ -75,10 +70,7 @@ export class InputPort<T> implements Receiver<T> {
     if (waiting !== undefined) await waiting;
   };
 
-  /**
-   * Takes a copy of `value` now, and once there is memory for it, calls `offer` in a section with its message. That must
-   * leave the section.
-   */
+  /** Takes a copy of `value` now, and once there is memory for it, calls `offer` with its message. */
   send<Result>(
     value: T,
     signal: AbortSignal | undefined,
@@ -87,11 +79,9 @@ export class InputPort<T> implements Receiver<T> {
     const { lobby } = this.vertex.graph.puts;
     const goIn = ({ value, encoded }: Parcel, share: Share): Result => {
       // An edge that was made while it waited may have called for a copy.
-      const message = this.store(value, encoded ?? this.encode(value), share);
-      enter();
-      return offer(message);
+      return offer(this.#store(value, encoded ?? this.#encode(value), share));
     };
-    const parcel = { value, encoded: this.encode(value) };
+    const parcel = { value, encoded: this.#encode(value) };
     const share = lobby.admissionOf(this.inlet, parcel);
     if (share !== undefined) return goIn(parcel, share);
     let stopListening: () => void;
@@ -105,16 +95,28 @@ export class InputPort<T> implements Receiver<T> {
     }).finally(() => stopListening());
   }
 
-  /** For a message that cannot wait, and must not overtake those that do. False if the node is full. */
-  letGuestsIn(): boolean {
+  /** Stores a message that cannot wait, and must not overtake those that do. 0 if the node is full. */
+  storeAtOnce(value: T): Address {
     const { lobby } = this.vertex.graph.puts;
-    lobby.hurry(this.inlet);
-    if (!lobby.has(this.inlet)) return true;
-    if (section(() => roomAt(this.inlet)) <= 0) return false;
+    if (lobby.size > 0) lobby.hurry(this.inlet);
+    if (lobby.size === 0 || !lobby.has(this.inlet)) return this.#store(value, this.#encode(value), Share.input);
+    if (section(() => roomAt(this.inlet)) <= 0) return 0;
     throw this.#storeError(new HeapFullError());
   }
 
-  encode(value: unknown): Encoded | undefined {
+  /** Sends a message in without the lock, as the first of `call` unless that is 0. False if it is not part of a burst. */
+  stage(message: Address, call: Address): boolean {
+    return this.#stagesAt === GraphRecord.wiring[this.vertex.graph.address] && stagePut(this.inlet, message, call);
+  }
+
+  /** For a message that went in under the lock, in the same section. Enough of them make a burst. */
+  countAccepted(): void {
+    if (this.vertex.part.screen !== undefined || !mayStageAt(this.inlet)) return;
+    this.#stagesAt = GraphRecord.wiring[this.vertex.graph.address];
+    countPut();
+  }
+
+  #encode(value: unknown): Encoded | undefined {
     try {
       return prepare(value, Inlet.copies[this.inlet] === 1);
     } catch (error) {
@@ -122,7 +124,7 @@ export class InputPort<T> implements Receiver<T> {
     }
   }
 
-  store(value: unknown, encoded: Encoded | undefined, share: Share): Address {
+  #store(value: unknown, encoded: Encoded | undefined, share: Share): Address {
     checkStack();
     try {
       return store(value, encoded, share);

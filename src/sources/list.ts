@@ -13,7 +13,7 @@ const BYTES_PER_VALUE = 8;
 export interface List {
   readonly kind: "list";
   /** Each item itself, or for one that is in `bytes`, its attachments. */
-  readonly values: readonly unknown[];
+  readonly values: readonly unknown[] | Float64Array;
   /** Where in `bytes` each item's copy ends. An item that has none there ends where the one before it does. */
   readonly ends?: readonly number[];
   readonly bytes?: ArrayBuffer;
@@ -66,7 +66,9 @@ export class ListWriter {
     const ends = this.#ends;
     const bytes = ends && this.#region!.bytes.buffer.slice(0, ends.at(-1)) as ArrayBuffer;
     const origins = this.#keepsOrigins ? this.#origins : 0;
-    const list: List = { kind: "list", values: this.#values, ends, bytes, origins };
+    const areNumbers = this.#copies && this.count > 1 && this.#values.every((value) => typeof value === "number");
+    const values = areNumbers ? new Float64Array(this.#values as number[]) : this.#values;
+    const list: List = { kind: "list", values, ends, bytes, origins };
     this.#values = [];
     this.#origins = [];
     this.#ends = undefined;

@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertInstanceOf, assertRejects, assertStringIncludes, assertThrows } from "@std/assert";
-import { flow, type FlowProgress, NodeError, parallelMap, range, run, toTable } from "@millrace/flow";
+import { flow, type FlowProgress, type NodeError, parallelMap, range, run, toTable } from "@millrace/flow";
 import { assertAborts } from "../support/checks.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { suite } from "../support/harness.ts";

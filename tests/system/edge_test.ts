@@ -97,6 +97,11 @@ for (const hono of ["hono", "hono5"]) {
       assertStringIncludes(events, '"failed":1');
     });
 
+    test("runs flows for concurrent requests", async (client) => {
+      const answers = await Promise.all(range(8).map(() => outcome(client.get("/flow"))));
+      assertEquals(answers, range(8).map(() => [200, [4500, 4, [1, 2]]]));
+    });
+
     test("answers a thousand calls from concurrent clients", async (client) => {
       await Promise.all(
         range(20).map(async (size) => {

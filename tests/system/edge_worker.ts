@@ -1,7 +1,7 @@
 /** The worker that edge_test.ts bundles for workerd. Its graph is made once, and shared by all requests. */
 
 import { type BodyContext, FunctionNode, Graph, makeEdge, maxConcurrency, QueueNode } from "@millrace/flow";
-import { serial, threaded, unlimited } from "@millrace/flow";
+import { flow, parallelMap, range, run, serial, threaded, unlimited } from "@millrace/flow";
 import { createApp } from "@millrace/flow/http";
 import { Hono } from "hono";
 import { z } from "zod";
@@ -62,6 +62,11 @@ const app = createApp({
 
 export default new Hono()
   .get("/host", (c) => c.json({ concurrency: maxConcurrency(), process: "process" in globalThis }))
+  .get("/flow", async (c) => {
+    const words = flow(range(1, 3001)).map((n) => "x".repeat(n % 4));
+    const sum = await words.map(measure).batch(100, { within: 5 }).flatMap((batch) => batch).fold(0, (a, b) => a + b);
+    return c.json([sum, await run(measure, "mill"), await parallelMap([1, 2], nap, { concurrency: 2 })]);
+  })
   .get("/counts", (c) => c.json(counts))
   .post("/careless", async (c) => {
     countdown.tryPut(5000);
