@@ -3,7 +3,7 @@
 import { execFile, spawnSync } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { delimiter, join } from "node:path";
+import { delimiter, join, resolve } from "node:path";
 import process from "node:process";
 import { assertEquals } from "@std/assert";
 import { root } from "../../../scripts/paths.js";
@@ -21,7 +21,7 @@ export const ON_A_THREAD = "away from the owner: true, values: 1\n";
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), "millrace-package-")));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
 
-const env = {
+export const env = {
   ...process.env,
   NODE_OPTIONS: undefined,
   NODE_TEST_CONTEXT: undefined,
@@ -35,7 +35,7 @@ export class Folder {
   readonly path: string;
 
   constructor(name: string) {
-    mkdirSync(this.path = join(scratch, name));
+    mkdirSync(this.path = resolve(scratch, name), { recursive: true });
   }
 
   /** A folder with the fixtures and a manifest, and nothing installed. */
