@@ -22,7 +22,8 @@
 import "./src/entry.ts";
 
 export { configure, maxConcurrency, type PoolOptions, shutdown } from "./src/scheduler/pool.ts";
-export { type ModuleMeta, threaded } from "./src/scheduler/registry.ts";
+export type { ModuleMeta } from "./src/scheduler/modules.ts";
+export { threaded } from "./src/scheduler/registry.ts";
 export { currentThreadIndex, isMain } from "./src/scheduler/seat.ts";
 
 export { run, type RunOptions } from "./src/algorithms/run.ts";

@@ -1,5 +1,8 @@
 // Bundles the JavaScript, because every pool thread loads the library again and pays for each file that it opens.
-import { isAbsolute, join } from "node:path";
+import { createHash } from "node:crypto";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname, isAbsolute, join } from "node:path";
+import { transformSync } from "esbuild";
 import { build } from "rolldown";
 import { root } from "./paths.js";
 
@@ -30,6 +33,8 @@ export async function bundle(folder) {
       comments: { jsdoc: false },
     },
   });
+  shareCore(join(folder, "core.js"));
+  addCommonJs(folder);
 }
 
 /**
@@ -39,4 +44,51 @@ export async function bundle(folder) {
 function isCore(file) {
   return file.startsWith(join(root, "src")) &&
     !["http", "nats"].some((part) => file.startsWith(join(root, "src", part)));
+}
+
+/**
+ * Has every copy of this build that a thread loads use the first one's core, and so its pool and registry: the CommonJS
+ * copy, one in a bundle, and the one that a hot reload brings.
+ * @param {string} file
+ * @returns {void}
+ */
+function shareCore(file) {
+  const code = readFileSync(file, "utf8");
+  const [statement, list] = /^export \{(.*)\};\s*$(?![^])/m.exec(code) ?? [];
+  const pairs = list.split(",").map((entry) => entry.trim().split(" as "));
+  const variable = pairs.find(([local]) => code.includes(`\nlet ${local} `) || code.includes(`\nlet ${local};`));
+  if (variable) throw new Error(`Cannot share the core as it exports the variable ${variable[0]}: export a function`);
+  const key = `@millrace/flow ${createHash("sha256").update(code).digest("hex").slice(0, 16)}`;
+  writeFileSync(
+    file,
+    `const millrace = globalThis[Symbol.for("${key}")] ??= (function () {\n${
+      code.slice(0, -(statement ?? "").length)
+    }` +
+      `return { ${pairs.map(([local, name = local]) => `${name}: ${local}`).join(", ")} };\n})();\n` +
+      `export const { ${pairs.map((pair) => pair.at(-1)).join(", ")} } = millrace;\n`,
+  );
+}
+
+/**
+ * Copies the package to cjs/, for test runners and compilers that cannot require an ES module.
+ * @param {string} folder
+ * @returns {void}
+ */
+function addCommonJs(folder) {
+  const banner =
+    '"use strict";\nconst ownUrl = globalThis.process?.getBuiltinModule?.("node:url").pathToFileURL(__filename).href;';
+  for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
+    if (!/\.(js|ts)$/.test(name)) continue;
+    let text = readFileSync(join(folder, name), "utf8");
+    if (name.endsWith(".js")) {
+      const needsUrl = text.includes("import.meta.url");
+      const define = { "import.meta.url": "ownUrl" };
+      text =
+        transformSync(text, { format: "cjs", platform: "node", define, banner: needsUrl ? banner : '"use strict";' })
+          .code;
+    }
+    mkdirSync(dirname(join(folder, "cjs", name)), { recursive: true });
+    writeFileSync(join(folder, "cjs", name), text);
+  }
+  writeFileSync(join(folder, "cjs/package.json"), '{ "type": "commonjs" }\n');
 }

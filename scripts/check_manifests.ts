@@ -10,7 +10,8 @@ function identity({ name, version, license }: Record<"name" | "version" | "licen
 
 function npmExport(source: string): object {
   const built = source.replace(/^\.\/(.*)\.ts$/, "./dist/$1");
-  return { "millrace-source": source, types: `${built}.d.ts`, default: `${built}.js` };
+  const filesAt = (path: string): object => ({ types: `${path}.d.ts`, default: `${path}.js` });
+  return { "millrace-source": source, require: filesAt(built.replace("dist", "dist/cjs")), ...filesAt(built) };
 }
 
 deepStrictEqual(identity(jsr), identity(deno));

@@ -76,5 +76,5 @@ wirePool(import.meta.url, async () => {
 const boot = bootData as Boot | undefined;
 if (boot !== undefined && !boot.taken) {
   boot.taken = true;
-  becomePoolThread(boot, poolWork);
+  becomePoolThread(boot, poolWork, import.meta.url);
 }

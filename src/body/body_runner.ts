@@ -9,10 +9,13 @@ import { Link } from "../memory/chain.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
-import { letProcessExitDespite } from "../runtime/host.ts";
+import { looseTimeout } from "../runtime/host.ts";
+import { adoptEnvironment } from "../runtime/setting.ts";
+import { importNow, isImported } from "../scheduler/imports.ts";
 import { pool } from "../scheduler/pool.ts";
-import { type CodeRef, find, load } from "../scheduler/registry.ts";
+import { type CodeRef, find } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
+import { Patrol, requestPatrol } from "../scheduler/sleep.ts";
 import { lastTick, tick } from "./clock.ts";
 import { type AnyBody, Attempt, isThenable, type Site } from "./context.ts";
 import { TIMEOUT_GRACE_MS, timeoutError } from "./errors.ts";
@@ -23,12 +26,13 @@ import type { Runner } from "./runners.ts";
 import { finish, section } from "./section.ts";
 import { type Follower, followRun, recordElapsed, Wait } from "./waiting.ts";
 
-/** A threaded node has `refs`, and its spec is stored for all threads. A closure node has its `bodies`. */
+/** A threaded node has `refs`, and its spec is stored for all threads. The owner has the `bodies` of any node. */
 export interface Spec {
   readonly name: string;
   readonly refs?: readonly CodeRef[];
   readonly bodies?: readonly AnyBody[];
   readonly data: unknown;
+  readonly environment?: Record<string, string | undefined>;
 }
 
 /** A body's promise, and the message that it is for. */
@@ -64,6 +68,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   /** Whether the message may be run again, so that it must never be seen half replaced by its result. */
   readonly #guarded: boolean;
   #body: AnyBody | undefined;
+  #importFailure: Error | undefined;
   #epoch = -1;
   #stateIsLost = false;
 
@@ -82,6 +87,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
     this.#guarded = Body.retries[node] > 0;
     this.bodies = spec.bodies ?? [];
     this.#body = this.bodies[0];
+    if (spec.environment && !isMain) adoptEnvironment(spec.environment);
   }
 
   run(job: Address, deadline: number): Promise<unknown> | void {
@@ -124,14 +130,18 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   }
 
   #loadAndRun(job: Address, deadline: number): Promise<unknown> | void {
-    for (const ref of this.#refs) {
-      const loading = load(ref);
-      if (loading === undefined) continue;
-      Job.progress[job] = Progress.loading;
-      return loading.then(() => this.#loadAndRun(job, Infinity) ?? finish(job));
+    for (const { module } of this.#importFailure ? [] : this.#refs) {
+      if (isImported(module)) continue;
+      section(() => {
+        Job.progress[job] = Progress.loading;
+        requestPatrol(Patrol.owner);
+      });
+      return importNow(module).catch((error) => this.#importFailure = error)
+        .then(() => this.#loadAndRun(job, Infinity) ?? finish(job));
     }
     try {
-      if (pool?.supervisor.failure) throw pool.supervisor.failure;
+      const failure = this.#importFailure ?? pool?.supervisor.failure;
+      if (failure) throw failure;
       this.bodies = this.#refs.map(find<AnyBody>);
       this.#body = this.bodies[0];
     } catch (error) {
@@ -199,13 +209,12 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
       if (this.closed) return;
       section(() => jobProtocolOf(attempt.job).writeOff!(attempt.job, timeoutError(this.timeoutMs)));
     };
-    let timer = setTimeout(() => {
-      if (isMain) timer = setTimeout(giveUp, TIMEOUT_GRACE_MS);
+    // The job holds the process open, and must not do so once its graph has given up on it.
+    let clear = looseTimeout(() => {
+      if (isMain) clear = looseTimeout(giveUp, TIMEOUT_GRACE_MS);
       attempt.expire();
     }, Math.max(0, attempt.timeLeft));
-    // The job holds the process open, and must not do so once its graph has given up on it.
-    if (isMain) letProcessExitDespite(timer);
-    return () => clearTimeout(timer);
+    return () => clear();
   }
 }
 

@@ -44,6 +44,8 @@ export const Job = struct({
   clocked: Link,
   isClocked: "int",
   seenAt: "float",
+  /** When the owner first saw it `loading`. */
+  loadingSince: "float",
   /** Set when it is to end as soon as it can. Its thread reads this without the lock. */
   isCut: "int",
 

@@ -3,6 +3,7 @@
 import { Share, tryAllocate } from "../memory/heap.ts";
 import { push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
+import { clockOrigin } from "../runtime/host.ts";
 import { currentThreadIndex } from "../scheduler/seat.ts";
 import { Job } from "./jobs.ts";
 
@@ -21,7 +22,7 @@ export function recordSpan(trace: Address, job: Address): void {
   }
   Span.node[span] = Job.node[job];
   Span.thread[span] = currentThreadIndex();
-  Span.start[wide(span)] = performance.timeOrigin + Job.startedAt[wide(job)];
-  Span.end[wide(span)] = performance.timeOrigin + (Job.startedAt[wide(job)] + Job.elapsedMs[wide(job)]);
+  Span.start[wide(span)] = clockOrigin() + Job.startedAt[wide(job)];
+  Span.end[wide(span)] = clockOrigin() + (Job.startedAt[wide(job)] + Job.elapsedMs[wide(job)]);
   push(trace + Trace.spans, span);
 }

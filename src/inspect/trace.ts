@@ -1,11 +1,12 @@
-import type { GraphCore } from "../owner/core.ts";
-import { coreOf, type Graph } from "../owner/graph.ts";
 import { GraphRecord } from "../engine/records.ts";
 import { Span, Trace } from "../engine/spans.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { items } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
+import type { GraphCore } from "../owner/core.ts";
+import { coreOf, type Graph } from "../owner/graph.ts";
+import { clockOrigin, now } from "../runtime/host.ts";
 
 const PROCESS_ID = 1;
 
@@ -54,7 +55,7 @@ export function startTrace(graph: Graph): TraceRecorder {
   const core = coreOf(action, graph);
   core.assertOpen(action);
   if (core.beforeClose) throw new Error(`Cannot ${action} as graph "${core.name}" is being traced already`);
-  const start = performance.timeOrigin + performance.now();
+  const start = clockOrigin() + now();
   const trace = locked(() => GraphRecord.trace[core.address] = allocate(Trace.words));
   let data: TraceData | undefined;
   const stop = (): TraceData => data ??= core.closed ? { traceEvents: [], missed: 0 } : collect(core, trace, start);

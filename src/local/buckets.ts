@@ -6,8 +6,9 @@ import { locked } from "../memory/lock.ts";
 import { onAttach } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
+import type { ModuleMeta } from "../scheduler/modules.ts";
 import { pool, startPool } from "../scheduler/pool.ts";
-import { type CodeRef, define, type ModuleMeta } from "../scheduler/registry.ts";
+import { type CodeRef, define } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { checkCount, register, Registration, registrationsOf, unregister } from "./directory.ts";
 

@@ -10,11 +10,13 @@ import { freeMessage } from "../memory/message.ts";
 import { type Address, struct } from "../memory/struct.ts";
 import { read, storeCopy } from "../memory/values.ts";
 import { checkInteger } from "../runtime/describe.ts";
+import type { ModuleRef } from "../scheduler/modules.ts";
+import { haveSameCode } from "../scheduler/prints.ts";
 import { type CodeRef, mismatchError } from "../scheduler/registry.ts";
 import { here, Seat, seats } from "../scheduler/seat.ts";
 
 /** `url` is a message. An entry lasts while it has registrations. */
-const Entry = struct({ link: Link, url: "int", index: "int", print: "int", registrations: Chain });
+const Entry = struct({ link: Link, url: "int", index: "int", print: "int", place: "int", registrations: Chain });
 
 /** `bucket` is a message with the thread's shared array, if it has one. */
 export const Registration = struct({ link: Link, entry: "int", thread: "int", bucket: "int" });
@@ -27,7 +29,8 @@ export function checkCount(action: string, count: number | undefined): number {
 /** Registers this thread. Dead threads do not count towards `count`, or a replacement would be one too many. */
 export function register(ref: CodeRef, count: number): Address {
   const found = findEntry(ref);
-  if (found !== 0 && Entry.print[found] !== ref.print) throw mismatchError(ref);
+  const known = { ...ref, print: Entry.print[found], place: Entry.place[found] };
+  if (found !== 0 && !haveSameCode(known, ref)) throw mismatchError(ref);
   if (count !== Infinity && registrationsOf(ref).filter((other) => seatOf(other) !== 0).length >= count) {
     throw new RangeError(
       `Cannot give one more thread a value of ${describeLocal(ref)} as its count is ${count}: ` +
@@ -67,21 +70,28 @@ export function seatOf(registration: Address): Address {
   return seats().find((seat) => Seat.thread[seat] === Registration.thread[registration]) ?? 0;
 }
 
-export function describeLocal({ label, index, url }: CodeRef): string {
+export function describeLocal({ label, index, module: { url } }: CodeRef): string {
   return `${label} (definition ${index + 1} of ${url || "its module"})`;
 }
 
-function findEntry({ url, index }: CodeRef): Address {
+function findEntry({ module, index }: CodeRef): Address {
+  const url = keyOf(module);
   let entry = Chain.head[DIRECTORY];
   while (entry !== 0 && (Entry.index[entry] !== index || read(Entry.url[entry]) !== url)) entry = Link.next[entry];
   return entry;
 }
 
-function addEntry({ url, index, print }: CodeRef): Address {
+function addEntry({ module, index, print, place }: CodeRef): Address {
   const entry = allocate(Entry.words);
-  Entry.url[entry] = storeCopy(url);
+  Entry.url[entry] = storeCopy(keyOf(module));
   Entry.index[entry] = index;
   Entry.print[entry] = print;
+  Entry.place[entry] = place;
   append(DIRECTORY, entry);
   return entry;
+}
+
+/** A module that was reloaded with other code has thread-locals of its own. */
+function keyOf({ url, version }: ModuleRef): string {
+  return `${version} ${url}`;
 }

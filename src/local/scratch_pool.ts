@@ -1,4 +1,5 @@
-import { define, type ModuleMeta } from "../scheduler/registry.ts";
+import type { ModuleMeta } from "../scheduler/modules.ts";
+import { define } from "../scheduler/registry.ts";
 
 /** The sole use of one scratch value, until it is released. */
 export interface Scratch<T> extends Disposable {

@@ -6,8 +6,9 @@ import { type Address, onAttach } from "../memory/struct.ts";
 import { checkFunction, textOf } from "../runtime/describe.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import type { Worker } from "../runtime/threads.ts";
+import type { ModuleMeta } from "../scheduler/modules.ts";
 import { pool, startPool } from "../scheduler/pool.ts";
-import { type CodeRef, define, find, type ModuleMeta } from "../scheduler/registry.ts";
+import { type CodeRef, define, find } from "../scheduler/registry.ts";
 import { question } from "../scheduler/requests.ts";
 import { isMain } from "../scheduler/seat.ts";
 import {

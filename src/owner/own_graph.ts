@@ -7,7 +7,7 @@ import { Chain, members } from "../memory/chain.ts";
 import { encode, isShared } from "../memory/codec/mod.ts";
 import { ignoreWreck, locked } from "../memory/lock.ts";
 import { checkFunction, checkOptions, checkSignal } from "../runtime/describe.ts";
-import { isImporting } from "../scheduler/registry.ts";
+import { isImporting } from "../scheduler/imports.ts";
 import { here, isMain, ownerOnlyError, Seat } from "../scheduler/seat.ts";
 import { coreOf, Graph } from "./graph.ts";
 import { PipeNode } from "./node.ts";

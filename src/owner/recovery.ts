@@ -43,7 +43,7 @@ export function recover(seat: Address, cause: Error): void {
     return jobs.length + holds > 0;
   });
   // With no message to carry the error, it would go unseen.
-  if (!wasBusy && Seat.hasWorked[seat] === 1) warn(cause.message);
+  if (!wasBusy && Seat.hasWorked[seat] === 1 && Seat.isStale[seat] === 0) warn(cause.message);
 }
 
 /** A reservation stood for work that is now lost, unless the body that made it was still running, and fails anyway. */

@@ -8,10 +8,12 @@
 import { TIMEOUT_GRACE_MS, timeoutError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
 import { isOverdue, overdueFlights, stopClock } from "../engine/body_node/clocks.ts";
+import { modulesOf } from "../engine/body_node/finishing.ts";
 import { loseState } from "../engine/body_node/pinning.ts";
 import { Body } from "../engine/body_node/record.ts";
 import { findHold, Hold, releaseHold } from "../engine/holds.ts";
 import { isFlight, Job, jobProtocolOf, jobsOf, moveJob, Progress, Verdict } from "../engine/jobs.ts";
+import { failGraph, newNotice, NoticeKind } from "../engine/notices.ts";
 import { relieveStalled } from "../engine/patrol.ts";
 import { Call, callOf, Graphs, Node } from "../engine/records.ts";
 import { runningCall } from "../engine/runs.ts";
@@ -19,6 +21,7 @@ import { GRAPHS, POOL } from "../memory/areas.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, onAttach, wide } from "../memory/struct.ts";
+import { storeReference } from "../memory/values.ts";
 import { now } from "../runtime/host.ts";
 import { pool } from "../scheduler/pool.ts";
 import { hasWorkInHand, here, isRetiring, Pool, Seat, seats } from "../scheduler/seat.ts";
@@ -118,14 +121,34 @@ function replaceAfter(inspect: (doomed: Doomed) => void): void {
   doomed.forEach((cause, seat) => pool?.supervisor.abandon(seat, cause));
 }
 
-/** Times a job from when its last body has started. Returns whether the thread has one with a timeout. */
+/** Times a job from when its last body has started. Returns whether the thread has one to come back to. */
 function checkRunning(seat: Address, time: number, doomed: Doomed): boolean {
+  if (checkImport(seat, time, doomed)) return true;
   const timed = members(seat + Seat.jobs).filter((job) => Body.timeoutMs[wide(Job.node[job])] > 0);
   for (const job of timed) {
     if (Atomics.load(Job.unstarted, job) <= 0 && Job.progress[job] !== Progress.loading) Job.seenAt[wide(job)] ||= time;
     if (isOverdue(job, time - TIMEOUT_GRACE_MS)) doomed.set(seat, replacedError(seat, Job.node[job]));
   }
   return timed.length > 0;
+}
+
+/** Returns whether the thread is importing a module. */
+function checkImport(seat: Address, time: number, doomed: Doomed): boolean {
+  const job = members(seat + Seat.jobs).find((job) =>
+    Job.progress[job] === Progress.loading && Job.writtenOff[job] === 0
+  );
+  if (job === undefined) return false;
+  const node = Job.node[job];
+  if (time - (Job.loadingSince[wide(job)] ||= time) < Body.importMs[node]) return true;
+  const cause = new Error(
+    `A pool thread has not finished importing ${modulesOf(node)} after ${
+      Math.round(Body.importMs[node] / 1000)
+    } seconds. ` +
+      "Every pool thread runs that module's top level: put what waits for the owner alone under `if (isMain)`",
+  );
+  failGraph(newNotice(NoticeKind.threw, node, 0, storeReference(cause)));
+  doomed.set(seat, cause);
+  return true;
 }
 
 /** False if its thread is recording its outcome just now. That may run users' getters, so it is timed like any job. */
@@ -140,14 +163,19 @@ function giveUpFlight(job: Address, seat: Address, failure: Error, cause: Error)
   releaseHoldsOf(job, seat);
   jobProtocolOf(job).writeOff!(job, failure);
   if (Task.home[node] === seat) loseState(node);
+  retire(seat, cause);
+  moveJob(job, seat + Seat.strays);
+  return true;
+}
+
+/** For a thread that is about to be retiring. In a section. */
+export function retire(seat: Address, cause: Error): void {
   if (!isRetiring(seat)) {
     Seat.answeredAt[wide(seat)] = now();
     Seat.hasPacked[seat] = 0;
   }
-  moveJob(job, seat + Seat.strays);
   causes.set(seat, cause);
   requestPatrol(Patrol.owner);
-  return true;
 }
 
 function releaseHoldsOf(job: Address, seat: Address): void {

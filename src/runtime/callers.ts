@@ -52,3 +52,12 @@ export function placeOfCall(entry: unknown): Place {
   traces.captureStackTrace?.(holder, entry);
   return () => /^\s*at (?:async )?(?:[^(\n]*\()?(.+?:\d+):\d+\)?$/m.exec(String(holder.stack))?.[1];
 }
+
+/** The same places as `callersOf`, as the source has them where a tool maps them back, and without their columns. */
+export function sourceLinesOf(entry: (...args: never[]) => unknown): string[] {
+  const holder: { stack?: unknown } = {};
+  traces.captureStackTrace?.(holder, entry);
+  const frames = String(holder.stack).split("\n").slice(1).filter((frame) => !frame.includes("(<anonymous>)"));
+  const end = frames.findIndex((frame) => /[\\/]node_modules[\\/]|\bnode:|^\s*at async /.test(frame));
+  return frames.slice(0, end < 0 ? undefined : end).map((frame) => /[^\\/]+?:\d+(?=:\d+\)?$)/.exec(frame)?.[0] ?? "");
+}

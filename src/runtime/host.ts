@@ -1,6 +1,9 @@
 /** Probes of the host. Edge hosts have no `process`, so nothing here assumes one. */
 
 interface HostProcess {
+  readonly argv: string[];
+  readonly env: Record<string, string | undefined>;
+  cwd(): string;
   readonly execArgv: readonly string[];
   getBuiltinModule?(name: string): unknown;
   on?(event: string, listener: (value: unknown) => void): void;
@@ -24,7 +27,7 @@ interface Timers {
 const host = globalThis as unknown as {
   process?: HostProcess;
   navigator?: { hardwareConcurrency?: number; userAgent?: string };
-  Deno?: unknown;
+  Deno?: { permissions: { querySync(permission: object): { state: string } } };
   Bun?: { gc(synchronously: boolean): void };
 };
 
@@ -48,8 +51,18 @@ export function builtin<T>(name: string): T | undefined {
 /** Twice the growth of outside memory at which V8 starts a full collection. */
 const BALLAST_BYTES = 128 * 2 ** 20;
 
-const timers = builtin<Timers>("timers");
-const clock = performance;
+/** Tests fake the clocks and timers, so those are taken now. A fake that is in place already keeps the real ones. */
+function unfaked<T>(name: string, found: T): T {
+  const fake = (setTimeout as { clock?: Record<string, T | undefined> }).clock;
+  return fake?.[`_${name}`] ?? found;
+}
+
+const timers = builtin<Timers>("timers") ?? globalThis as unknown as Timers;
+const startTimer = unfaked("setTimeout", timers.setTimeout);
+const stopTimer = unfaked("clearTimeout", timers.clearTimeout);
+const startInterval = unfaked("setInterval", timers.setInterval);
+const startImmediate = isEdge ? undefined : unfaked("setImmediate", timers.setImmediate);
+const clock = unfaked("performance", performance);
 
 /** The longest delay that a timer honours. */
 export const MAX_DELAY_MS = 2 ** 31 - 1;
@@ -60,7 +73,12 @@ export function now(): number {
 }
 
 /** Whole milliseconds on the wall clock, which may jump, but is the cheaper to read. */
-export const wallMs: () => number = Date.now;
+export const wallMs: () => number = unfaked("Date", Date).now;
+
+/** When this thread's clock started, in milliseconds since the epoch. */
+export function clockOrigin(): number {
+  return clock.timeOrigin;
+}
 
 /** How many threads the machine can run at once. */
 export function availableParallelism(): number {
@@ -70,8 +88,8 @@ export function availableParallelism(): number {
 
 /** Calls back once the event loop has served its timers and I/O. */
 export function afterTurn(callback: () => void): void {
-  if (timers) timers.setImmediate(callback);
-  else setTimeout(callback, 0);
+  if (startImmediate) startImmediate(callback);
+  else startTimer(callback, 0);
 }
 
 /** Resolves once the event loop has served its timers and I/O. */
@@ -81,29 +99,29 @@ export function nextTurn(): Promise<void> {
 
 /** A timeout that keeps the process alive. Returns a function that clears it. */
 export function foregroundTimeout(callback: () => void, ms: number): () => void {
-  const clock = timers ?? globalThis as unknown as Timers;
-  const timer = clock.setTimeout(callback, ms);
-  return () => clock.clearTimeout(timer);
+  const timer = startTimer(callback, ms);
+  return () => stopTimer(timer);
 }
 
-/** A timeout that does not keep the process alive. Returns a function that clears it. */
+/** The same for one that does not. At the edge, where it would die with its request, it never fires. */
 export function backgroundTimeout(callback: () => void, ms: number): () => void {
-  const timer = timers?.setTimeout(callback, ms);
-  timer?.unref();
-  return () => timers?.clearTimeout(timer!);
+  return isEdge ? () => {} : looseTimeout(callback, ms);
 }
 
-/** Keeps a timer of the global `setTimeout` from holding the process open. At the edge it is a number, and holds none. */
-export function letProcessExitDespite(timer: unknown): void {
-  (timer as Partial<Timer>).unref?.();
+/** A timeout that fires on any host, and keeps none alive. */
+export function looseTimeout(callback: () => void, ms: number): () => void {
+  const timer = startTimer(callback, ms);
+  // At the edge it is a number.
+  timer.unref?.();
+  return () => stopTimer(timer);
 }
 
 /** Whether `promise` settles within `ms`. */
 export function settlesWithin(promise: Promise<unknown>, ms: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = ms <= MAX_DELAY_MS ? setTimeout(resolve, ms, false) : undefined;
+    const clear = ms <= MAX_DELAY_MS ? foregroundTimeout(() => resolve(false), ms) : undefined;
     const settled = (): void => {
-      clearTimeout(timer);
+      clear?.();
       resolve(true);
     };
     promise.then(settled, settled);
@@ -117,7 +135,7 @@ let anchored = false;
 export function keepAlive(wanted: boolean): void {
   if (wanted === anchored) return;
   anchored = wanted;
-  anchor ??= timers?.setInterval(() => {}, MAX_DELAY_MS);
+  if (!isEdge) anchor ??= startInterval(() => {}, MAX_DELAY_MS);
   if (wanted) anchor?.ref();
   else anchor?.unref();
 }
@@ -138,4 +156,15 @@ export function collectSharedGarbage(): void {
 /** Tells the user of something that has no caller to be thrown to. */
 export function warn(text: string): void {
   console.warn(`[millrace] ${text}`);
+}
+
+const said = new Set<string>();
+
+export function warnOnce(text: string, topic: string = text): void {
+  if (said.size < said.add(topic).size) warn(text);
+}
+
+/** Whether Deno gives a permission without asking the user. Other runtimes never ask. */
+export function isGranted(permission: { name: string; path?: string }): boolean {
+  return host.Deno === undefined || host.Deno.permissions.querySync(permission).state === "granted";
 }

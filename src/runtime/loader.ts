@@ -1,17 +1,47 @@
 /** Importing users' modules in a pool thread. */
 
-import { builtin, hostProcess, isBun, isDeno } from "./host.ts";
+import { textOf } from "./describe.ts";
+import { builtin, hostProcess, isBun, isDeno, warn } from "./host.ts";
+import { urlOf } from "./module_files.ts";
+import { preloadsOfOwner } from "./setting.ts";
+import { importThroughVite } from "./vite.ts";
 
 interface Modules {
   registerHooks?: unknown;
   createRequire(from: string): { resolve(name: string): string };
 }
 
+/** How the owner came by a module, which is how a thread must too. */
+export type Route =
+  | { readonly kind: "native" }
+  | { readonly kind: "vite"; readonly root: string; readonly isVitest: boolean }
+  | { readonly kind: "bundle"; readonly entry: string };
+
+type Bundle = { modules?: Record<string, () => Promise<unknown>>; default?: Bundle };
+
+/** Added to a URL to import it afresh. */
+export const RETRY: RegExp = /[?&]millrace-retry=\d+$/;
+
 let loaderIsReady: Promise<void> | undefined;
 
-export async function importModule(url: string): Promise<void> {
-  await (loaderIsReady ??= registerTsx(url));
-  await load(url);
+/** `url` is the module's id, if it is in a bundle. Imports with the same `retry` are one. */
+export async function importModule(url: string, route: Route, retry: number): Promise<void> {
+  await (loaderIsReady ??= prepareLoader(url));
+  if (route.kind === "vite") return await importThroughVite(url, route, load);
+  if (route.kind === "native") {
+    return void await load(retry === 0 ? url : `${url}${url.includes("?") ? "&" : "?"}millrace-retry=${retry}`);
+  }
+  const bundle = await load(route.entry) as Bundle;
+  const importBundled = (bundle.modules ?? bundle.default?.modules)?.[url];
+  if (importBundled === undefined) throw new Error(`${route.entry} is from another build`);
+  await importBundled();
+}
+
+async function prepareLoader(importer: string): Promise<void> {
+  await registerTsx(importer);
+  for (const preload of preloadsOfOwner()) {
+    await load(preload).catch((error) => warn(`The preload ${preload} failed on a pool thread: ${textOf(error)}`));
+  }
 }
 
 function load(url: string): Promise<unknown> {
@@ -26,6 +56,5 @@ async function registerTsx(importer: string): Promise<void> {
   if (flag === undefined) return;
   // `require` finds the package wherever the flag does, but only the ES module form of its API works.
   const commonJs = modules.createRequire(flag.startsWith("file:") ? flag : importer).resolve("tsx/esm/api");
-  const { href } = builtin<{ pathToFileURL(path: string): URL }>("url")!.pathToFileURL(commonJs);
-  (await load(href.replace(/\.cjs$/, ".mjs")) as { register(): unknown }).register();
+  (await load(urlOf(commonJs).replace(/\.cjs$/, ".mjs")) as { register(): unknown }).register();
 }

@@ -1,6 +1,7 @@
 /** Starting, stopping and talking to threads, over `node:worker_threads`, which all three runtimes have. */
 
-import { builtin, hostProcess, isDeno } from "./host.ts";
+import { builtin, hostProcess, isBun, isDeno } from "./host.ts";
+import { isJest } from "./tools.ts";
 
 /** One end of a channel between two threads. */
 export interface Port {
@@ -21,7 +22,11 @@ export interface Worker {
 }
 
 interface WorkerThreads {
-  Worker: new (url: URL, options: { workerData: unknown; transferList: Port[] }) => Worker;
+  Worker: new (
+    url: URL,
+    options: { workerData: unknown; transferList: Port[]; argv: string[]; env: unknown },
+  ) => Worker;
+  SHARE_ENV: unknown;
   MessageChannel: new () => { port1: Port; port2: Port };
   receiveMessageOnPort(port: Port): { message: unknown } | undefined;
   parentPort: Port | null;
@@ -53,7 +58,13 @@ export function startThread(
 ): Worker {
   // Deno refuses to start a worker from an http(s) URL, which a JSR import has, but a data: module may import one.
   const boot = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`);
-  const worker = new threads!.Worker(boot, { workerData: { [BOOT_KEY]: data }, transferList });
+  const worker = new threads!.Worker(boot, {
+    workerData: { [BOOT_KEY]: data },
+    transferList,
+    // For code that runs before the library can set them. Only Node leaves out the script.
+    argv: isDeno || isBun ? hostProcess!.argv.slice(2) : ["[pool thread]", ...hostProcess!.argv.slice(2)],
+    env: isJest ? hostProcess!.env : threads!.SHARE_ENV,
+  });
   for (const event of Object.keys(listeners) as WorkerEvent[]) worker.on(event, listeners[event]);
   worker.unref();
   return worker;

@@ -5,13 +5,15 @@ import { joinPeers } from "../memory/attachments.ts";
 import { formatHeap } from "../memory/heap.ts";
 import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
-import { checkInteger, checkOptions } from "../runtime/describe.ts";
-import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive } from "../runtime/host.ts";
+import { checkInteger, checkOptions, invalid } from "../runtime/describe.ts";
+import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive, warnOnce } from "../runtime/host.ts";
 import { reserveHeap } from "../runtime/reservation.ts";
 import { hasThreads } from "../runtime/threads.ts";
+import { succeedEarlierTests } from "../runtime/tools.ts";
+import { bundleEntry } from "./modules.ts";
 import { OwnerLoop } from "./owner_loop.ts";
 import { addSeat, here, isMain, Pool, Seat, takeSeat } from "./seat.ts";
-import { Supervisor } from "./supervisor.ts";
+import { oneThreadText, Supervisor } from "./supervisor.ts";
 import { work } from "./work.ts";
 
 const MEBIBYTE = 2 ** 20;
@@ -24,6 +26,8 @@ export interface PoolOptions {
   threads?: number;
   /** Bytes of shared heap, from 1 MiB to 2 GiB. Pages cost nothing until used. Default: 1 GiB, or 32 MiB at the edge. */
   memory?: number;
+  /** Makes it an error when threaded bodies cannot run on threads. Default: they run on the owner, with a warning. */
+  requireThreads?: boolean;
 }
 
 export interface RunningPool {
@@ -33,6 +37,7 @@ export interface RunningPool {
 }
 
 let settings = withDefaults({});
+let wantsNoThreads = false;
 let entryUrl: string | undefined;
 let stopping: Promise<void> | undefined;
 let teardown: () => Promise<void>;
@@ -53,10 +58,16 @@ export function wirePool(url: string | undefined, beforeShutdown: () => Promise<
 export function configure(options: PoolOptions): void {
   const action = "configure the pool";
   checkOptions(action, options);
-  const { threads, memory } = options;
+  const { threads, memory, requireThreads = false } = options;
   if (threads !== undefined) checkInteger(action, "threads", threads, 0, MAX_THREADS);
   if (memory !== undefined) checkInteger(action, "memory, in bytes,", memory, MEMORY.least, MEMORY.most);
+  if (typeof requireThreads !== "boolean") throw invalid(action, "requireThreads", "true or false", requireThreads);
   const wanted = withDefaults(options);
+  if (requireThreads && (wanted.threads === 0 || (pool && Pool.size[POOL] === 0))) {
+    throw new Error(
+      `Cannot ${action} with requireThreads as ${threads === 0 ? "threads is 0" : "this host has no threads"}`,
+    );
+  }
   if (pool && (wanted.threads !== settings.threads || wanted.memory !== settings.memory)) {
     throw new Error(
       "Cannot configure the pool as it is in use: call configure() before the first graph or thread-local value, " +
@@ -64,6 +75,11 @@ export function configure(options: PoolOptions): void {
     );
   }
   settings = wanted;
+  wantsNoThreads = threads === 0;
+}
+
+export function requiresThreads(): boolean {
+  return settings.requireThreads;
 }
 
 /** How many threads may run bodies: those of the pool, and the owner. */
@@ -75,6 +91,7 @@ export function maxConcurrency(): number {
 export function startPool(): RunningPool {
   if (pool) return pool;
   assertNotStopping();
+  succeedEarlierTests(() => work.isPending() || shutdown().catch(() => {}));
   const { threads, memory } = settings;
   const heap = reserveHeap(memory, threads > 0);
   attach(heap);
@@ -86,13 +103,14 @@ export function startPool(): RunningPool {
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
   joinPeers(here + Seat.peer, here + Seat.peer);
   onLostLock(wreck);
-  const supervisor = new Supervisor(heap, entryUrl, wreck);
+  const supervisor = new Supervisor(heap, { entry: () => bundleEntry ?? entryUrl, requiresThreads, wreck });
   return pool = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
 }
 
 /** Makes sure that the pool's threads are on their way. */
 export function startThreads(): void {
   const running = startPool();
+  if (!hasThreads && !isEdge && !wantsNoThreads) warnOnce(oneThreadText("it has no workers or no shared memory"));
   if (running.threadsRequested || settings.threads === 0) return;
   running.threadsRequested = true;
   setAlone(false);
@@ -149,5 +167,6 @@ function withDefaults(options: PoolOptions): Required<PoolOptions> {
   return {
     threads: hasThreads ? options.threads ?? Math.min(MAX_THREADS, availableParallelism()) : 0,
     memory: memory - memory % 8,
+    requireThreads: options.requireThreads ?? false,
   };
 }

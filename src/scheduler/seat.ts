@@ -9,6 +9,7 @@ import { allocate, bytesInUse } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { type Address, struct, Word, WORD_BYTES } from "../memory/struct.ts";
 import type { Reservation } from "../runtime/reservation.ts";
+import type { Setting } from "../runtime/setting.ts";
 import { bootData, type Port } from "../runtime/threads.ts";
 import { Line } from "./tasks.ts";
 
@@ -35,6 +36,8 @@ export const Seat = struct({
   pins: "int",
   /** Set while other threads have tired of leaving work to it. */
   lags: "int",
+  /** Set once the owner wants it replaced, as it has modules that it cannot import afresh. */
+  isStale: "int",
   /** For a retiring thread: set once it has handed over its nodes' `state`, and when the owner last knew it to answer. */
   hasPacked: "int",
   answeredAt: "float",
@@ -44,6 +47,8 @@ export const Seat = struct({
   guard: Word,
   booted: "int",
   hasWorked: "int",
+  /** A bit for each module that it has failed to import. It is atomic. */
+  failedImports: "int",
   cache: Cache,
 });
 
@@ -75,6 +80,7 @@ export interface Boot {
   readonly heap: Reservation;
   readonly seat: Address;
   readonly port: Port;
+  readonly setting: Setting;
   /** Set by the copy of the library that serves this thread, should a body import a second one. */
   taken?: boolean;
 }
@@ -142,9 +148,9 @@ export function hasWorkInHand(seat: Address): boolean {
   return flightsOf(seat) + Chain.size[seat + Seat.jobs] > 0;
 }
 
-/** A thread with a body that was given up is replaced, as soon as it has no other work in hand. */
+/** A thread that is stale, or has a body that was given up, is replaced as soon as it has no other work in hand. */
 export function isRetiring(seat: Address): boolean {
-  return Chain.size[seat + Seat.strays] > 0;
+  return Chain.size[seat + Seat.strays] + Seat.isStale[seat] > 0;
 }
 
 /** Whether the thread lacks attachments, without which it can read no new message. */

@@ -1,14 +1,16 @@
 /** The owner's side of the pool: it starts threads, and replaces those that die or will not stop. */
 
 import { POOL } from "../memory/areas.ts";
+import { admitPeer } from "../memory/attachments.ts";
 import { fence } from "../memory/guard.ts";
 import { lock, lockBreakage, locked, unlessWrecked } from "../memory/lock.ts";
-import { admitPeer } from "../memory/attachments.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
-import { afterTurn, backgroundTimeout, settlesWithin, warn } from "../runtime/host.ts";
+import { afterTurn, backgroundTimeout, foregroundTimeout, settlesWithin, warn, warnOnce } from "../runtime/host.ts";
 import type { Reservation } from "../runtime/reservation.ts";
+import { currentSetting } from "../runtime/setting.ts";
 import { STARTS_AT_ONCE, startThread, stopThread, type Worker } from "../runtime/threads.ts";
+import { toolPhrase } from "./modules.ts";
 import { updateKeepAlive } from "./owner_loop.ts";
 import { dismiss, receiveReply } from "./requests.ts";
 import { addSeat, type Boot, ownerSeat, Pool, Seat } from "./seat.ts";
@@ -31,6 +33,14 @@ export interface PoolThread {
   fate?: Error;
 }
 
+/** What a supervisor asks of its pool. */
+export interface Charter {
+  /** The module that a thread starts from. */
+  entry(): string | undefined;
+  requiresThreads(): boolean;
+  wreck(cause: Error): void;
+}
+
 let lastThreadId = 0;
 
 /** The threads of one lifetime of the heap. */
@@ -39,16 +49,14 @@ export class Supervisor {
   failure: Error | undefined;
   readonly #threads = new Map<Address, PoolThread>();
   #heap: Reservation;
-  readonly #entry: string | undefined;
-  readonly #wreck: (cause: Error) => void;
+  readonly #charter: Charter;
   #stopped = false;
   #hasShownLife = false;
   #clearHandshake: (() => void) | undefined;
 
-  constructor(heap: Reservation, entry: string | undefined, wreck: (cause: Error) => void) {
+  constructor(heap: Reservation, charter: Charter) {
     this.#heap = heap;
-    this.#entry = entry;
-    this.#wreck = wreck;
+    this.#charter = charter;
   }
 
   get threads(): PoolThread[] {
@@ -60,7 +68,7 @@ export class Supervisor {
   }
 
   start(count: number): void {
-    if (!this.#entry) {
+    if (!this.#charter.entry()) {
       return this.#fail(new Error("import.meta.url is missing, as it is in a bundle that is not an ES module"));
     }
     lock();
@@ -80,8 +88,8 @@ export class Supervisor {
     if (thread === undefined || this.#stopped) return;
     thread.fate ??= cause;
     if (fence(seat + Seat.guard)) unlessWrecked(() => this.#replace(thread, thread.fate!));
-    else if (thread.hasExited) this.#wreck(lockBreakage() ?? thread.fate);
-    else setTimeout(() => this.#threads.get(seat) === thread && this.abandon(seat, cause));
+    else if (thread.hasExited) this.#charter.wreck(lockBreakage() ?? thread.fate);
+    else foregroundTimeout(() => this.#threads.get(seat) === thread && this.abandon(seat, cause), 0);
   }
 
   /** Ends every thread, wherever it is. The heap must not be used again. */
@@ -121,7 +129,8 @@ export class Supervisor {
     let exited: () => void;
     const exit = new Promise<void>((resolve) => exited = resolve);
     try {
-      const worker = startThread(this.#entry!, { heap: this.#heap, seat, port } satisfies Boot, [port], {
+      const boot: Boot = { heap: this.#heap, seat, port, setting: currentSetting() };
+      const worker = startThread(this.#charter.entry()!, boot, [port], {
         online: () => this.#hasShownLife = true,
         message: (posted) => {
           receiveReply(posted);
@@ -174,17 +183,20 @@ export class Supervisor {
   }
 
   #runOnOwner(reason: string): void {
-    warn(`Threads cannot be started here (${reason}), so all bodies run on this one. Choose that with { threads: 0 }`);
+    if (this.#charter.requiresThreads()) return this.#fail(new Error(reason), "Or turn off requireThreads");
+    warnOnce(oneThreadText(reason));
     Pool.size[POOL] = 0;
     this.#handPoolToOwner();
   }
 
   /** The owner takes the pool's tasks only to fail them. */
-  #fail(cause: Error): void {
+  #fail(cause: Error, lastResort = "Or run without threads, with configure({ threads: 0 })"): void {
     this.failure = new Error(
-      `The pool's threads cannot start: ${cause.message}. Each must be able to import ${this.#entry ?? "the library"}` +
-        ": bundle as an ES module, keep top-level work under `if (isMain)`, and on Deno pass --allow-read. " +
-        "Or run without threads, with configure({ threads: 0 })",
+      `The pool's threads cannot start${
+        toolPhrase({ kind: "native" })
+      }: ${cause.message}. Each must be able to import ${this.#charter.entry() ?? "the library"}` +
+        ": bundle with @millrace/flow/plugin and keep its output together, or bundle as an ES module and keep top-level " +
+        `work under \`if (isMain)\`. On Deno pass --allow-read. ${lastResort}`,
       { cause },
     );
     this.#handPoolToOwner();
@@ -195,4 +207,8 @@ export class Supervisor {
     Pool.ownerRunsPool[POOL] = 1;
     unlockAndRing();
   }
+}
+
+export function oneThreadText(reason: string): string {
+  return `Threads cannot be started here (${reason}), so all bodies run on this one. Choose that with { threads: 0 }`;
 }

@@ -5,6 +5,8 @@ import { joinPeers } from "../memory/attachments.ts";
 import { lock } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
+import { pathOf } from "../runtime/module_files.ts";
+import { adoptSetting, hideScriptAmong } from "../runtime/setting.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
 import { guardAgainstSecondExit } from "../runtime/threads.ts";
 import { hasWork } from "./lanes.ts";
@@ -35,7 +37,7 @@ let work: PoolWork;
 let hasTimer = false;
 
 /** Joins the pool. Work starts a turn later, because in a bundle the user's code is yet to be evaluated. */
-export function becomePoolThread(boot: Boot, duties: PoolWork): void {
+export function becomePoolThread(boot: Boot, duties: PoolWork, entry = ""): void {
   work = duties;
   attach(boot.heap);
   takeSeat(boot.seat);
@@ -44,7 +46,9 @@ export function becomePoolThread(boot: Boot, duties: PoolWork): void {
   writeOutputDirectly();
   guardAgainstSecondExit();
   serveRequests();
-  nextTurn().then(loop);
+  adoptSetting(boot.setting);
+  // In a bundle, the script is being imported just now.
+  nextTurn().then(hideScriptAmong([{ path: entry.startsWith("file:") ? pathOf(entry) : entry }])).then(loop);
 }
 
 async function loop(): Promise<never> {

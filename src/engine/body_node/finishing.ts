@@ -136,10 +136,8 @@ function standIn(original: Address): Address {
 }
 
 function failImport(node: Address, cause: Error): void {
-  const { refs } = read(Body.spec[node]) as { refs: CodeRef[] };
-  const urls = [...new Set(refs.map(({ url }) => url))].join(" or ");
   const error = new Error(
-    `Importing ${urls} has killed ${MAX_IMPORT_DEATHS} threads. ${cause.message}. ` +
+    `Importing ${modulesOf(node)} has killed ${MAX_IMPORT_DEATHS} threads. ${cause.message}. ` +
       "Every pool thread imports that module: put its top-level work under `if (isMain)`",
     { cause },
   );
@@ -167,4 +165,10 @@ function account(job: Address, count: number, { pieces }: Rules): void {
   if (trace !== 0) recordSpan(trace, job);
   if (pieces === undefined) learnFromRun(node, count, elapsed);
   else pieces.conclude(job);
+}
+
+/** For errors. */
+export function modulesOf(node: Address): string {
+  const { refs } = read(Body.spec[node]) as { refs: CodeRef[] };
+  return [...new Set(refs.map(({ module }) => module.url))].join(" or ");
 }

@@ -22,6 +22,8 @@ export const Body = struct({
   stateLost: "int",
   /** Threads that have died while importing the body's module, since one last ran it. */
   importDeaths: "int",
+  /** How long a thread may take to import its module. */
+  importMs: "int",
 
   /** 0 for none. Its flights on the pool are then `clocked`, oldest first, and it is among the `Graphs.clocked`. */
   timeoutMs: "float",

@@ -13,14 +13,16 @@ import { allocate, free, Share } from "../../memory/heap.ts";
 import { locked } from "../../memory/lock.ts";
 import { freeMessage } from "../../memory/message.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { prepare, store } from "../../memory/values.ts";
+import { prepare, read, store } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
+import { unsharedEnvironment } from "../../runtime/setting.ts";
 import { maxConcurrency, pool, startThreads } from "../../scheduler/pool.ts";
 import { bodySourceOf, threadedRef } from "../../scheduler/registry.ts";
 import { question } from "../../scheduler/requests.ts";
 import { here } from "../../scheduler/seat.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
 import type { GraphCore } from "../core.ts";
+import { importLimitOf, prepareThreads } from "../loading.ts";
 import { type GraphNode, vertexOf } from "../node.ts";
 import type { Vertex } from "../vertex.ts";
 import { type BodyOptions, checkBodyOptions, type Settings } from "./body_options.ts";
@@ -55,7 +57,9 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   }
   checkCopyable(action, ref ? { data, state } : { state });
   const bodies = [body, ...plan.fused ?? []];
-  const spec: Spec = { name, refs: ref && bodies.map((body) => threadedRef(body)!), data };
+  const refs = ref && bodies.map((body) => threadedRef(body)!);
+  const onPool = refs !== undefined && prepareThreads(action, refs);
+  const spec: Spec = { name, refs, data, environment: onPool ? unsharedEnvironment() : undefined };
   // A serial node keeps its order by itself.
   const windowSize = plan.ordered && settings.concurrency > 1 ? windowSizeFor(settings.concurrency) : 0;
 
@@ -65,7 +69,7 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
     if (ref) parts.spec = storeForThreads(spec);
     if (state !== undefined) parts.pristine = storeForThreads({ state });
     if (windowSize > 0) parts.window = locked(() => allocate(windowSize, Share.input));
-    const shape = { ...settings, words: plan.words ?? Body.words, inputs: 1, outputs: plan.outputs, threaded: !!ref };
+    const shape = { ...settings, words: plan.words ?? Body.words, inputs: 1, outputs: plan.outputs, threaded: onPool };
     vertex = draft.add(shape);
   } catch (error) {
     locked(() => {
@@ -81,12 +85,16 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   Body.pristine[node] = parts.pristine;
   Body.window[node] = parts.window;
   Body.windowSize[node] = windowSize;
-  Body.pin[node] = ref !== undefined && state !== undefined ? Pin.wanted : Pin.none;
+  Body.pin[node] = onPool && state !== undefined ? Pin.wanted : Pin.none;
   Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
   vertex.part = { restoreBody: () => restoreBody(node) };
   if (draft.isUnnamed) vertex.source = bodySourceOf(body);
-  if (ref) startThreads();
-  else addRunner(node, new BodyRunner(node, { ...spec, bodies }));
+  if (onPool) {
+    Body.importMs[node] = importLimitOf(refs);
+    startThreads();
+  } else {
+    addRunner(node, new BodyRunner(node, { ...ref ? read(parts.spec) as Spec : spec, bodies }));
+  }
   return vertex;
 }
 

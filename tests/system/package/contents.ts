@@ -18,8 +18,8 @@ export function describeContents(tarball: string): void {
       await project.succeeds(tool("publint"), "run", tarball, "--strict");
     });
 
-    it("satisfies arethetypeswrong, as a package of ES modules", async () => {
-      await project.succeeds(tool("attw"), tarball, "--profile=esm-only", "--no-definitely-typed");
+    it("satisfies arethetypeswrong, imported or required", async () => {
+      await project.succeeds(tool("attw"), tarball, "--profile=node16", "--no-definitely-typed");
     });
 
     it("has declarations that tsc accepts and enforces", async () => {
