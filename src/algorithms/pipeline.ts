@@ -89,7 +89,7 @@ export function parallelPipeline(
   options: PipelineOptions = {},
 ): AsyncGenerator<unknown, void, undefined> {
   const action = "run parallelPipeline";
-  checkCall("parallelPipeline", {}, options);
+  checkCall("parallelPipeline", {}, options, ["tokens"]);
   checkSource(action, source);
   if (!Array.isArray(stages)) throw invalid(action, "stages", "an array", stages);
   const { signal } = options;

@@ -57,7 +57,7 @@ export async function parallelFor<Data = undefined>(
   body: (index: number, data: Data) => unknown,
   options: ParallelForOptions<Data> = {},
 ): Promise<void> {
-  checkCall("parallelFor", { body }, options);
+  checkCall("parallelFor", { body }, options, ["step", "grain", "data"]);
   const { signal, step = 1 } = options;
   const range = rangeOf("parallelFor", first, last, step, options);
   if (range.count === 0 || !isMain) {
@@ -94,7 +94,7 @@ export async function parallelReduce<T, Data = undefined>(
   join: (left: T, right: T) => T | PromiseLike<T>,
   options: RangeOptions<Data> = {},
 ): Promise<T> {
-  checkCall("parallelReduce", { body, join }, options);
+  checkCall("parallelReduce", { body, join }, options, ["grain", "data"]);
   const { signal } = options;
   const range = {
     ...rangeOf("parallelReduce", first, last, 1, options),

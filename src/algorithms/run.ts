@@ -6,7 +6,8 @@ import { runProtocol } from "../engine/kinds/bodies.ts";
 import { Graph } from "../owner/graph.ts";
 import { checkAttempts, unlimited } from "../owner/nodes/body_options.ts";
 import { causeOf, checkNotAtTopLevel, closeWhenStopped, StepNode } from "../owner/own_graph.ts";
-import { checkFunction, checkInteger, checkMilliseconds, checkOptions, checkSignal } from "../runtime/describe.ts";
+import { checkFunction, checkInteger, checkMilliseconds, checkSignal } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { threadedRef } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 
@@ -75,7 +76,7 @@ export function run(body: unknown, input?: unknown, options: RunOptions = NO_OPT
 
 function checkRunOptions(options: RunOptions): void {
   const action = "run a body";
-  checkOptions(action, options);
+  checkOptions(action, options, ["data", "signal", "timeout", "retries", "priority", "grace"]);
   checkSignal(action, options.signal);
   checkAttempts(action, options);
   checkInteger(action, "priority", options.priority ?? 0, 0);

@@ -5,6 +5,7 @@ import { checkCopyable } from "../body/errors.ts";
 import { type Step, stepOf } from "../flows/steps.ts";
 import { checkAttempts, serial } from "../owner/nodes/body_options.ts";
 import { checkChoice, checkFunction } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { threadedRef } from "../scheduler/registry.ts";
 
 /** A parallel stage overlaps freely. A serial one takes one item at a time. oneTBB's spellings work too. */
@@ -62,6 +63,7 @@ export function checkStage(action: string, stage: AnyStage, index: number, overl
   const { body, mode = "parallel", ...options } = typeof stage === "function" ? { body: stage } : stage ?? {};
   checkFunction(action, `the body of stages[${index}]`, body);
   const isSerial = checkChoice(action, `the mode of stages[${index}]`, mode, MODES) !== "parallel";
+  checkOptions(`${action} with stages[${index}]`, options, ["body", "mode", "data", "retries", "timeout"]);
   const { data, retries, timeout } = options as StageObject<never, unknown>;
   checkAttempts(`${action} with stages[${index}]`, { retries, timeout });
   if (threadedRef(body)) checkCopyable(`${action} with stages[${index}]`, { data });

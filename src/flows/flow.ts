@@ -11,15 +11,17 @@ import {
   checkInteger,
   checkLimit,
   checkMilliseconds,
-  checkOptions,
   checkSignal,
   invalid,
 } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { checkSource, type Items } from "../runtime/source.ts";
 import { Batch, Flatten, Take } from "./adapters.ts";
 import { type Description, Execution, type FlowOptions, type FlowSource } from "./execution.ts";
 import { Results } from "./results.ts";
-import { type FlowLink, goesItemByItem, type Step, stepOf, type StepOptions } from "./steps.ts";
+import { type FlowLink, goesItemByItem, type Step, STEP_OPTIONS, stepOf, type StepOptions } from "./steps.ts";
+
+const FLOW_OPTIONS = ["signal", "ordered", "graph", "onProgress"];
 
 /** The body of a step of a {@linkcode Flow}. */
 export type FlowBody<In, Out, Data = unknown> = (item: In, context: BodyContext<Data>) => Out | PromiseLike<Out>;
@@ -94,7 +96,7 @@ export class FlowChain implements AsyncIterable<unknown> {
   batch(size: number, options: BatchOptions = {}): FlowChain {
     const action = "add a batch step to a flow";
     checkInteger(action, "size", size, 1);
-    checkOptions(action, options);
+    checkOptions(action, options, ["within"]);
     const within = checkMilliseconds(action, "within", options.within ?? Infinity);
     return this.with((upstream) => new Batch(upstream, size, within));
   }
@@ -150,7 +152,7 @@ export class FlowChain implements AsyncIterable<unknown> {
 export function chainOf(source: FlowSource<unknown>, options: FlowOptions): FlowChain {
   const action = "make a flow";
   checkSource(action, source);
-  checkOptions(action, options);
+  checkOptions(action, options, FLOW_OPTIONS);
   const { signal, ordered = true, graph, onProgress } = options;
   checkSignal(action, signal);
   if (typeof ordered !== "boolean") throw invalid(action, "ordered", "true or false", ordered);
@@ -190,7 +192,14 @@ export async function parallelMap<In, Out, Data = unknown>(
   body: FlowBody<In, Out, Data>,
   options: FlowOptions & StepOptions<In, Data> = {},
 ): Promise<Out[]> {
-  checkOptions("run parallelMap", options);
-  const { signal, ordered, graph, onProgress, ...others } = options;
-  return await flow(items, { signal, ordered, graph, onProgress }).map(body, others).toArray();
+  checkOptions("run parallelMap", options, [...FLOW_OPTIONS, ...STEP_OPTIONS]);
+  const { signal, ordered, graph, onProgress, name, data, retries, timeout, concurrency, onError } = options;
+  return await flow(items, { signal, ordered, graph, onProgress }).map(body, {
+    name,
+    data,
+    retries,
+    timeout,
+    concurrency,
+    onError,
+  }).toArray();
 }

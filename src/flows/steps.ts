@@ -4,7 +4,8 @@ import type { AnyBody } from "../body/context.ts";
 import { checkCopyable, type NodeError } from "../body/errors.ts";
 import { Action, type SegmentPlan, type StepPlan } from "../body/reports.ts";
 import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
-import { checkFunction, checkLimit, checkOptions, invalid } from "../runtime/describe.ts";
+import { checkFunction, checkLimit, invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { threadedRef } from "../scheduler/registry.ts";
 import type { Cursor } from "../sources/cursor.ts";
 import type { Slice } from "../sources/slice.ts";
@@ -24,6 +25,8 @@ export interface StepOptions<Input = unknown, Data = unknown> {
   /** Is told of each item that fails, which is then skipped. Default: the flow fails. */
   onError?: (error: NodeError<Input>) => unknown;
 }
+
+export const STEP_OPTIONS: readonly string[] = ["name", "data", "retries", "timeout", "concurrency", "onError"];
 
 export interface Step extends StepPlan {
   readonly body: AnyBody;
@@ -46,7 +49,7 @@ export type FlowLink = Step | Adapter;
 /** `position` counts from 1. */
 export function stepOf(kind: keyof typeof Action, position: number, body: unknown, options: StepOptions<never>): Step {
   const adding = `add a ${kind} step to a flow`;
-  checkOptions(adding, options);
+  checkOptions(adding, options, STEP_OPTIONS);
   checkFunction(adding, "its body", body);
   const isThreaded = threadedRef(body as AnyBody) !== undefined;
   const { name = `${kind}${position}`, data, onError, concurrency = isThreaded ? unlimited : serial } = options;

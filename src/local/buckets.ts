@@ -6,6 +6,7 @@ import { locked } from "../memory/lock.ts";
 import { onAttach } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import type { ModuleMeta } from "../scheduler/modules.ts";
 import { pool, startPool } from "../scheduler/pool.ts";
 import { type CodeRef, define } from "../scheduler/registry.ts";
@@ -52,12 +53,13 @@ class Buckets<Bucket extends ArrayBufferView> implements ThreadBuckets<Bucket> {
   readonly #length: number;
   readonly #count: number;
 
-  constructor(meta: ModuleMeta, type: BucketType<Bucket>, length: number, { count }: ThreadBucketsOptions) {
+  constructor(meta: ModuleMeta, type: BucketType<Bucket>, length: number, options: ThreadBucketsOptions) {
     const action = "define thread buckets";
+    checkOptions(action, options, ["count"]);
     if (!(type?.prototype instanceof TypedArray)) throw invalid(action, "their type", "a typed array class", type);
     this.#type = type;
     this.#length = checkInteger(action, "length", length, 1);
-    this.#count = checkCount(action, count);
+    this.#count = checkCount(action, options.count);
     this.#ref = define("threadBuckets", threadBuckets, meta, type, this);
     onAttach(() => this.#own = undefined);
   }

@@ -5,6 +5,7 @@ import { locked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { checkFunction, textOf } from "../runtime/describe.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
+import { checkOptions } from "../runtime/options.ts";
 import type { Worker } from "../runtime/threads.ts";
 import type { ModuleMeta } from "../scheduler/modules.ts";
 import { pool, startPool } from "../scheduler/pool.ts";
@@ -69,7 +70,9 @@ class Local<T> implements ThreadLocal<T> {
   readonly #dispose: ((value: T) => unknown) | undefined;
   readonly #count: number;
 
-  constructor(meta: ModuleMeta, init: () => T, { dispose, count }: ThreadLocalOptions<T>) {
+  constructor(meta: ModuleMeta, init: () => T, options: ThreadLocalOptions<T>) {
+    checkOptions("define a thread-local", options, ["dispose", "count"]);
+    const { dispose, count } = options;
     if (dispose !== undefined) checkFunction("define a thread-local", "dispose", dispose);
     this.#count = checkCount("define a thread-local", count);
     this.#ref = define("threadLocal", threadLocal, meta, init, this);

@@ -1,3 +1,4 @@
+import { checkOptions } from "../runtime/options.ts";
 import type { NatsConnection } from "@nats-io/nats-core";
 import { describe, invalid } from "../runtime/describe.ts";
 import { Caller } from "./caller.ts";
@@ -40,9 +41,11 @@ export type RemoteBody<In, Out> = (message: In, context?: { readonly signal?: Ab
 export async function remote<In = unknown, Out = unknown>(
   connection: NatsConnection,
   name: string,
-  { patience = DEFAULT_PATIENCE_MS, maxBytes }: RemoteOptions = {},
+  options: RemoteOptions = {},
 ): Promise<RemoteBody<In, Out>> {
   const action = `use remote ${describe(name)}`;
+  checkOptions(action, options, ["patience", "maxBytes"]);
+  const { patience = DEFAULT_PATIENCE_MS, maxBytes } = options;
   if (typeof patience !== "number" || !(patience >= 0)) {
     throw invalid(action, "patience", "a number of milliseconds", patience);
   }

@@ -1,3 +1,4 @@
+import { checkOptions } from "../runtime/options.ts";
 import type { NatsConnection } from "@nats-io/nats-core";
 import { type FunctionBody, FunctionNode, Graph, maxConcurrency, unlimited } from "../../mod.ts";
 import { checkFunction, checkInteger, checkLimit, describe } from "../runtime/describe.ts";
@@ -48,9 +49,11 @@ export async function serveRemote<In, Out, Data = unknown>(
   connection: NatsConnection,
   name: string,
   body: FunctionBody<In, Out, Data>,
-  { concurrency, data, timeout, lease, maxBytes }: ServeOptions<Data> = {},
+  options: ServeOptions<Data> = {},
 ): Promise<RemoteServer> {
   const action = `serve ${describe(name)}`;
+  checkOptions(action, options, ["concurrency", "data", "timeout", "lease", "maxBytes"]);
+  const { concurrency, data, timeout, lease, maxBytes } = options;
   checkFunction(action, "its body", body);
   if (concurrency !== undefined) checkLimit(action, "concurrency", concurrency);
   if (lease !== undefined) checkInteger(action, "lease", lease, MIN_LEASE_MS);

@@ -5,7 +5,8 @@ import { enter, leave, section } from "../body/section.ts";
 import { beginCall, discard } from "../engine/lineage.ts";
 import type { Address } from "../memory/struct.ts";
 import { onAbort } from "../runtime/abort.ts";
-import { checkMilliseconds, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkMilliseconds, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { pool } from "../scheduler/pool.ts";
 import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
@@ -24,6 +25,7 @@ export interface CallOptions {
 }
 
 const ACTION = "make a call";
+const OPTIONS = ["signal", "wait", "grace"];
 
 export function startCall(
   core: GraphCore,
@@ -32,7 +34,7 @@ export function startCall(
   exit: unknown,
   options: CallOptions,
 ): Promise<unknown[]> {
-  checkOptions(ACTION, options);
+  checkOptions(ACTION, options, OPTIONS);
   const { signal, wait = true, grace = Infinity } = options;
   const port = inputPortOf(ACTION, "its entry", entry);
   const end = exit === undefined ? undefined : outputPortOf(ACTION, "its exit", exit);

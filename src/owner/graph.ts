@@ -4,7 +4,8 @@ import { type NodeError, storeError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
 import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts";
 import { onAbort } from "../runtime/abort.ts";
-import { checkFunction, checkMilliseconds, checkOptions, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkFunction, checkMilliseconds, checkSignal, invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { assertNotStopping, startPool } from "../scheduler/pool.ts";
 import { isMain, ownerOnlyError } from "../scheduler/seat.ts";
 import { type CallOptions, startCall } from "./call.ts";
@@ -76,7 +77,7 @@ export class Graph implements AsyncDisposable {
   /** Makes an empty graph. Threads start with its first threaded node. */
   constructor(options: GraphOptions = {}) {
     if (!isMain) throw ownerOnlyError("create a graph");
-    checkOptions("create a graph", options);
+    checkOptions("create a graph", options, ["name", "signal", "onDrop", "onError"]);
     const { name = "graph", signal, onDrop, onError = "cancel" } = options;
     if (typeof name !== "string") throw invalid("create a graph", "name", "a string", name);
     const action = `create graph "${name}"`;
@@ -153,7 +154,7 @@ export class Graph implements AsyncDisposable {
    * has ended, unless `bodies` restarts it.
    */
   async reset(options: ResetOptions = {}): Promise<void> {
-    checkOptions(`reset graph "${this.name}"`, options);
+    checkOptions(`reset graph "${this.name}"`, options, ["bodies", "edges"]);
     this.#core.assertOpen("reset it");
     await resetGraph(this.#core, options);
   }
@@ -188,7 +189,7 @@ export class Graph implements AsyncDisposable {
    */
   async close(options: CloseOptions = {}): Promise<void> {
     const action = `close graph "${this.name}"`;
-    checkOptions(action, options);
+    checkOptions(action, options, ["grace"]);
     const { grace = DEFAULT_GRACE_MS } = options;
     await closeGraph(this.#core, checkMilliseconds(action, "grace", grace));
   }

@@ -6,7 +6,8 @@ import { Job, Progress } from "../engine/jobs.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { encode, isShared } from "../memory/codec/mod.ts";
 import { ignoreWreck, locked } from "../memory/lock.ts";
-import { checkFunction, checkOptions, checkSignal } from "../runtime/describe.ts";
+import { checkFunction, checkSignal } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { isImporting } from "../scheduler/imports.ts";
 import { here, isMain, ownerOnlyError, Seat } from "../scheduler/seat.ts";
 import { coreOf, Graph } from "./graph.ts";
@@ -36,8 +37,13 @@ export class StepNode<In, Out> extends PipeNode<In, Out> {
   }
 }
 
-export function checkCall(name: string, bodies: Record<string, unknown>, options: AlgorithmOptions): void {
-  checkOptions(`run ${name}`, options);
+export function checkCall(
+  name: string,
+  bodies: Record<string, unknown>,
+  options: AlgorithmOptions,
+  known: readonly string[] = [],
+): void {
+  checkOptions(`run ${name}`, options, ["signal", ...known]);
   for (const [role, body] of Object.entries(bodies)) checkFunction(`run ${name}`, role, body);
   checkSignal(`run ${name}`, options.signal);
   checkNotAtTopLevel(name);

@@ -16,6 +16,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { prepare, read, store } from "../memory/values.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkSignal, invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
@@ -25,6 +26,8 @@ import type { Parcel } from "./lobby.ts";
 import { makeRoom } from "./puts.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
 import type { Vertex } from "./vertex.ts";
+
+const PUT_OPTIONS = ["signal"];
 
 export class InputPort<T> implements Receiver<T> {
   readonly vertex: Vertex<GraphCore>;
@@ -56,6 +59,8 @@ export class InputPort<T> implements Receiver<T> {
   readonly put = async (value: T, options?: PutOptions): Promise<void> => {
     const { graph, name } = this.vertex;
     const signal = options?.signal;
+    // `items.map(node.put)` passes an index.
+    if (options && typeof options === "object") checkOptions("put a message", options, PUT_OPTIONS);
     if (signal !== undefined) checkSignal(`put a message into node "${name}"`, signal);
     signal?.throwIfAborted();
     if (graph.closed || graph.isKnownToBeCancelled) return await graph.turnAway();

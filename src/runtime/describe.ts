@@ -45,10 +45,6 @@ export function checkLimit(action: string, name: string, value: unknown, least =
   return Math.min(value as number, MAX_INT32);
 }
 
-export function checkOptions(action: string, options: unknown): void {
-  if (typeof options !== "object" || options === null) throw invalid(action, "its options", "an object", options);
-}
-
 export function checkFunction(action: string, name: string, value: unknown): void {
   if (typeof value !== "function") throw invalid(action, name, "a function", value);
 }

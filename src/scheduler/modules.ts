@@ -1,7 +1,7 @@
 /** The modules that define threaded code, and which version of each this thread has. Each thread has its own list. */
 
 import { hash } from "../runtime/hash.ts";
-import { isEdge, wallMs } from "../runtime/host.ts";
+import { isEdge } from "../runtime/host.ts";
 import { RETRY, type Route } from "../runtime/loader.ts";
 import { filesOf, type ModuleFile, urlOf } from "../runtime/module_files.ts";
 import { toolName, viteSetting } from "../runtime/tools.ts";
@@ -30,9 +30,8 @@ export interface Bundled {
 export interface ModuleRef {
   readonly url: string;
   readonly route: Route;
-  /** A hash of its files as they were when it was loaded, and when that was. */
+  /** A hash of its files as they were when it was loaded. */
   readonly version: number;
-  readonly loadedAt: number;
 }
 
 export interface ModuleRecord<Definition> {
@@ -64,7 +63,7 @@ export class Modules<Definition> {
 
     const files = bundled ? [] : filesOf(url);
     const version = hash(bundled?.version ?? files.map(({ print }) => print).join());
-    const ref = { url, route: routeOf(meta, bundled), version, loadedAt: wallMs() };
+    const ref = { url, route: routeOf(meta, bundled), version };
     if (ref.route.kind === "bundle") bundleEntry = ref.route.entry;
     const record = { ref, files, evaluation, definitions: [] };
     this.#records.set(url, record);
@@ -84,10 +83,9 @@ function routeOf(meta: ModuleMeta, bundled: Bundled | undefined): Route {
 }
 
 /** For a thread whose version of a module is not the owner's. */
-export function changedError({ url, route, loadedAt }: ModuleRef): Error {
-  const files = route.kind === "bundle" ? [] : filesOf(url);
-  const changed = files.find(({ changedAt }) => changedAt >= loadedAt)?.path ??
-    (route.kind === "bundle" ? route.entry : url);
+export function changedError({ url, route }: ModuleRef): Error {
+  const newest = (): string => filesOf(url).sort((a, b) => b.changedAt - a.changedAt)[0]?.path ?? url;
+  const changed = route.kind === "bundle" ? route.entry : newest();
   return new Error(
     `A pool thread would not run the same ${url} as its owner${
       toolPhrase(route)

@@ -5,8 +5,9 @@ import { joinPeers } from "../memory/attachments.ts";
 import { formatHeap } from "../memory/heap.ts";
 import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
-import { checkInteger, checkOptions, invalid } from "../runtime/describe.ts";
+import { checkInteger, invalid } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive, warnOnce } from "../runtime/host.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { reserveHeap } from "../runtime/reservation.ts";
 import { hasThreads } from "../runtime/threads.ts";
 import { succeedEarlierTests } from "../runtime/tools.ts";
@@ -57,7 +58,7 @@ export function wirePool(url: string | undefined, beforeShutdown: () => Promise<
  */
 export function configure(options: PoolOptions): void {
   const action = "configure the pool";
-  checkOptions(action, options);
+  checkOptions(action, options, ["threads", "memory", "requireThreads"]);
   const { threads, memory, requireThreads = false } = options;
   if (threads !== undefined) checkInteger(action, "threads", threads, 0, MAX_THREADS);
   if (memory !== undefined) checkInteger(action, "memory, in bytes,", memory, MEMORY.least, MEMORY.most);

@@ -1,6 +1,7 @@
 /** The lines of files. */
 
-import { checkOptions, invalid } from "../runtime/describe.ts";
+import { invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { divisible, PENDING } from "./cursor.ts";
 import { checkPath, openFile, readError, sizeOfFiles } from "./files.ts";
 import { LineNumbers } from "./line_numbers.ts";
@@ -35,7 +36,7 @@ export function fileLines(
   options: FileLinesOptions = {},
 ): AsyncIterable<string> {
   const action = "read lines";
-  checkOptions(action, options);
+  checkOptions(action, options, ["encoding", "fatal"]);
   const names = (Array.isArray(paths) ? paths : [paths]).map((path) => checkPath(action, path));
   const { encoding, fatal = true } = options;
   if (typeof fatal !== "boolean") throw invalid(action, "fatal", "true or false", fatal);

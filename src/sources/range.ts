@@ -1,6 +1,7 @@
 /** Ranges of numbers. */
 
-import { checkOptions, invalid } from "../runtime/describe.ts";
+import { invalid } from "../runtime/describe.ts";
+import { checkOptions } from "../runtime/options.ts";
 import { divisibles, END, PENDING, SourceCursor } from "./cursor.ts";
 import type { Numbers, Part } from "./parts.ts";
 import type { Slice } from "./slice.ts";
@@ -23,7 +24,7 @@ export interface NumberRangeOptions {
  */
 export function range(first: number, last: number, options: NumberRangeOptions = {}): Iterable<number> {
   const action = "make a range";
-  checkOptions(action, options);
+  checkOptions(action, options, ["step"]);
   const { step = 1 } = options;
   if (!Number.isFinite(first)) throw invalid(action, "first", "a finite number", first);
   if (typeof last !== "number" || Number.isNaN(last)) throw invalid(action, "last", "a number", last);

@@ -1,14 +1,34 @@
 /** The first step of making any node: it gets its name, so that every error from then on can give it. */
 
+import type { Protocol } from "../../engine/protocol.ts";
+import { checkInteger, invalid } from "../../runtime/describe.ts";
+import { checkOptions } from "../../runtime/options.ts";
 import type { GraphCore } from "../core.ts";
 import { coreOf, type Graph } from "../graph.ts";
 import type { NodeOptions } from "../node.ts";
-import type { Protocol } from "../../engine/protocol.ts";
 import type { NodePlan, Vertex } from "../vertex.ts";
-import { checkInteger, checkOptions, invalid } from "../../runtime/describe.ts";
 
 const MAX_NODES = 1_000_000;
 const MAX_PORTS = 4096;
+
+const BODY_OPTIONS = ["policy", "priority", "capacity", "data", "state", "onError", "retries", "timeout"];
+
+/** What each kind takes besides a name. */
+const OPTIONS: Record<string, readonly string[] | undefined> = {
+  function: [...BODY_OPTIONS, "ordered"],
+  multifunction: [...BODY_OPTIONS, "outputs"],
+  resourceLimited: [...BODY_OPTIONS, "outputs"],
+  continue: [...BODY_OPTIONS, "count"],
+  async: BODY_OPTIONS,
+  input: ["onError"],
+  buffer: ["capacity"],
+  queue: ["capacity"],
+  priorityQueue: ["capacity", "compare"],
+  join: ["inputs", "policy", "keys"],
+  split: ["outputs"],
+  indexer: ["inputs"],
+  composite: ["inputs", "outputs"],
+};
 
 export interface Draft<P extends Protocol = Protocol> {
   readonly core: GraphCore;
@@ -23,7 +43,7 @@ export interface Draft<P extends Protocol = Protocol> {
 export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options: NodeOptions): Draft<P> {
   const unnamed = `create a ${protocol.kind} node`;
   const core = coreOf(unnamed, graph);
-  checkOptions(unnamed, options);
+  checkOptions(unnamed, options, ["name", ...OPTIONS[protocol.kind] ?? []]);
   const { name = `${protocol.kind}${core.vertices.length + 1}` } = options;
   if (typeof name !== "string") throw invalid(unnamed, "name", "a string", name);
   const action = `create node "${name}"`;
