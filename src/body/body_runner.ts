@@ -16,9 +16,11 @@ import { pool } from "../scheduler/pool.ts";
 import { type CodeRef, find } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { Patrol, requestPatrol } from "../scheduler/sleep.ts";
+import { contextOf } from "./async_contexts.ts";
 import { lastTick, tick } from "./clock.ts";
 import { type AnyBody, Attempt, isThenable, type Site } from "./context.ts";
 import { TIMEOUT_GRACE_MS, timeoutError } from "./errors.ts";
+import { forgiveHolds } from "./gateway.ts";
 import { type Invocation, invocations } from "./invocations.ts";
 import { storeFailure, storeResult } from "./outcome.ts";
 import { mayGoOn, startNext } from "./run.ts";
@@ -165,7 +167,9 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
           attempt = this.current = new Attempt(this, job, call);
         }
         if (this.#stateIsLost) throw stateLostError();
-        const result = this.#invoke(this.#body!, read(message), attempt);
+        const result = isMain && call !== 0
+          ? this.#invokeForCaller(read(message), attempt)
+          : this.#invoke(this.#body!, read(message), attempt);
         if (isThenable(result)) return new Answer(result, attempt, message);
         this.#succeed(attempt, message, result);
         if (!mayGoOn(job, deadline)) break;
@@ -175,6 +179,14 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
     }
     attempt?.end();
     this.current = undefined;
+  }
+
+  /** A thenable may do its work only when it is awaited, so that begins in the caller's context too. */
+  #invokeForCaller(value: unknown, attempt: Attempt): unknown {
+    return contextOf(this.node, attempt.call).run(() => {
+      const result = this.#invoke(this.#body!, value, attempt);
+      return isThenable(result) ? Promise.resolve(result) : result;
+    });
   }
 
   /** False if the body failed. */
@@ -199,6 +211,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
 
   /** Whatever a body throws on being told that its time is up, the failure is the timeout. */
   #fail(attempt: Attempt, error: unknown): void {
+    forgiveHolds(attempt);
     const thrown = attempt.hasTimedOut ? timeoutError(this.timeoutMs) : error;
     storeFailure(attempt.job, Progress.threw, thrown, this.threaded);
   }

@@ -49,13 +49,15 @@ export class Attempt implements BodyContext {
   readonly job: Address;
   readonly call: Address;
   isOver = false;
+  /** How many of its gateway's reservations are open, and how many of those ended when it threw. */
+  reservations = 0;
+  forgiven = 0;
   #wasGivenUp = false;
   readonly #generation: number;
   readonly #resets: number;
   readonly #deadline: number;
   #watch: SignalWatch | undefined;
   #hasTimedOut = false;
-  #reservations = 0;
 
   constructor(site: Site, job: Address, call: Address) {
     this.site = site;
@@ -110,7 +112,7 @@ export class Attempt implements BodyContext {
 
   /** Whether it is about no message in particular, and so can serve for the next. */
   get isBlank(): boolean {
-    return this.call === 0 && this.#deadline === 0 && this.#watch === undefined && this.#reservations === 0;
+    return this.call === 0 && this.#deadline === 0 && this.#watch === undefined && this.reservations === 0;
   }
 
   get hasTimedOut(): boolean {
@@ -141,12 +143,12 @@ export class Attempt implements BodyContext {
 
   /** Counts its gateway's reservations. The work that they stand for may still want to hear of a cancellation. */
   countReservation(change: 1 | -1): void {
-    this.#reservations += change;
+    this.reservations += change;
     this.#endWatchIfDone();
   }
 
   #endWatchIfDone(): void {
-    if (this.isOver && this.#reservations <= 0) this.#watch?.end();
+    if (this.isOver && this.reservations <= 0) this.#watch?.end();
   }
 
   #reasonToStop(): Error | undefined {

@@ -1,14 +1,17 @@
 /** The gateway of an async node. */
 
-import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts";
+import { excessReleaseError, releaseHolds, releaseWait, reserveWait, takeForgiven } from "../engine/holds.ts";
 import { Job } from "../engine/jobs.ts";
+import { GraphRecord } from "../engine/records.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { here } from "../scheduler/seat.ts";
 import type { Attempt } from "./context.ts";
 import type { BodyPort, Emitter } from "./emitter.ts";
 import { section } from "./section.ts";
 
 /** How work outside the graph sends its results in. It stays usable after the body has returned. */
 export interface Gateway<in Out> extends BodyPort<Out> {
-  /** Keeps the graph's wait, and the message's call, open. Call it before the body returns. A throw does not undo it. */
+  /** Keeps the graph's wait, and the message's call, open. Call it before the body returns. If the body throws, it holds no more, and need not be released. */
   readonly reserveWait: () => void;
   /** Undoes one `reserveWait`. Call it after the last `tryPut`. */
   readonly releaseWait: () => void;
@@ -20,7 +23,11 @@ export function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown>
     origin.closed || section(() => {
       if (!emitter.isOpen()) return true;
       if (by === 1) reserveWait(origin.graph, origin.node, emitter.liveCall());
-      else if (!releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call))) return false;
+      else if (attempt && attempt.forgiven > 0 && attempt.forgiven === attempt.reservations) {
+        redeemForgiven(origin.graph, attempt);
+      } else if (!releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call))) {
+        return false;
+      }
       if (attempt?.isOver === false) Job.reservations[attempt.job] += by;
       attempt?.countReservation(by);
       return true;
@@ -32,4 +39,21 @@ export function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown>
       if (!change(-1)) throw excessReleaseError(`node "${origin.name}"`);
     },
   };
+}
+
+/** A body that throws may not have started the work that would release its reservations. */
+export function forgiveHolds(attempt: Attempt): void {
+  const { site, job, call } = attempt;
+  if (attempt.reservations <= 0 || site.closed) return;
+  section(() => {
+    if (site.closed || attempt.isGivenUp) return;
+    attempt.forgiven = releaseHolds(site.graph, here, site.node, call, attempt.reservations);
+    GraphRecord.forgiven[wide(site.graph)] += attempt.forgiven;
+    Job.reservations[job] = 0;
+  });
+}
+
+function redeemForgiven(graph: Address, attempt: Attempt): void {
+  attempt.forgiven--;
+  takeForgiven(graph);
 }

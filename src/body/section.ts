@@ -18,8 +18,10 @@ import { type Address, onAttach } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { wantsHelper } from "../scheduler/lanes.ts";
+import { isMain } from "../scheduler/seat.ts";
 import { unlockAndRing } from "../scheduler/sleep.ts";
 import { SLICE_MS } from "../scheduler/work.ts";
+import { contextOf } from "./async_contexts.ts";
 import { lastTick, tick } from "./clock.ts";
 import { evictClosedRunners, runnerFor } from "./runners.ts";
 
@@ -86,7 +88,8 @@ export function section<T>(change: () => T): T {
 /** Runs users' code. Not under the lock. */
 export function runJob(job: Address, deadline: number): Promise<unknown> | void {
   assertUnlocked();
-  return runnerFor(Job.node[job]).run(job, deadline);
+  const runner = runnerFor(Job.node[job]);
+  return isMain ? contextOf(Job.node[job]).run(() => runner.run(job, deadline)) : runner.run(job, deadline);
 }
 
 /** Commits a job whose promise has settled. */

@@ -4,6 +4,8 @@ import { Aborts, abortsSince } from "../engine/aborts.ts";
 import { ABORTS } from "../memory/areas.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { allowManyListeners } from "../runtime/abort.ts";
+import { currentContext } from "../runtime/async_context.ts";
+import { isMain } from "../scheduler/seat.ts";
 import { section } from "./section.ts";
 
 /** The reason to abort, if there is one by now. */
@@ -22,6 +24,8 @@ onAttach(() => abortsSeen = 0);
 export class SignalWatch {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
+  /** Its listeners run in the context of the body that asked for it. */
+  readonly #context = isMain ? currentContext() : undefined;
   readonly #subjects: readonly Address[];
   #probe: Probe | undefined;
 
@@ -54,7 +58,8 @@ export class SignalWatch {
   abort(reason: Error): void {
     if (this.#probe === undefined) return;
     this.end();
-    this.#controller.abort(reason);
+    if (this.#context) this.#context.run(() => this.#controller.abort(reason));
+    else this.#controller.abort(reason);
   }
 
   /** Leaves the signal as it is for good. */

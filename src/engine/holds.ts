@@ -5,7 +5,7 @@
 
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
-import { type Address, struct } from "../memory/struct.ts";
+import { type Address, struct, wide } from "../memory/struct.ts";
 import { here, Seat } from "../scheduler/seat.ts";
 import { addActivity } from "./activity.ts";
 import { releaseCall } from "./lineage.ts";
@@ -26,11 +26,24 @@ export function reserveWait(graph: Address, node: Address, call: Address): void 
  * call's: `isCalls` says that it had one, even if that is over. False if there is nothing to release.
  */
 export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
-  if (GraphRecord.reservations[graph] === 0) return false;
+  if (GraphRecord.reservations[graph] === 0) return takeForgiven(graph);
   const hold = findHold(graph, here, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
     (isCalls ? 0 : anyCallsHold(graph));
   if (hold !== 0) releaseHold(graph, hold, 1);
-  return hold !== 0;
+  return hold !== 0 || takeForgiven(graph);
+}
+
+/** Counts the release of a reservation that holds no more. False if there was none. */
+export function takeForgiven(graph: Address): boolean {
+  return GraphRecord.forgiven[wide(graph)] > 0 && GraphRecord.forgiven[wide(graph)]-- > 0;
+}
+
+/** Releases up to `most` of the reservations that one thread has made for a node and a call, and returns how many. */
+export function releaseHolds(graph: Address, seat: Address, node: Address, call: Address, most: number): number {
+  const hold = findHold(graph, seat, node, call);
+  const count = Math.min(most, Hold.count[hold]);
+  if (count > 0) releaseHold(graph, hold, count);
+  return count;
 }
 
 export function holdsOf(graph: Address): Address[] {
@@ -58,7 +71,7 @@ function holdsIn(graph: Address, call: Address): Address {
   return call === 0 ? graph + GraphRecord.holds : call + Call.holds;
 }
 
-export function findHold(graph: Address, seat: Address, node: Address, call: Address): Address {
+function findHold(graph: Address, seat: Address, node: Address, call: Address): Address {
   let hold = Chain.head[holdsIn(graph, call)];
   while (hold !== 0 && (Hold.seat[hold] !== seat || Hold.node[hold] !== node)) hold = Link.next[hold];
   return hold;

@@ -19,7 +19,7 @@ export const Notice = struct({ link: Link, kind: "int", node: "int", message: "i
  * A `fault` is found by the library, under the lock, and its `error` is only the text of one. A put that is `waiting`
  * stands in line at its inlet, and is posted once it has been `admitted` or `refused`.
  */
-export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4, waiting: 5 } as const;
+export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4, waiting: 5, missed: 6 } as const;
 
 export function newNotice(kind: number, node: Address, message: Address, error: Address): Address {
   assertLocked();
@@ -100,9 +100,17 @@ export function cancelGraph(graph: Address): void {
   alert(graph);
 }
 
-/** Ends a message that successors refused. */
+/** Ends a message that successors refused. It stays in its call until the owner has heard, in that call's context. */
 export function drop(node: Address, message: Address): void {
   if (isCancelled(node) || isDoomed(message)) return cancelMessage(node, message);
   Node.dropped[wide(node)]++;
-  post(newNotice(NoticeKind.dropped, node, leaveCall(message), 0));
+  post(newNotice(NoticeKind.dropped, node, message, 0));
+}
+
+/** Ends a message that `node` refused while another successor took it. Without a handler, only the first is news. */
+export function miss(node: Address, message: Address): void {
+  if (isCancelled(node) || isDoomed(message)) return discard(message);
+  const isNews = ++Node.missed[wide(node)] === 1 || GraphRecord.hearsMisses[Node.graph[node]] === 1;
+  if (isNews) post(newNotice(NoticeKind.missed, node, message, 0));
+  else discard(message);
 }

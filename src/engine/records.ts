@@ -34,6 +34,7 @@ export const GraphRecord = struct({
   failure: "int",
   /** Whether any node has a capacity. If none has, nothing is ever full. */
   bounded: "int",
+  hearsMisses: "int",
   /** Counts the changes of its edges. It wraps. */
   wiring: "int",
   /** The `Trace` that is being recorded, if any. */
@@ -46,6 +47,8 @@ export const GraphRecord = struct({
   /** Nodes that have work and cannot start it. */
   stalled: "int",
   reservations: "int",
+  /** Reservations that ended when their body threw, and that may be released all the same. */
+  forgiven: "float",
   holds: Chain,
 
   calls: Chain,
@@ -128,6 +131,7 @@ export const Node = struct({
   failed: "float",
   rejected: "float",
   dropped: "float",
+  missed: "float",
   cancelled: "float",
   busyMs: "float",
 });

@@ -13,7 +13,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { storeCopy } from "../memory/values.ts";
 import { touch } from "./activity.ts";
 import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, isDoomed } from "./lineage.ts";
-import { drop, failGraph, newNotice, Notice, NoticeKind, post } from "./notices.ts";
+import { drop, failGraph, miss, newNotice, Notice, NoticeKind, post } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, outletAt, queued } from "./records.ts";
 import { awaitPrompt, forgetRoomBefore, roomAt, roomOver } from "./room.ts";
@@ -58,14 +58,18 @@ export function broadcast(outlet: Address, message: Address): boolean {
   if (capture(outlet, message)) return true;
   let edge = Chain.head[outlet + Outlet.edges];
   if (edge === 0) return false;
-  let delivered = false;
-  for (; Link.next[edge] !== 0; edge = Link.next[edge]) {
-    const copy = duplicate(message);
-    if (offerOver(edge, copy)) delivered = true;
-    else discard(copy);
+  if (Link.next[edge] === 0) return offerOver(edge, message);
+  let refusals: [edge: Address, offered: Address][] | undefined;
+  for (; edge !== 0; edge = Link.next[edge]) {
+    const offered = Link.next[edge] === 0 ? message : duplicate(message);
+    if (!offerOver(edge, offered)) (refusals ??= []).push([edge, offered]);
   }
-  if (offerOver(edge, message)) return true;
-  if (delivered) discard(message);
+  if (refusals === undefined) return true;
+  const delivered = refusals.length < Chain.size[outlet + Outlet.edges];
+  for (const [edge, offered] of refusals) {
+    if (delivered) miss(Inlet.node[Edge.to[edge]], offered);
+    else if (offered !== message) discard(offered);
+  }
   return delivered;
 }
 

@@ -16,6 +16,7 @@ const COLUMNS: Record<string, (node: NodeSnapshot) => string | number> = {
   peak: ({ peakQueued }) => peakQueued,
   running: ({ running }) => running,
   "busy ms": ({ busyMs }) => busyMs.toFixed(1),
+  missed: ({ missed }) => missed,
 };
 
 /** The graph's counters as plain text, with a line for each node. */

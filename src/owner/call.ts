@@ -5,6 +5,7 @@ import { enter, leave, section } from "../body/section.ts";
 import { beginCall, discard } from "../engine/lineage.ts";
 import type { Address } from "../memory/struct.ts";
 import { onAbort } from "../runtime/abort.ts";
+import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
 import { checkMilliseconds, checkSignal, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { pool } from "../scheduler/pool.ts";
@@ -47,20 +48,32 @@ export function startCall(
   if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
 
   pool?.loop.takeOver();
-  const begin = (message: Address): Promise<unknown[]> => open(port, message, end?.outlet ?? 0, wait, signal, graceMs);
+  const terms = {
+    exit: end?.outlet ?? 0,
+    wait,
+    signal,
+    graceMs,
+    context: core.needsContexts ? currentContext() : undefined,
+  };
+  const begin = (message: Address): Promise<unknown[]> => open(port, message, terms);
   if (wait) return port.send(value, signal, begin);
   const message = port.storeAtOnce(value);
   if (message === 0) throw new RefusedError(port.vertex.name);
   return begin(message);
 }
 
+interface Terms {
+  readonly exit: Address;
+  readonly wait: boolean;
+  readonly signal: AbortSignal | undefined;
+  readonly graceMs: number;
+  readonly context: AsyncContext | undefined;
+}
+
 function open(
   port: InputPort<unknown>,
   message: Address,
-  exit: Address,
-  wait: boolean,
-  signal: AbortSignal | undefined,
-  graceMs: number,
+  { exit, wait, signal, graceMs, context }: Terms,
 ): Promise<unknown[]> {
   const core = port.vertex.graph;
   const { calls, puts } = core;
@@ -76,11 +89,11 @@ function open(
     });
   };
 
-  let call = calls.hasSpare ? calls.open(exit, caller) : 0;
+  let call = calls.hasSpare ? calls.open(exit, caller, context) : 0;
   if (call === 0 || !port.stage(message, call)) {
     enter();
     if (!wait) makeRoom(port.inlet);
-    const offered = puts.offer(port.inlet, beginCall(message, call ||= calls.open(exit, caller)));
+    const offered = puts.offer(port.inlet, beginCall(message, call ||= calls.open(exit, caller, context)));
     if (offered === "accepted") {
       port.countAccepted();
     } else if (offered === "must wait" && (wait || core.isCancelled)) {

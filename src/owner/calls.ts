@@ -1,5 +1,6 @@
 /** The owner's side of `GraphRecord.call`: the promises, and the decision that a call is over. */
 
+import { contexts } from "../body/async_contexts.ts";
 import { NodeError } from "../body/errors.ts";
 import { purgeStrand } from "../engine/contents.ts";
 import { discardAll, failCall } from "../engine/lineage.ts";
@@ -8,6 +9,7 @@ import { append, Chain, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { pop } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
+import type { AsyncContext } from "../runtime/async_context.ts";
 import type { Vertex } from "./vertex.ts";
 
 export interface Caller {
@@ -46,7 +48,7 @@ export class Calls {
   }
 
   /** The engine learns of the call when its first message joins it. So with a spare record, this needs no lock. */
-  open(exit: Address, caller: Caller): Address {
+  open(exit: Address, caller: Caller, context: AsyncContext | undefined): Address {
     const spares = this.#graph + GraphRecord.spareCalls;
     let call = Chain.tail[spares];
     if (call === 0) call = allocate(Call.words);
@@ -54,6 +56,7 @@ export class Calls {
     Call.graph[call] = this.#graph;
     Call.exit[call] = exit;
     this.#callers.set(call, caller);
+    if (context) contexts.set(call, context);
     return call;
   }
 
@@ -87,9 +90,10 @@ export class Calls {
 
   /** Frees every record, once the graph holds no messages. */
   dispose(): void {
-    for (
-      const call of [...members(this.#graph + GraphRecord.calls), ...members(this.#graph + GraphRecord.spareCalls)]
-    ) free(call);
+    for (const call of [GraphRecord.calls, GraphRecord.spareCalls].flatMap((chain) => members(this.#graph + chain))) {
+      contexts.delete(call);
+      free(call);
+    }
   }
 
   /** Forgets every caller, without touching shared memory. */
@@ -126,6 +130,7 @@ export class Calls {
   }
 
   #recycle(call: Address): void {
+    contexts.delete(call);
     Call.generation[call]++;
     Call.failed[call] = 0;
     unlink(this.#graph + GraphRecord.calls, call);

@@ -1,12 +1,13 @@
 /** The owner's side of a graph: its nodes, its fate, and the promises that wait on it. */
 
+import { contexts } from "../body/async_contexts.ts";
 import { cancelledError, NodeError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
 import { cancelGraph } from "../engine/notices.ts";
 import { GraphRecord, Graphs, Node } from "../engine/records.ts";
 import { findFullCycle } from "../engine/stuck.ts";
-import { GRAPHS } from "../memory/areas.ts";
+import { GRAPHS, POOL } from "../memory/areas.ts";
 import { append, Chain } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
@@ -15,6 +16,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { warn } from "../runtime/host.ts";
 import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
+import { Pool } from "../scheduler/seat.ts";
 import { Calls } from "./calls.ts";
 import { Puts } from "./puts.ts";
 import type { GraphSnapshot } from "./snapshot.ts";
@@ -36,6 +38,7 @@ export type Watcher = (state: State) => boolean;
 
 export interface Handlers {
   readonly onDrop?: (message: unknown, node: string) => unknown;
+  readonly onMiss?: (message: unknown, node: string) => unknown;
   readonly onError?: (error: NodeError) => unknown;
 }
 
@@ -68,6 +71,7 @@ export class GraphCore {
   #failure: Error | undefined;
   #hasSeenCancel = false;
   #mayBeDormant = false;
+  #hasClosures = false;
 
   constructor(name: string, handlers: Handlers) {
     this.name = name;
@@ -76,6 +80,7 @@ export class GraphCore {
       const graph = allocate(GraphRecord.words, Share.input);
       do Graphs.lastId[GRAPHS]++; while (idsInUse.has(Graphs.lastId[GRAPHS]));
       GraphRecord.id[graph] = Graphs.lastId[GRAPHS];
+      GraphRecord.hearsMisses[graph] = +(handlers.onMiss !== undefined);
       append(GRAPHS + Graphs.live, graph);
       return graph;
     });
@@ -86,6 +91,12 @@ export class GraphCore {
 
   get isCancelled(): boolean {
     return this.closed || Atomics.load(GraphRecord.cancelled, this.address) === 1;
+  }
+
+  /** Whether the owner may run users' code for a call. */
+  get needsContexts(): boolean {
+    return this.#hasClosures || Pool.ownerRunsPool[POOL] === 1 ||
+      (this.handlers.onDrop ?? this.handlers.onMiss) !== undefined;
   }
 
   /** Whether it is cancelled, and `stopReason` already knows why. */
@@ -126,6 +137,8 @@ export class GraphCore {
   addVertex(name: string, plan: NodePlan): Vertex<GraphCore> {
     const vertex = new Vertex<GraphCore>(this, name, plan);
     this.vertices.push(vertex);
+    contexts.set(vertex.address, vertex.context);
+    this.#hasClosures ||= !plan.threaded && plan.protocol.jobs !== undefined;
     this.#mayBeDormant ||= plan.inputs === 0;
     this.#byAddress.set(vertex.address, vertex);
     return vertex;
@@ -181,7 +194,7 @@ export class GraphCore {
     for (const waiter of this.puts.drain()) waiter.failed(this.stopReason());
     for (const caller of this.calls.drain()) caller.reject(this.stopReason());
     for (const watcher of this.#watchers.splice(0)) watcher(OVER);
-    for (const { part } of this.vertices) part.end?.();
+    for (const { part, context } of this.vertices) if (part.end) context.run(() => part.end!());
     this.afterEnd?.();
   }
 
@@ -261,6 +274,6 @@ export class GraphCore {
     }
     if (this.#hasSeenCancel) return;
     this.#hasSeenCancel = true;
-    for (const { part } of this.vertices) part.cancel?.();
+    for (const { part, context } of this.vertices) if (part.cancel) context.run(() => part.cancel!());
   }
 }

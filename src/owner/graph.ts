@@ -29,6 +29,8 @@ export interface GraphOptions {
   signal?: AbortSignal;
   /** Gets each message that was discarded because successors refused it, and the name of its sender. */
   onDrop?: (message: unknown, node: string) => unknown;
+  /** Gets each broadcast message that a node refused while another took it, and the name of the node that missed it. */
+  onMiss?: (message: unknown, node: string) => unknown;
   /** The default of its nodes' `onError`. */
   onError?: ErrorPolicy;
 }
@@ -77,13 +79,14 @@ export class Graph implements AsyncDisposable {
   /** Makes an empty graph. Threads start with its first threaded node. */
   constructor(options: GraphOptions = {}) {
     if (!isMain) throw ownerOnlyError("create a graph");
-    checkOptions("create a graph", options, ["name", "signal", "onDrop", "onError"]);
-    const { name = "graph", signal, onDrop, onError = "cancel" } = options;
+    checkOptions("create a graph", options, ["name", "signal", "onDrop", "onMiss", "onError"]);
+    const { name = "graph", signal, onDrop, onMiss, onError = "cancel" } = options;
     if (typeof name !== "string") throw invalid("create a graph", "name", "a string", name);
     const action = `create graph "${name}"`;
     checkSignal(action, signal);
     if (onDrop !== undefined) checkFunction(action, "onDrop", onDrop);
-    const handlers = { onDrop, onError: handlerOf(action, onError) };
+    if (onMiss !== undefined) checkFunction(action, "onMiss", onMiss);
+    const handlers = { onDrop, onMiss, onError: handlerOf(action, onError) };
     assertNotStopping();
     startPool();
     try {

@@ -1,5 +1,6 @@
 /** Resetting and closing a graph. */
 
+import { contexts } from "../body/async_contexts.ts";
 import { removeRunner } from "../body/runners.ts";
 import { section } from "../body/section.ts";
 import { publishActivity, touch } from "../engine/activity.ts";
@@ -144,6 +145,7 @@ function dispose({ address: graph, vertices, calls }: GraphCore): void {
     for (const { address: node, protocol } of vertices) {
       protocol.dispose?.(node);
       removeRunner(node);
+      contexts.delete(node);
       free(node);
     }
     publishActivity();

@@ -1,12 +1,13 @@
 /** Reading a graph's mail. Outside the lock, since it calls users' code. */
 
+import { contextOf } from "../body/async_contexts.ts";
 import { tick } from "../body/clock.ts";
 import { NodeError, RefusedError, withBody } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
 import { releaseWait, reserveWait } from "../engine/holds.ts";
 import { freeNotice, Notice, NoticeKind } from "../engine/notices.ts";
-import { GraphRecord } from "../engine/records.ts";
+import { callOf, GraphRecord } from "../engine/records.ts";
 import { MOST_PER_RUN } from "../engine/sizing.ts";
 import { freeMessage } from "../memory/message.ts";
 import { pop, pushFront, Queue } from "../memory/queue.ts";
@@ -85,14 +86,16 @@ function hearNotice(core: GraphCore, notice: Address): void {
       return core.puts.take(notice)?.failed(new RefusedError(vertex.name));
     case NoticeKind.dropped:
       return hearDrop(vertex, Notice.message[notice]);
+    case NoticeKind.missed:
+      return hearMiss(vertex, Notice.message[notice]);
     default:
-      return callHandler(vertex, () => vertex.onError!(errorOf(core, notice)));
+      return callHandler(vertex, 0, () => vertex.onError!(errorOf(core, notice)));
   }
 }
 
 function hearDrop(vertex: Vertex<GraphCore>, message: Address): void {
   const { onDrop } = vertex.graph.handlers;
-  if (onDrop) return callHandler(vertex, () => onDrop(read(message), vertex.name));
+  if (onDrop) return callHandler(vertex, message, () => onDrop(read(message), vertex.name));
   if (vertex.hasWarnedOfDrops) return;
   vertex.hasWarnedOfDrops = true;
   warn(
@@ -101,14 +104,27 @@ function hearDrop(vertex: Vertex<GraphCore>, message: Address): void {
   );
 }
 
+function hearMiss(vertex: Vertex<GraphCore>, message: Address): void {
+  const { onMiss } = vertex.graph.handlers;
+  if (onMiss) return callHandler(vertex, message, () => onMiss(read(message), vertex.name));
+  warn(
+    `Node "${vertex.name}" missed a message, which it refused while another successor took it. Put a QueueNode before ` +
+      "it, or give the graph an onMiss. Its further misses are only counted",
+  );
+}
+
 /** A handler that throws fails the graph. The graph waits for an async one, which may yet do so. */
-function callHandler({ graph: core, name, address: node }: Vertex<GraphCore>, handle: () => unknown): void {
+function callHandler(
+  { graph: core, name, address: node }: Vertex<GraphCore>,
+  message: Address,
+  handle: () => unknown,
+): void {
   const fail = (error: unknown): void => {
     if (core.isCancelled) warn(`A handler for node "${name}" failed: ${textOf(error)}`);
     else core.cancel(error instanceof NodeError ? error : new NodeError(name, error));
   };
   try {
-    const result = handle();
+    const result = contextOf(node, callOf(message)).run(handle);
     if (!(result instanceof Promise)) return;
     section(() => reserveWait(core.address, node, 0));
     result.catch(fail).then(() => core.closed || section(() => releaseWait(core.address, node, 0, true)));

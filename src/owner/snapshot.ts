@@ -28,6 +28,8 @@ export interface NodeSnapshot {
   readonly rejected: number;
   /** Messages discarded because every successor refused them. */
   readonly dropped: number;
+  /** Broadcast messages that it refused while another successor took them. */
+  readonly missed: number;
   /** Messages discarded by a cancellation, a reset or a failed call. */
   readonly cancelled: number;
   /** Messages held and not started. */
@@ -94,6 +96,7 @@ function describeNode({ name, protocol, address: node }: Vertex, id: number): No
     failed: Node.failed[wide(node)],
     rejected: Node.rejected[wide(node)],
     dropped: Node.dropped[wide(node)],
+    missed: Node.missed[wide(node)],
     cancelled: Node.cancelled[wide(node)],
     queued: queued(node),
     peakQueued: Node.peakQueued[node],

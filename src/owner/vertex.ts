@@ -8,6 +8,7 @@ import { append } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
+import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
 import { ownerSeat } from "../scheduler/seat.ts";
 import { ANY_THREAD, Task } from "../scheduler/tasks.ts";
 
@@ -61,6 +62,8 @@ export class Vertex<Core extends Home = Home> {
   readonly protocol: Protocol;
   readonly address: Address;
   readonly onError: NodePlan["onError"];
+  /** The async context in which it was made. */
+  readonly context: AsyncContext = currentContext();
   part: OwnerPart = {};
   /** The object that the user holds. */
   facade: unknown;

@@ -11,7 +11,7 @@ import { isOverdue, overdueFlights, stopClock } from "../engine/body_node/clocks
 import { modulesOf } from "../engine/body_node/finishing.ts";
 import { loseState } from "../engine/body_node/pinning.ts";
 import { Body } from "../engine/body_node/record.ts";
-import { findHold, Hold, releaseHold } from "../engine/holds.ts";
+import { releaseHolds } from "../engine/holds.ts";
 import { isFlight, Job, jobProtocolOf, jobsOf, moveJob, Progress, Verdict } from "../engine/jobs.ts";
 import { failGraph, newNotice, NoticeKind } from "../engine/notices.ts";
 import { relieveStalled } from "../engine/patrol.ts";
@@ -160,7 +160,7 @@ function giveUpFlight(job: Address, seat: Address, failure: Error, cause: Error)
     Job.seenAt[wide(job)] = now();
     return false;
   }
-  releaseHoldsOf(job, seat);
+  releaseHolds(Node.graph[node], seat, node, callOf(Queue.head[job + Job.messages]), Job.reservations[job]);
   jobProtocolOf(job).writeOff!(job, failure);
   if (Task.home[node] === seat) loseState(node);
   retire(seat, cause);
@@ -176,13 +176,6 @@ export function retire(seat: Address, cause: Error): void {
   }
   causes.set(seat, cause);
   requestPatrol(Patrol.owner);
-}
-
-function releaseHoldsOf(job: Address, seat: Address): void {
-  const node = Job.node[job];
-  const hold = findHold(Node.graph[node], seat, node, callOf(Queue.head[job + Job.messages]));
-  const count = Math.min(Job.reservations[job], Hold.count[hold]);
-  if (count > 0) releaseHold(Node.graph[node], hold, count);
 }
 
 /** Buries the strays that have ended after all, and returns whether any are left. If not, the thread is reprieved. */

@@ -90,7 +90,8 @@ async function quietly(close: () => unknown): Promise<void> {
   try {
     await close();
   } catch (error) {
-    if ((error as { code?: string } | undefined)?.code !== "ERR_STREAM_PREMATURE_CLOSE") {
+    const { code, name } = Object(error) as { code?: unknown; name?: unknown };
+    if (code !== "ERR_STREAM_PREMATURE_CLOSE" && name !== "AbortError") {
       warn(`A source failed while it was being closed: ${textOf(error)}`);
     }
   }

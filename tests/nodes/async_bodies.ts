@@ -98,3 +98,16 @@ export const runningTotal = threaded(
 export const dieLater = threaded(import.meta, (go: Counter, gateway: Gateway<number>) => {
   later(gateway, reaches(go), () => process.exit(3));
 });
+
+/** It releases once the gate opens, whether or not it has thrown. */
+export const startThenThrow = threaded(
+  import.meta,
+  (fails: boolean, gateway: Gateway<boolean>, { data }: BodyContext<Gate>) => {
+    gateway.reserveWait();
+    pass(data).then(() => {
+      gateway.tryPut(fails);
+      gateway.releaseWait();
+    });
+    if (fails) throw new Error("Too late to stop");
+  },
+);

@@ -6,7 +6,7 @@ import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts
 import { collect, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
-import { eventually } from "../support/waits.ts";
+import { eventually, isPending } from "../support/waits.ts";
 import * as bodies from "./async_bodies.ts";
 
 suite("AsyncNode", (test) => {
@@ -136,6 +136,24 @@ suite("AsyncNode", (test) => {
       await assertRejects(() => g.call(node, 1), NodeError, "never started");
       node.tryPut(2);
       await assertRejects(() => g.waitForAll(), NodeError, "never started");
+    });
+
+    test("the reservation of a body that throws holds nothing, and its late release takes no other's", async (g) => {
+      const held = gate();
+      const node = new AsyncNode(g, serial, side(bodies.startThenThrow), { data: held, onError() {} });
+      const seen = collect(g, node);
+      node.tryPut(true);
+      await g.waitForAll();
+      node.tryPut(false);
+      await reaches(held.entered, 2);
+      open(held, 1);
+      await eventually(() => seen.length === 1);
+      const idle = g.waitForAll();
+      assert(await isPending(idle));
+      open(held);
+      await idle;
+      assertEquals(seen, [true, false]);
+      assertThrows(() => g.releaseWait(), Error, "not reserved");
     });
 
     test("a releaseWait too many is an error that leaves the node usable", async (g) => {

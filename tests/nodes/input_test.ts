@@ -2,8 +2,8 @@ import { Readable } from "node:stream";
 import { assert, assertEquals, assertLessOrEqual, assertRejects, assertThrows } from "@std/assert";
 import { FunctionNode, InputNode, makeEdge, NodeError, QueueNode, serial, type Source } from "@millrace/flow";
 import { echo, gated, same, SIDES } from "../graph/bodies.ts";
-import { assertStats } from "../support/checks.ts";
-import { gate, open, reaches } from "../support/gates.ts";
+import { assertStats, warningsOf } from "../support/checks.ts";
+import { bump, counter, gate, open, reaches } from "../support/gates.ts";
 import { collect, queueAfter, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { eventually, isPending } from "../support/waits.ts";
@@ -245,5 +245,27 @@ suite("InputNode", (test) => {
     g.cancel();
     await g.waitForAll();
     assertEquals(streams.map(({ locked }) => locked), [false, false, false]);
+  });
+
+  test("has a signal that aborts when its source is closed, and is new after a reset", async (g) => {
+    const stages = counter();
+    async function* subscribe(signal: AbortSignal): AsyncGenerator<never> {
+      try {
+        bump(stages);
+        yield await new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
+      } finally {
+        bump(stages);
+      }
+    }
+    const input: InputNode<never> = new InputNode(g, () => subscribe(input.signal));
+    queueAfter(g, input);
+    for (const [round, end] of [() => g.reset({ bodies: true }), () => (g.cancel(), g.close())].entries()) {
+      const { signal } = input;
+      input.activate();
+      await reaches(stages, 2 * round + 1);
+      assertEquals(signal.aborted, false);
+      assertEquals(await warningsOf(() => end().then(() => reaches(stages, 2 * round + 2))), []);
+      assertEquals(signal.aborted, true);
+    }
   });
 });

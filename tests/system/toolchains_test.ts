@@ -3,3 +3,4 @@ import "./toolchains/commonjs.ts";
 import "./toolchains/reloads.ts";
 import "./toolchains/runners.ts";
 import "./toolchains/setting.ts";
+import "./toolchains/tracing.ts";

@@ -1,6 +1,7 @@
 /** Reading an input node's source. Owner only. */
 
 import { lastTick } from "../../body/clock.ts";
+import { cancelledError } from "../../body/errors.ts";
 import { mayGoOn, shareOf, stageOrEnter, startNext } from "../../body/run.ts";
 import type { Runner } from "../../body/runners.ts";
 import { finish, leave, section } from "../../body/section.ts";
@@ -25,6 +26,7 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
   readonly #node: Address;
   readonly #source: Source<unknown>;
   #reader: SourceReader<unknown> | undefined;
+  #closer: AbortController | undefined;
   #wasActivated = false;
   #hasEnded = false;
   #restartWasAsked = false;
@@ -37,6 +39,10 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
     this.#vertex = vertex;
     this.#node = vertex.address;
     this.#source = source;
+  }
+
+  get signal(): AbortSignal {
+    return (this.#closer ??= new AbortController()).signal;
   }
 
   get isDormant(): boolean {
@@ -78,6 +84,7 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
 
   /** A read that is under way is not waited for. */
   cancel(): void {
+    this.#abort();
     if (this.#reader !== undefined && !this.#hasEnded) {
       this.#hasEnded = true;
       this.#reader.close();
@@ -87,7 +94,12 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
 
   /** A cancellation leaves a source that was never read as it is, since it could be read after a reset. */
   end(): void {
+    this.#abort();
     if (this.#wasActivated && this.#reader === undefined && !this.#hasEnded) closeUnread(this.#source);
+  }
+
+  clear(): void {
+    this.#closer = undefined;
   }
 
   restoreBody(): void {
@@ -97,6 +109,10 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
       this.#reader = undefined;
       this.#hasEnded = false;
     }
+  }
+
+  #abort(): void {
+    (this.#closer ??= new AbortController()).abort(cancelledError(this.#vertex.graph.name));
   }
 
   /** Reads until the run ends, or the source returns a promise. */

@@ -47,6 +47,11 @@ export class InputNode<T> extends SenderNode<T> {
     };
   }
 
+  /** Aborts when the source is closed, by a cancellation or with its graph. It is new after a `reset`. */
+  get signal(): AbortSignal {
+    return this.#feed.signal;
+  }
+
   /** Starts reading, as soon as there is a successor or a get. Needed again after a `reset`. */
   activate(): void {
     this.#feed.activate();

@@ -1,5 +1,6 @@
 /** The owner keeps the heap, and shows other threads its greatest message, as the only one in the outbox. */
 
+import { contextOf } from "../../body/async_contexts.ts";
 import { isPast, tick } from "../../body/clock.ts";
 import type { Runner } from "../../body/runners.ts";
 import { section } from "../../body/section.ts";
@@ -56,7 +57,8 @@ class Ranking implements Runner, OwnerPart {
   }
 
   refresh(): void {
-    if (needsOwner(this.#node) && !this.#isComparing) this.#showGreatest(Infinity, Infinity);
+    if (!needsOwner(this.#node) || this.#isComparing) return;
+    contextOf(this.#node).run(() => this.#showGreatest(Infinity, Infinity));
   }
 
   held(): Address[] {

@@ -1,5 +1,6 @@
 /** The owner's part of a node that orders or matches messages with a function of the user's. */
 
+import { contextOf } from "../../body/async_contexts.ts";
 import { isPast, tick } from "../../body/clock.ts";
 import { NodeError } from "../../body/errors.ts";
 import type { Runner } from "../../body/runners.ts";
@@ -8,7 +9,7 @@ import { touch } from "../../engine/activity.ts";
 import { returnUnsorted, takeUnsorted } from "../../engine/kinds/sorter.ts";
 import { cancelMessage } from "../../engine/lineage.ts";
 import { failMessage } from "../../engine/notices.ts";
-import { indexOfInlet, Node } from "../../engine/records.ts";
+import { callOf, indexOfInlet, Node } from "../../engine/records.ts";
 import { MOST_PER_RUN } from "../../engine/sizing.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
@@ -73,7 +74,9 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
     const keyed: ({ key: Key } | { error: unknown })[] = [];
     for (const { message, inlet } of unsorted) {
       try {
-        keyed.push({ key: this.keyOf(read(message), indexOfInlet(inlet)) });
+        keyed.push({
+          key: contextOf(this.node, callOf(message)).run(() => this.keyOf(read(message), indexOfInlet(inlet))),
+        });
       } catch (error) {
         keyed.push({ error });
       }

@@ -1,0 +1,31 @@
+/** Carrying what `AsyncLocalStorage` holds, such as a request's user or trace, to work that is done later. */
+
+import { builtin } from "./host.ts";
+
+export interface AsyncContext {
+  run<Result>(action: () => Result): Result;
+}
+
+interface Resource {
+  runInAsyncScope<Result>(action: () => Result): Result;
+}
+
+const NONE: AsyncContext = { run: (action) => action() };
+
+/** Looked up on first use, which a pool thread never comes to. */
+let AsyncResource: (new (type: string) => Resource) | undefined | null = null;
+
+class Captured implements AsyncContext {
+  readonly #resource = new AsyncResource!("millrace");
+
+  run<Result>(action: () => Result): Result {
+    return this.#resource.runInAsyncScope(action);
+  }
+}
+
+export function currentContext(): AsyncContext {
+  if (AsyncResource === null) {
+    AsyncResource = builtin<{ AsyncResource: typeof AsyncResource }>("async_hooks")?.AsyncResource;
+  }
+  return AsyncResource ? new Captured() : NONE;
+}
