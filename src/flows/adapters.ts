@@ -1,12 +1,9 @@
 /** The steps of a flow that run no body. */
 
-import { checkIterable } from "../body/segment.ts";
 import { foregroundTimeout, now } from "../runtime/host.ts";
 import { Cursor, END, PENDING } from "../sources/cursor.ts";
-import { openItems } from "../sources/items.ts";
-import type { Slice } from "../sources/slice.ts";
 
-abstract class Adapted extends Cursor {
+export abstract class Adapted extends Cursor {
   protected readonly upstream: Cursor;
 
   constructor(upstream: Cursor) {
@@ -96,35 +93,5 @@ export class Batch extends Adapted {
     this.#clearTimer?.();
     this.#clearTimer = undefined;
     this.#isDue = false;
-  }
-}
-
-/** Reads each of its items, which are iterables, only as far as is asked of it. */
-export class Flatten extends Adapted {
-  readonly #slice: Slice;
-  #inner: Cursor | undefined;
-
-  constructor(upstream: Cursor, slice: Slice) {
-    super(upstream);
-    this.#slice = slice;
-  }
-
-  poll(): unknown {
-    for (;; this.#inner = undefined) {
-      if (this.#inner === undefined) {
-        const items = this.upstream.poll();
-        if (items === PENDING || items === END) return items;
-        this.origin = this.upstream.origin;
-        this.#inner = openItems(checkIterable(items), this.#slice);
-        this.#inner.onReady = this.upstream.onReady;
-      }
-      const item = this.#inner.poll();
-      if (item !== END) return item;
-    }
-  }
-
-  override close(): void {
-    this.#inner?.close();
-    super.close();
   }
 }

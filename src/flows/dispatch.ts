@@ -22,6 +22,8 @@ interface Slot {
   /** Its share of the source's progress, and of memory. */
   weight: number;
   bytes: number;
+  /** Whether only its report will tell how many lines it has. */
+  readonly isUncounted: boolean;
   outcome?: Report | Failure;
 }
 
@@ -57,8 +59,7 @@ export class Dispatch {
     this.#crew = crew;
     this.#plan = plan;
     this.#pace = new ReadAhead(crew, steps);
-    // The number of a line is known only once all before it have been counted.
-    this.#isOrdered = isOrdered || upstream.counted !== undefined;
+    this.#isOrdered = isOrdered;
     this.#carves = crew.copies && !plan.isSingle && maxConcurrency() > 1;
     this.#onReady = onReady;
     this.#list = new ListWriter(crew.copies, plan.keepsOrigins);
@@ -75,7 +76,7 @@ export class Dispatch {
   /** The next report, `PENDING`, `END`, or what ends the items early. */
   take(): Report | Failure | typeof PENDING | typeof END {
     const slots = this.#slots;
-    const index = this.#isOrdered ? 0 : slots.findIndex(({ outcome }) => outcome !== undefined);
+    const index = this.#isOrdered ? 0 : slots.findIndex(isNextUnordered);
     const outcome = slots[index]?.outcome;
     if (outcome !== undefined) {
       const [{ weight, bytes }] = slots.splice(index, 1);
@@ -159,7 +160,7 @@ export class Dispatch {
   }
 
   #addSlot(index: number, part: Part, weight: number, bytes: number): Slot {
-    const slot = { part, weight, bytes };
+    const slot = { part, weight, bytes, isUncounted: !isCounted(part) };
     this.#slots.splice(index, 0, slot);
     this.#unsent++;
     this.#weight += weight;
@@ -218,9 +219,18 @@ export class Dispatch {
   #settle(slot: Slot, outcome: Report | Failure): void {
     slot.outcome = outcome;
     this.#running--;
-    if (endsFlow(outcome)) this.#end ??= END;
+    if (endsFlow(outcome)) this.#stopAfter(slot);
     this.#pump();
     this.#onReady();
+  }
+
+  /** Nothing that comes after a failure is started. Its slots stay, as they are not progress. */
+  #stopAfter(failed: Slot): void {
+    this.#end ??= END;
+    for (const slot of this.#slots.slice(this.#slots.indexOf(failed) + 1)) {
+      if (slot.part !== undefined) this.#unsent--;
+      slot.part = undefined;
+    }
   }
 
   #lookLater(): void {
@@ -232,6 +242,15 @@ export class Dispatch {
       this.#pump();
     }, LOOK_MS);
   }
+}
+
+/**
+ * A line's number is known only once all before it have been counted, so nothing overtakes a part that has yet to be. And
+ * a fault in the source comes after all that is before it.
+ */
+function isNextUnordered({ outcome, isUncounted }: Slot, index: number): boolean {
+  if (outcome === undefined) return isUncounted;
+  return index === 0 || !("done" in outcome) || outcome.problem === undefined;
 }
 
 function endsFlow(outcome: Report | Failure): boolean {

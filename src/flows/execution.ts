@@ -76,13 +76,20 @@ export class Execution {
 
   /** As a cursor's. The first call starts the flow. */
   poll(): unknown {
+    let item: unknown = END;
+    try {
+      if (!this.#stopped) item = (this.#last ?? this.#start()).poll();
+    } catch (error) {
+      if (!this.#failure) throw error;
+    }
+    // Users' code may have aborted the flow meanwhile, and cursors that are closed look as if they had ended.
     if (this.#failure) throw this.#failure.error;
-    return this.#stopped ? END : (this.#last ?? this.#start()).poll();
+    return item;
   }
 
   /** Resolves when it is worth polling again. */
   ready(): Promise<void> {
-    // The source, or a handler, may have aborted the flow in the middle of the last poll.
+    // The source, or a handler, may have ended the flow in the middle of the last poll.
     if (this.#stopped) return Promise.resolve();
     return this.#ready ??= new Promise((resolve) => this.#wake = resolve);
   }
@@ -94,7 +101,7 @@ export class Execution {
         if (item === PENDING) await this.ready();
         else each(item);
       }
-      await finish?.();
+      if (finish) await Promise.race([finish(), this.#whenStopped()]);
       if (this.#failure) throw this.#failure.error;
       this.reportProgress();
     } finally {
@@ -136,7 +143,7 @@ export class Execution {
     // A step that may lose its thread would take the accumulators there with it.
     const handsIn = chain.some((link) => Array.isArray(link) && link[0].isThreaded && goesItemByItem(link[0]));
     const last = chain.reduce((upstream: Cursor, link) => {
-      if (typeof link === "function") return link(upstream, slice);
+      if (typeof link === "function") return link(upstream, slice, first);
       const isThreadedFold = link.at(-1)!.action === Action.fold && link[0].isThreaded;
       const plan = planOf(link, first.locate !== undefined, handsIn && isThreadedFold);
       const crew = this.crew = isMain ? this.#crewFor(link, plan) : new LocalCrew(link, plan);
@@ -160,6 +167,10 @@ export class Execution {
     const { graph: core, part } = vertexOf(crew.nodes[0]);
     part.cancel = part.end = () => this.#stopped || this.#fail(causeOf(core.stopReason()));
     return crew;
+  }
+
+  async #whenStopped(): Promise<void> {
+    while (!this.#stopped) await this.ready();
   }
 
   readonly #onReady = (): void => {

@@ -16,8 +16,9 @@ import {
 } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { checkSource, type Items } from "../runtime/source.ts";
-import { Batch, Flatten, Take } from "./adapters.ts";
+import { Batch, Take } from "./adapters.ts";
 import { type Description, Execution, type FlowOptions, type FlowSource } from "./execution.ts";
+import { Flatten } from "./flatten.ts";
 import { Results } from "./results.ts";
 import { type FlowLink, goesItemByItem, type Step, STEP_OPTIONS, stepOf, type StepOptions } from "./steps.ts";
 
@@ -90,7 +91,9 @@ export class FlowChain implements AsyncIterable<unknown> {
     // On the owner, an iterable can be read as its items are wanted, unless an option must cover the reading.
     const isLazy = !step.isThreaded && !step.skips && !goesItemByItem(step) && step.concurrency === serial;
     if (!isLazy) return this.with(step);
-    return this.with({ ...step, action: Action.map }, (upstream, slice) => new Flatten(upstream, slice));
+    // Its node only counts the items.
+    const counting = { ...step, action: Action.filter, body: () => true };
+    return this.with(counting, (upstream, slice, source) => new Flatten(upstream, slice, source, step));
   }
 
   batch(size: number, options: BatchOptions = {}): FlowChain {

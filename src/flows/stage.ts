@@ -1,7 +1,7 @@
 /** The results of a segment, one by one, with its failures where they belong among them. */
 
 import { isThenable } from "../body/context.ts";
-import { NodeError, reword, withBody } from "../body/errors.ts";
+import { NodeError, withBody } from "../body/errors.ts";
 import type { Report } from "../body/reports.ts";
 import { bodySourceOf } from "../scheduler/registry.ts";
 import { Cursor, END, PENDING, type SourceCursor } from "../sources/cursor.ts";
@@ -9,12 +9,10 @@ import { readError } from "../sources/files.ts";
 import { ListReader } from "../sources/list.ts";
 import type { Segment } from "./crew.ts";
 import { Dispatch, type Failure } from "./dispatch.ts";
+import { addPlace } from "./places.ts";
 import type { Step } from "./steps.ts";
 
 const NOTHING = new ListReader({ kind: "list", values: [], origins: 0 });
-
-/** What errors said before a line was added, in case one is thrown again. */
-const firstMessages = new WeakMap<object, string>();
 
 export class SegmentCursor extends Cursor {
   readonly #steps: readonly Step[];
@@ -89,7 +87,7 @@ export class SegmentCursor extends Cursor {
     const { step, origin } = report.mishaps[index];
     const { name, isUnnamed, body, onError } = this.#steps[step];
     const thrown = this.#evidence.itemAt(2 * index);
-    if (this.#source.locate) addPlace(thrown, this.#source.locate(origin));
+    addPlace(thrown, this.#source, origin);
     if (onError === undefined) throw thrown;
     this.#aimAt(report, index + 1);
     const error = new NodeError(name, thrown, this.#evidence.itemAt(2 * index + 1));
@@ -105,11 +103,4 @@ export class SegmentCursor extends Cursor {
     });
     return PENDING;
   }
-}
-
-function addPlace(thrown: unknown, place: string): void {
-  const { message } = Object(thrown) as Partial<Error>;
-  if (typeof message !== "string") return;
-  if (!firstMessages.has(thrown as Error)) firstMessages.set(thrown as Error, message);
-  reword(thrown as Error, `${firstMessages.get(thrown as Error)} (${place})`);
 }

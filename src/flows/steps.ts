@@ -7,7 +7,7 @@ import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts
 import { checkFunction, checkLimit, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { threadedRef } from "../scheduler/registry.ts";
-import type { Cursor } from "../sources/cursor.ts";
+import type { Cursor, SourceCursor } from "../sources/cursor.ts";
 import type { Slice } from "../sources/slice.ts";
 
 /** Options of a flow's `map`, `filter`, `flatMap` and `forEach`. */
@@ -42,7 +42,7 @@ export interface Step extends StepPlan {
 }
 
 /** A link of the chain that runs no body. */
-export type Adapter = (upstream: Cursor, slice: Slice) => Cursor;
+export type Adapter = (upstream: Cursor, slice: Slice, source: SourceCursor) => Cursor;
 
 export type FlowLink = Step | Adapter;
 

@@ -2,14 +2,12 @@
 
 import { checkInteger } from "../runtime/describe.ts";
 import { divisible, PENDING } from "./cursor.ts";
-import { checkPath, joinBytes, type OpenFile, openFile } from "./files.ts";
+import { checkPath, joinBytes, LEAST_READ_BYTES, type OpenFile, openFile } from "./files.ts";
 import { LoadingCursor } from "./loading.ts";
 import type { Part } from "./parts.ts";
 import type { Slice } from "./slice.ts";
 
 const MOST_CHUNK_BYTES = 2 ** 30;
-/** Small chunks are read many at a time. */
-const LEAST_READ_BYTES = 64 * 1024;
 
 /**
  * The bytes of a file or a pipe, `size` at a time. The last chunk may be shorter, and an empty file has none. In a flow,

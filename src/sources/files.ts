@@ -41,6 +41,9 @@ export interface OpenFile {
   close(): Promise<void>;
 }
 
+/** Less does not repay a call of the system, and a pipe holds no more. */
+export const LEAST_READ_BYTES: number = 64 * 1024;
+
 const STANDARD_INPUT = "/dev/stdin";
 const SHRANK = "it shrank while it was being read";
 const REASONS: Record<string, string> = {
@@ -85,8 +88,9 @@ export async function openFile(name: string): Promise<OpenFile> {
   return {
     mark: stats.isFile() ? { name, path, size, inode } : undefined,
     async read(most: number): Promise<Uint8Array> {
-      const bytes = new Uint8Array(most);
-      const { bytesRead } = await handle.read(bytes, 0, most, null).catch(explain);
+      // What is returned keeps all of this alive, and a pipe gives little at a time.
+      const bytes = new Uint8Array(Math.min(most, Math.max(size - position, LEAST_READ_BYTES)));
+      const { bytesRead } = await handle.read(bytes, 0, bytes.length, null).catch(explain);
       position += bytesRead;
       // The kernel's own files claim sizes that they do not have, and go on doing so.
       if (bytesRead === 0 && position < size && (await handle.stat()).size < size) throw readError(name, SHRANK);

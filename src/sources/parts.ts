@@ -1,6 +1,6 @@
 /** A part is a stretch of a flow's items that goes to a thread as one message. Most kinds only say where they are. */
 
-import { type FileMark, withFile } from "./files.ts";
+import { type FileMark, LEAST_READ_BYTES, withFile } from "./files.ts";
 import { type Format, splitLines } from "./lines.ts";
 import { type List, ListReader, sliceList } from "./list.ts";
 import { readStretch } from "./stretch.ts";
@@ -69,7 +69,7 @@ export function readerOf(part: CountedPart): PartReader {
   const { from } = part;
   const itemAt = part.kind === "numbers"
     ? (index: number) => part.first + (from + index) * part.step
-    : (index: number) => readChunk(part.file, (from + index) * part.size, part.size);
+    : chunkReader(part);
   return { count: countOf(part), itemAt, originAt: (index) => from + index };
 }
 
@@ -87,8 +87,17 @@ export function slicePart(part: CountedPart, from: number, to: number = countOf(
   return part.kind === "list" ? sliceList(part, from, to) : { ...part, from: part.from + from, to: part.from + to };
 }
 
-function readChunk(file: FileMark, start: number, size: number): Uint8Array {
-  const chunk = new Uint8Array(Math.min(size, file.size - start));
-  withFile(file, (read) => read(chunk, start));
-  return chunk;
+/** Small chunks are read many at a time, and each is given a buffer of its own. */
+function chunkReader({ file, size, from, to }: Chunks): (index: number) => Uint8Array {
+  const perRead = Math.ceil(LEAST_READ_BYTES / size);
+  let [bytes, first] = [new Uint8Array(), -Infinity];
+  return (index) => {
+    if (perRead === 1 || index < first || index >= first + perRead) {
+      const start = (from + index) * size;
+      bytes = new Uint8Array(Math.min(start + perRead * size, to * size, file.size) - start);
+      withFile(file, (read) => read(bytes, start));
+      first = index;
+    }
+    return perRead === 1 ? bytes : bytes.slice((index - first) * size, (index - first + 1) * size);
+  };
 }

@@ -158,6 +158,17 @@ suite("Files as sources", (test, threads) => {
       assertEquals(await lengths, Array(threads).fill(1));
     }), { minThreads: 1 });
 
+  test("come from a pipe in chunks far larger than one read", () =>
+    withFolder(async (save, folder) => {
+      const pipe = join(folder, "pipe");
+      execFileSync("mkfifo", [pipe]);
+      const [chunks] = await Promise.all([
+        listOf(fileChunks(pipe, 2 ** 30)),
+        promisify(execFile)("cp", [save("text", text), pipe]),
+      ]);
+      assertEquals([chunks.length, Buffer.from(text).equals(chunks[0])], [1, true]);
+    }));
+
   test("come in chunks of one size, the last shorter", () =>
     withFolder(async (save) => {
       for (const [length, size] of [[0, 5], [10, 5], [11, 5], [300_001, 100], [300_000, 100_000], [70_000, 2 ** 20]]) {
