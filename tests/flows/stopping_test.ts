@@ -7,17 +7,21 @@ import * as bodies from "./bodies.ts";
 import { withFolder } from "./scratch.ts";
 
 const reason = new Error("Enough");
+const turn = (): Promise<void> => new Promise((resolve) => setTimeout(resolve));
 
 suite("A flow at awkward moments", (test) => {
   test("starts no item of a serial step after the one that failed", async () => {
     let last = 0;
     // Items that turn slow have the rest of their part handed back, and cut into pieces.
-    const slowly = (n: number): void => {
+    const slowly = (n: number): number => {
       last = n;
       for (const end = performance.now() + 8; n >= 3000 && performance.now() < end;);
       if (n === 3010) throw reason;
+      return n;
     };
-    await assertRejects(() => flow(range(0, 9000)).forEach((n) => Promise.resolve(slowly(n))), Error, "Enough");
+    // The step after it is still busy with earlier results when it fails.
+    const steps = flow(range(0, 9000)).map((n) => Promise.resolve(slowly(n)));
+    await assertRejects(() => steps.forEach((n) => n >= 3000 && turn().then(turn)), Error, "Enough");
     assertEquals(last, 3010);
   });
 
