@@ -102,8 +102,21 @@ export async function openFile(name: string): Promise<OpenFile> {
 
 /** It may be a socket, which cannot be opened by name. And a read from a stream can be broken off. */
 function openStandardInput(): OpenFile {
-  const reader = openSource((hostProcess as unknown as { stdin: AsyncIterable<Uint8Array> }).stdin);
-  return { mark: undefined, read: async () => (await reader.next()).value ?? new Uint8Array(), close: reader.close };
+  // On Deno, a read from `process.stdin` cannot, and would keep the process alive.
+  const { Deno: deno } = globalThis as { Deno?: { stdin: { readable: ReadableStream<Uint8Array> } } };
+  const reader = openSource(
+    deno?.stdin.readable ?? (hostProcess as unknown as { stdin: AsyncIterable<Uint8Array> }).stdin,
+  );
+  let hasEnded = false;
+  return {
+    mark: undefined,
+    async read(): Promise<Uint8Array> {
+      const bytes: Uint8Array | undefined = hasEnded ? undefined : (await reader.next()).value;
+      hasEnded = bytes === undefined;
+      return bytes ?? new Uint8Array();
+    },
+    close: reader.close,
+  };
 }
 
 /** Fills `into` from `position`, and returns how many bytes there were. */
