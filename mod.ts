@@ -76,10 +76,23 @@ export { SequencerNode } from "./src/owner/nodes/sequencer.ts";
 export { SplitNode, type SplitOptions } from "./src/owner/nodes/split.ts";
 export { ResourceLimiter } from "./src/owner/resource_limiter.ts";
 
-export { type BucketType, type ThreadBuckets, threadBuckets, type ThreadBucketsOptions } from "./src/local/buckets.ts";
+export {
+  type BucketType,
+  type ThreadBuckets,
+  threadBuckets,
+  type ThreadBucketsDefinition,
+  type ThreadBucketsInstance,
+  type ThreadBucketsOptions,
+} from "./src/local/buckets.ts";
 export { flatten2d, Flattened2d } from "./src/local/flatten2d.ts";
 export { type Scratch, type ScratchPool, scratchPool } from "./src/local/scratch_pool.ts";
-export { type ThreadLocal, threadLocal, type ThreadLocalOptions } from "./src/local/thread_local.ts";
+export {
+  type ThreadLocal,
+  threadLocal,
+  type ThreadLocalDefinition,
+  type ThreadLocalInstance,
+  type ThreadLocalOptions,
+} from "./src/local/thread_local.ts";
 
 export { type Feeder, parallelForEach } from "./src/algorithms/for_each.ts";
 export type { AlgorithmOptions } from "./src/owner/own_graph.ts";
@@ -93,7 +106,9 @@ export type {
   StageObject,
   StageResult,
 } from "./src/algorithms/stages.ts";
-export { parallelFor, type ParallelForOptions, parallelReduce, type RangeOptions } from "./src/algorithms/range.ts";
+export { parallelFor, type ParallelForOptions, parallelForRange, type RangeOptions } from "./src/algorithms/range.ts";
+export { parallelReduce, parallelScan } from "./src/algorithms/reduce.ts";
+export { parallelSort, type TypedArray } from "./src/algorithms/sort.ts";
 
 export { toDot, toMermaid } from "./src/inspect/drawings.ts";
 export { toTable } from "./src/inspect/table.ts";

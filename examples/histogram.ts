@@ -5,7 +5,7 @@
  */
 
 import process from "node:process";
-import { isMain, parallelFor, threadBuckets, threaded } from "@millrace/flow";
+import { parallelFor, type ThreadBuckets, threadBuckets, threaded } from "@millrace/flow";
 
 const BINS = 12;
 const STEPS_PER_BIN = 25;
@@ -13,16 +13,26 @@ const BAR_WIDTH = 50;
 /** Beyond this, some sequences leave the integers that a double holds exactly. */
 const MAX_COUNT = 100_000_000;
 
-const histogram = threadBuckets(import.meta, Uint32Array, BINS);
+const buckets = threadBuckets(import.meta, Uint32Array, BINS);
 
-const tally = threaded(import.meta, (start: number) => {
+const tally = threaded(import.meta, (start: number, histogram: ThreadBuckets<Uint32Array>) => {
   let steps = 0;
   for (let n = start; n > 1; steps++) n = n & 1 ? 3 * n + 1 : n / 2;
-  histogram.local()[Math.min(Math.floor(steps / STEPS_PER_BIN), BINS - 1)]++;
+  const bins = histogram.local();
+  bins[Math.min(Math.floor(steps / STEPS_PER_BIN), bins.length - 1)]++;
 });
 
-function readBins(): number[] {
-  return [...histogram.combine((a, b) => a.map((count, bin) => count + b[bin]))];
+/** Each call has buckets of its own, so any number may run at once. */
+export async function collatzHistogram(
+  count: number,
+  bins: number,
+  onProgress?: (bins: number[]) => void,
+): Promise<number[]> {
+  await using histogram = buckets.instance(bins);
+  const read = (): number[] => [...histogram.combine((a, b) => a.map((count, bin) => count + b[bin]))];
+  const timer = setInterval(() => onProgress?.(read()), 100);
+  await parallelFor(1, count + 1, tally, { data: histogram }).finally(() => clearInterval(timer));
+  return read();
 }
 
 function draw(bins: number[]): void {
@@ -33,16 +43,15 @@ function draw(bins: number[]): void {
   });
 }
 
-if (isMain) {
+if (import.meta.main) {
   const count = Number(process.argv[2] ?? 3_000_000);
   if (!Number.isInteger(count) || count < 1 || count > MAX_COUNT) {
     console.error(`COUNT must be an integer from 1 to ${MAX_COUNT}: received ${JSON.stringify(process.argv[2])}`);
     process.exit(1);
   }
 
-  const report = (): void => console.error(`${readBins().reduce((a, b) => a + b)} of ${count} counted`);
-  const timer = setInterval(report, 100);
-  await parallelFor(1, count + 1, tally).finally(() => clearInterval(timer));
-  report();
-  draw(readBins());
+  const report = (bins: number[]): void => console.error(`${bins.reduce((a, b) => a + b)} of ${count} counted`);
+  const bins = await collatzHistogram(count, BINS, report);
+  report(bins);
+  draw(bins);
 }

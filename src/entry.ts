@@ -1,5 +1,6 @@
 /** The one place that wires node kinds into the scheduler, and the module that every pool thread starts from. */
 
+import "./body/sorting.ts";
 import { BodyRunner } from "./body/body_runner.ts";
 import { poolWork } from "./body/duties.ts";
 import { onNewNode } from "./body/runners.ts";
@@ -28,7 +29,10 @@ import { reservingJoinProtocol } from "./engine/kinds/reserving_join.ts";
 import { keyedJoinProtocol, sequencerProtocol } from "./engine/kinds/sorter.ts";
 import { splitProtocol } from "./engine/kinds/split.ts";
 import { protocols } from "./engine/protocol.ts";
-import { disposeOfAllLocals } from "./local/thread_local.ts";
+import { Buckets } from "./local/buckets.ts";
+import { disposeOfAllLocals } from "./local/cells.ts";
+import { Local } from "./local/thread_local.ts";
+import { onTicket } from "./memory/codec/mod.ts";
 import { closeAllGraphs, ownerWork } from "./owner/duties.ts";
 import { bootData } from "./runtime/threads.ts";
 import { wirePool } from "./scheduler/pool.ts";
@@ -66,6 +70,7 @@ protocols.push(
 );
 
 useWork(ownerWork);
+onTicket((id) => id < 0 ? new Buckets(id) : new Local(id));
 onNewNode((node) => new BodyRunner(node));
 
 wirePool(import.meta.url, async () => {

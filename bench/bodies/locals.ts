@@ -1,4 +1,4 @@
-import { threadBuckets, threaded, threadLocal } from "@millrace/flow";
+import { type BodyContext, threadBuckets, threaded, type ThreadLocal, threadLocal } from "@millrace/flow";
 
 export const bins = 256;
 
@@ -6,7 +6,7 @@ function ones(): Int32Array {
   return new Int32Array(bins).fill(1);
 }
 
-const localTable = threadLocal(import.meta, ones);
+export const localTable = threadLocal(import.meta, ones);
 // Made on first use, like the thread-local; a constant would be folded into the loop.
 let moduleTable: Int32Array | undefined;
 
@@ -45,3 +45,14 @@ export const countAtomically = threaded(
     for (let n = first; n < last; n++) Atomics.add(histogram, binOf(n), 1);
   },
 );
+
+export const readInstance = threaded(
+  import.meta,
+  (reads: number, { data: table }: BodyContext<ThreadLocal<Int32Array>>) => {
+    let sum = 0;
+    for (let read = 0; read < reads; read++) sum += table.local()[read & 255];
+    return sum;
+  },
+);
+
+export const touch = threaded(import.meta, (table: ThreadLocal<Int32Array>) => table.local()[0]);

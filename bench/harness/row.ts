@@ -23,8 +23,8 @@ export interface Side {
   open(): Trial | Promise<Trial>;
 }
 
-/** A least `speed` or a greatest `cost`, as a multiple of the best peer's. Without peers, `cost` is absolute. */
-export type Target = { readonly speed: number } | { readonly cost: number };
+/** A least `speed` or a greatest `cost`, as a multiple of the best peer's. `atMost` is a cost in the row's unit. */
+export type Target = { readonly speed: number } | { readonly cost: number } | { readonly atMost: number };
 
 export interface Row {
   /** What filters match. */

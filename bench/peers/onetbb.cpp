@@ -1,7 +1,8 @@
 // Usage: onetbb GRAPH MESSAGES THREADS
-// The graphs of rows/graphs.ts on native oneTBB. Runs one twice and prints the second, warm, run as JSON.
+// The graphs of rows/graphs.ts, and a loop, on native oneTBB. Runs one twice and prints the second, warm, run as JSON.
 #include <oneapi/tbb/flow_graph.h>
 #include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/parallel_for.h>
 
 #include <chrono>
 #include <cstdio>
@@ -34,19 +35,32 @@ constexpr auto record = [](double result) noexcept {
   return continue_msg{};
 };
 
-void measure(graph& g, receiver<double>& entry, long messages) {
-  const auto run = [&] {
-    tally = {};
-    for (long n = 0; n < messages; n++) entry.try_put(n);
-    g.wait_for_all();
-  };
+template <typename Run>
+void report(const Run& run) {
   run();
+  tally = {};
   const std::clock_t cpu_start = std::clock();
   const auto start = std::chrono::steady_clock::now();
   run();
   const std::chrono::duration<double, std::milli> elapsed = std::chrono::steady_clock::now() - start;
   const double cpu_ms = 1000.0 * (std::clock() - cpu_start) / CLOCKS_PER_SEC;
   std::printf(R"({"cost":%f,"cpuMs":%f,"count":%ld,"sum":%.0f})", elapsed.count(), cpu_ms, tally.count, tally.sum);
+}
+
+void measure(graph& g, receiver<double>& entry, long messages) {
+  report([&] {
+    for (long n = 0; n < messages; n++) entry.try_put(n);
+    g.wait_for_all();
+  });
+}
+
+void empty_loops(long loops) {
+  report([&] {
+    for (long n = 0; n < loops; n++) {
+      oneapi::tbb::parallel_for(0, 1000, [](int) {});
+      tally.add(1);
+    }
+  });
 }
 
 template <typename Policy>
@@ -101,5 +115,6 @@ int main(int argc, char** argv) {
   else if (name == "numbers-lightweight") three_stages<lightweight>(unlimited, messages);
   else if (name == "broadcast-join") broadcast_join(messages);
   else if (name == "queue-rejecting") queue_rejecting(messages);
+  else if (name == "loop-empty") empty_loops(messages);
   else return 2;
 }

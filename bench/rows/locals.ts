@@ -1,15 +1,20 @@
 /** Thread-local storage, against what one would write without it. */
 import { deepStrictEqual } from "node:assert";
-import { FunctionNode, Graph, serial, unlimited } from "@millrace/flow";
+import process from "node:process";
+import { type FunctionBody, FunctionNode, Graph, makeEdge, run, serial, unlimited } from "@millrace/flow";
 import * as bodies from "../bodies/locals.ts";
-import { flowSide, streamSide } from "../harness/flow_side.ts";
-import { oneStage } from "../harness/numbers.ts";
-import type { Row, Side, Stream, Trial } from "../harness/row.ts";
+import { flowSide, numberSink, streamSide, type Wiring } from "../harness/flow_side.ts";
+import type { Reading, Row, Side, Stream, Trial } from "../harness/row.ts";
 
-function reads(name: string, body: (reads: number) => number): Side {
+function reads(name: string, body: (reads: number, context: never) => number, dataOf?: () => unknown): Side {
   const each = 1_000_000;
   const stream: Stream<number> = { count: 40, load: () => ({ message: () => each, expected: () => each }) };
-  return streamSide(stream, oneStage(serial, body), { name, operations: stream.count * each });
+  const wire: Wiring<number> = (g, tally) => {
+    const stage = new FunctionNode(g, serial, body as FunctionBody<number, number>, { data: dataOf?.() });
+    makeEdge(stage, numberSink(g, tally));
+    return stage;
+  };
+  return streamSide(stream, wire, { name, operations: stream.count * each });
 }
 
 const values = 5_000_000;
@@ -34,6 +39,27 @@ function histogram(g: Graph, put: (range: bodies.Range) => void, parts: () => It
   };
 }
 
+/** Resident memory after this many instances have been made, used on the pool and closed, 100 at a time. */
+function instances(count: number): Side {
+  return flowSide({ name: count.toLocaleString("en") }, () => {
+    let used = 0;
+    return {
+      async run(): Promise<Reading> {
+        await Promise.all(Array.from({ length: 100 }, async () => {
+          for (let made = 0; made < count / 100; made++) {
+            const table = bodies.localTable.instance();
+            const one = await run(bodies.touch, table);
+            used += one;
+            await table.close();
+          }
+        }));
+        return { cost: process.memoryUsage.rss() / 2 ** 20 };
+      },
+      check: () => deepStrictEqual(used, count),
+    };
+  });
+}
+
 export const rows: readonly Row[] = [
   {
     name: "local-read",
@@ -41,6 +67,23 @@ export const rows: readonly Row[] = [
     ours: reads("local()", bodies.readLocal),
     peers: [reads("module variable", bodies.readModuleVariable)],
     targets: [{ cost: 2 }],
+  },
+  {
+    name: "instance-read",
+    work: "The same through an instance",
+    ours: reads("instance", bodies.readInstance, () => bodies.localTable.instance()),
+    peers: [reads("module variable", bodies.readModuleVariable)],
+    targets: [{ cost: 3 }],
+  },
+  {
+    name: "instance-memory",
+    work: "Resident memory, by the number of instances that have come and gone",
+    ours: instances(200_000),
+    peers: [instances(100_000)],
+    targets: [{ cost: 1.1 }],
+    unit: "MiB",
+    warmups: 0,
+    rounds: 1,
   },
   {
     name: "local-histogram",

@@ -1,8 +1,8 @@
 /** The stages of a `parallelPipeline`, their types and their checks. */
 
 import type { BodyContext } from "../body/context.ts";
-import { checkCopyable } from "../body/errors.ts";
 import { type Step, stepOf } from "../flows/steps.ts";
+import { checkCopyable } from "../memory/copyable.ts";
 import { checkAttempts, serial } from "../owner/nodes/body_options.ts";
 import { checkChoice, checkFunction } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";

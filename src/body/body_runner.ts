@@ -6,12 +6,16 @@ import { Job, jobProtocolOf, Progress, Verdict } from "../engine/jobs.ts";
 import { protocolOf } from "../engine/protocol.ts";
 import { Call, callOf, Node, Outlet, outletsOf } from "../engine/records.ts";
 import { Link } from "../memory/chain.ts";
+import { locked } from "../memory/lock.ts";
+import { BlockType, hasType } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
+import { replicate } from "../memory/replica.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { looseTimeout } from "../runtime/host.ts";
 import { adoptEnvironment } from "../runtime/setting.ts";
 import { importNow, isImported } from "../scheduler/imports.ts";
+import { hasNewNeeds, nextNeededModule } from "../scheduler/needs.ts";
 import { pool } from "../scheduler/pool.ts";
 import { type CodeRef, find } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
@@ -93,7 +97,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   }
 
   run(job: Address, deadline: number): Promise<unknown> | void {
-    if (this.#body === undefined) return this.#loadAndRun(job, deadline);
+    if (this.#body === undefined || hasNewNeeds()) return this.#loadAndRun(job, deadline);
     this.refreshState();
     this.deadline = deadline;
     Job.startedAt[wide(job)] = lastTick;
@@ -132,13 +136,15 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   }
 
   #loadAndRun(job: Address, deadline: number): Promise<unknown> | void {
-    for (const { module } of this.#importFailure ? [] : this.#refs) {
-      if (isImported(module)) continue;
+    const own = this.#importFailure ? undefined : this.#refs.find(({ module }) => !isImported(module))?.module;
+    const module = own ?? (hasNewNeeds() ? locked(nextNeededModule) : undefined);
+    if (module !== undefined) {
       section(() => {
         Job.progress[job] = Progress.loading;
         requestPatrol(Patrol.owner);
       });
-      return importNow(module).catch((error) => this.#importFailure = error)
+      // If a needed module fails, that is for whoever uses its objects to hear.
+      return importNow(module).catch((error) => this.#importFailure ??= own && error)
         .then(() => this.#loadAndRun(job, Infinity) ?? finish(job));
     }
     try {
@@ -237,6 +243,12 @@ export function stateLostError(): Error {
 
 /** A fresh copy of the `state` that the node's next thread starts from. */
 export function firstState(node: Address): unknown {
-  const message = Body.bequest[node] || Body.pristine[node];
-  return message === 0 ? undefined : (read(message) as { state: unknown }).state;
+  return stateIn(Body.bequest[node] || Body.pristine[node]);
+}
+
+/** A closure's is kept as it is, since it need not be copyable. */
+export function stateIn(message: Address): unknown {
+  if (message === 0) return undefined;
+  const { state } = read(message) as { state: unknown };
+  return hasType(message, BlockType.ownerValue) ? replicate(state) : state;
 }

@@ -1,6 +1,6 @@
 /** The errors that callers catch, and the wording of a few others. */
 
-import { CopyError, encode } from "../memory/codec/mod.ts";
+import { CopyError } from "../memory/codec/mod.ts";
 import { HeapFullError } from "../memory/heap.ts";
 import type { Place } from "../runtime/callers.ts";
 import { textOf } from "../runtime/describe.ts";
@@ -72,18 +72,6 @@ export function cancelledError(graph: string): Error {
 
 export function timeoutError(ms: number): Error {
   return new DOMException(`The body did not finish within its timeout of ${ms} ms`, "TimeoutError");
-}
-
-/** Throws unless each of the named values can be copied. */
-export function checkCopyable(action: string, values: Record<string, unknown>): void {
-  try {
-    encode(values);
-  } catch (cause) {
-    if (!(cause instanceof CopyError)) throw cause;
-    const remedy = "Pass plain data, and import code and resources in the body's module";
-    const problem = `${cause.reason} at ${cause.path.slice(1)} cannot be copied to another thread`;
-    throw new TypeError(`Cannot ${action}: ${problem}. ${remedy}`, { cause });
-  }
 }
 
 /** Says what was being done when a value could not be stored. Any other error passes as it is. */

@@ -1,71 +1,152 @@
-/** Running a piece of a `parallelFor` or a `parallelReduce`. */
+/** Running a piece of a loop. */
 
 import { Job } from "../engine/jobs.ts";
+import { Loop } from "../engine/kinds/loop.ts";
 import { GraphRecord } from "../engine/records.ts";
 import { copy } from "../memory/codec/mod.ts";
 import type { Address } from "../memory/struct.ts";
+import { read } from "../memory/values.ts";
+import { specialise } from "../runtime/specialise.ts";
+import { isMain } from "../scheduler/seat.ts";
 import { isLate } from "./clock.ts";
 import { type AnyBody, type Attempt, isThenable, type Site } from "./context.ts";
 
-/** A loop's `data`. It has `count` indices, in units of `grain`. */
+/** What a loop's threads are told. It has `count` indices, in units of `grain`. */
 export interface Range {
   readonly first: number;
   readonly step: number;
   readonly count: number;
   readonly grain: number;
   readonly data: unknown;
-  readonly identity?: unknown;
-  /** For a reduction: whether its body takes all the units of a piece at once. */
+  /** A closure. Its node has none of its own, as it serves one after another. */
+  readonly body?: AnyBody;
+  /** Whether the body takes a stretch of indices at once: as many units as it is given, or for a reduction, a piece. */
   readonly isWhole?: boolean;
+  readonly identity?: unknown;
+  /** For a scan: what each unit starts from in the final pass, or an empty list before that is known. */
+  readonly prefixes?: readonly unknown[];
 }
 
 /** The results of a reduction's units from `from` up to `to`, in order. */
 export type Partials<T> = [from: number, to: number, values: T[]];
 
-export function visitPiece(body: AnyBody, unit: unknown, { data, job, site }: Attempt): unknown {
-  const range = data as Range;
-  const { grain } = range;
-  const from = unit as number * grain;
-  return visit(body, range, from, Math.min(range.count, from + Job.units[job] * grain), (index) => {
-    if (index === from || !mustEnd(job, site)) return false;
-    if (site.closed || GraphRecord.cancelled[site.graph] === 1) return true;
-    if (index % grain !== 0) return false;
-    Job.units[job] = (index - from) / grain;
-    return true;
-  });
+/** A thread claims one unit of its piece, and each time this many times more, so that others can take over the rest. */
+const GROWTH = 4;
+
+/** Each thread's own: a site's `state` is the range of its loop, and each body has a copy of `sweep`. */
+interface Known {
+  readonly serial: number;
+  readonly range: Range;
+}
+const sweeps = new WeakMap<AnyBody, typeof sweep>();
+
+function rangeAt(site: Site): Range {
+  const serial = Loop.serial[site.node];
+  if ((site.state as Known | undefined)?.serial !== serial) site.state = { serial, range: read(Loop.range[site.node]) };
+  return (site.state as Known).range;
 }
 
-export function reducePiece(body: AnyBody, unit: unknown, { data, job, site }: Attempt): unknown {
-  const { first, count, grain, identity, isWhole, data: usersData } = data as Range;
+/** How many of the next `wanted` units are this thread's. */
+function claim(job: Address, wanted: number): number {
+  return Math.max(0, Math.min(wanted, Atomics.sub(Job.unclaimed, job, wanted)));
+}
+
+export function visitPiece(threadedBody: AnyBody, unit: unknown, { job, site }: Attempt): unknown {
+  const range = rangeAt(site);
+  const { count, grain, body = threadedBody } = range;
+  const start = unit as number * grain;
+  const finishAt = (index: number): void => void (Job.units[job] = Math.ceil((index - start) / grain));
+  const isCancelled = (): boolean => site.closed || GraphRecord.cancelled[site.graph] === 1;
+  const hasToEnd = isMain ? () => isLate(site.deadline) : undefined;
+  const visit = range.isWhole ? visitWhole : sweepFor(range.body ? undefined : body);
+  const paused: Paused = { promise: undefined };
+  let index = start;
+  for (let units = 1; units > 0; units = mustEnd(job, site) ? 0 : claim(job, GROWTH * units)) {
+    const end = Math.min(count, index + units * grain);
+    // It stops early only at the end of a unit.
+    do index = visit(body, range, small(index), small(end), Job.isCut, job, hasToEnd, paused); while (
+      index < end && paused.promise === undefined && (index % grain !== 0 || !mustEnd(job, site)) && !isCancelled()
+    );
+    if (paused.promise !== undefined) return finishUnit(paused.promise);
+    if (index < end) break;
+  }
+  finishAt(index);
+
+  async function finishUnit(promise: PromiseLike<unknown>): Promise<void> {
+    const { first, step, data } = range;
+    finishAt(index);
+    for (await promise; index < count && index % grain !== 0 && !isCancelled(); index++) {
+      await body(first + index * step, data);
+    }
+  }
+}
+
+interface Paused {
+  promise: PromiseLike<unknown> | undefined;
+}
+
+/** Calls `body` from one index up to another, until it returns a promise or `stops[at]` is set. Returns the next index. */
+function sweep(
+  body: AnyBody,
+  { first, step, data }: Range,
+  from: number,
+  to: number,
+  stops: Int32Array,
+  at: number,
+  hasToEnd: (() => boolean) | undefined,
+  paused: Paused,
+): number {
+  for (let index = from; index < to;) {
+    const result = body(first + index++ * step, data) as PromiseLike<unknown>;
+    if (typeof result === "object" && result !== null && typeof result.then === "function") {
+      paused.promise = result;
+      return index;
+    }
+    if (stops[at] === 1 || (hasToEnd !== undefined && hasToEnd())) return index;
+  }
+  return to;
+}
+
+const visitWhole: typeof sweep = (body, { first, data }, from, to, _stops, _at, _hasToEnd, paused) => {
+  const result = body(first + from, first + to, data);
+  if (isThenable(result)) paused.promise = result;
+  return to;
+};
+
+/** Closures come and go, and share the original. */
+function sweepFor(body: AnyBody | undefined): typeof sweep {
+  if (body === undefined) return sweep;
+  const probe = (copy: typeof sweep): number =>
+    copy(body, {} as Range, 0, 0, Job.isCut, 0, undefined, { promise: undefined });
+  if (!sweeps.has(body)) sweeps.set(body, specialise(sweep, probe));
+  return sweeps.get(body)!;
+}
+
+/** A number that has been a float would make every index one. */
+function small(number: number): number {
+  return (number | 0) === number ? number | 0 : number;
+}
+
+export function reducePiece(threadedBody: AnyBody, unit: unknown, { job, site }: Attempt): unknown {
+  const range = rangeAt(site);
   const from = unit as number;
-  const stride = isWhole ? Job.units[job] : 1;
+  const stride = range.isWhole ? Job.units[job] : 1;
   const values: unknown[] = [];
   let to = from;
-  do {
-    values.push(body(first + to * grain, first + Math.min(count, (to += stride) * grain), copy(identity), usersData));
-  } while (to < from + Job.units[job] && !isThenable(values.at(-1)) && !mustEnd(job, site));
+  do values.push(reduceUnits(range.body ?? threadedBody, range, to, to += stride)); while (
+    !isThenable(values.at(-1)) && !mustEnd(job, site) && claim(job, 1) > 0
+  );
   Job.units[job] = to - from;
   const last = values.at(-1);
   return isThenable(last) ? last.then((value) => [from, to, values.with(-1, value)]) : [from, to, values];
 }
 
-/** A plain loop, until a body returns a promise. */
-export function visit(
-  body: AnyBody,
-  range: Range,
-  from: number,
-  to: number,
-  endsAt: (index: number) => boolean,
-): unknown {
-  const { first, step, data } = range;
-  for (let index = from; index < to && !endsAt(index); index++) {
-    const result = body(first + index * step, data);
-    if (isThenable(result)) return visitAfter(result, index + 1);
-  }
-
-  async function visitAfter(pending: PromiseLike<unknown>, index: number): Promise<void> {
-    for (await pending; index < to && !endsAt(index); index++) await body(first + index * step, data);
-  }
+/** One call of a reduction's body, or a scan's. */
+export function reduceUnits(body: AnyBody, range: Range, from: number, to: number): unknown {
+  const { first, count, grain, identity, prefixes, data } = range;
+  const [start, end] = [small(first + from * grain), small(first + Math.min(count, to * grain))];
+  if (prefixes === undefined) return body(start, end, copy(identity), data);
+  return body(start, end, copy(from < prefixes.length ? prefixes[from] : identity), from < prefixes.length, data);
 }
 
 function mustEnd(job: Address, site: Site): boolean {

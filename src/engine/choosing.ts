@@ -87,7 +87,8 @@ export function steal(): void {
 function isShareable(job: Address): boolean {
   const node = Job.node[job];
   return Job.isCut[job] === 0 && Job.inline[job] === 0 && Task.home[node] === ANY_THREAD &&
-    Node.running[node] < Node.concurrency[node] && Job.unstarted[job] * Node.eachMs[wide(node)] > WAKE_MS / 2;
+    Node.running[node] < Node.concurrency[node] &&
+    Math.max(Job.unstarted[job], Job.unclaimed[job]) * Node.eachMs[wide(node)] > WAKE_MS / 2;
 }
 
 /** Judged by the first task in line, and by the jobs at work. */

@@ -49,8 +49,10 @@ export const Job = struct({
   /** Set when it is to end as soon as it can. Its thread reads this without the lock. */
   isCut: "int",
 
-  /** These three are atomic. How many more messages it may start: see `runs.ts`. */
+  /** These four are atomic. How many more messages it may start: see `runs.ts`. */
   unstarted: "int",
+  /** The same for the units of a loop's piece, which its thread claims a few at a time. */
+  unclaimed: "int",
   /** Who has the last word on a flight: a `Verdict`. */
   verdict: "int",
   /** What its bodies have put: see `staging.ts`. */

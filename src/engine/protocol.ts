@@ -32,6 +32,9 @@ export interface Protocol {
 
   /** Moves what can be moved after any change to the node, and says what it needs next. */
   step(node: Address): Status;
+  /** For a kind whose messages stand for many bodies each: how many wait. */
+  unitsWaiting?(node: Address): number;
+
   /** Whether it is in line for a resource. */
   awaitsHandles?(node: Address): boolean;
   /** Stands in for `step` while the graph is cancelled. */
@@ -68,6 +71,9 @@ export interface JobProtocol {
   commit(job: Address): void;
   /** Sends on what a run has finished so far. It may be running meanwhile. */
   collect?(job: Address): void;
+  /** For a job whose message can be divided: returns to the node what its thread has not begun. */
+  takeBack?(job: Address): void;
+
   /** Fails the job's running message, and leaves the job to be committed or buried without further effect. */
   writeOff?(job: Address, cause: Error): void;
   /** Frees a job that was written off, now that its body can run no more. */

@@ -111,6 +111,7 @@ export function collectOwn(): void {
 
 function closeRun(job: Address): void {
   Job.isCut[job] = 1;
+  if (Job.unclaimed[job] > 0) jobProtocolOf(job).takeBack!(job);
   emitStaged(job, Staging.closed);
   redeem(job, UNBOUNDED);
 }

@@ -12,6 +12,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { runsOnOwner, threadsFor } from "../scheduler/lanes.ts";
 import { Pool } from "../scheduler/seat.ts";
 import { isThreadOnItsWay, threadsAtWork } from "../scheduler/sleep.ts";
+import { protocolOf } from "./protocol.ts";
 import { Reach, reaches } from "./reach.ts";
 import { GraphRecord, Node } from "./records.ts";
 import { roomAfter } from "./room.ts";
@@ -92,8 +93,8 @@ export function learnFromWait(node: Address, count: number): void {
  * clock, so the grouping repeats from run to run. Only pieces that would keep other work waiting for long are cut by time:
  * `eachMs` is what an index takes, and `leastMs` the quickest piece, which stands for what a piece costs in itself.
  */
-export function pieceSize(node: Address, from: number, most: number, eachMs: number, leastMs: number): number {
-  const size = Math.min(most, Math.max(1, Math.floor(from / threadsFor(node))));
+export function pieceSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
+  const size = Math.min(most, Math.max(1, Math.floor(from / threads)));
   const budgetMs = Math.max(PIECE_MS, 8 * leastMs);
   return size * eachMs > 4 * budgetMs ? Math.max(1, Math.floor(budgetMs / eachMs)) : size;
 }
@@ -105,7 +106,7 @@ export function mayStage(node: Address): boolean {
 
 /** Whether a thread that is on the node, or on its way, will be through its backlog as soon as another could be woken. */
 export function isSlight(node: Address): boolean {
-  const ms = Queue.size[node + Node.inbox] * Node.eachMs[wide(node)];
+  const ms = bodiesWaiting(node) * Node.eachMs[wide(node)];
   return ms > 0 && ms < WAKE_MS && (Node.running[node] > 0 || isThreadOnItsWay());
 }
 
@@ -120,5 +121,9 @@ function goesSingly(node: Address): boolean {
 export function backlogMs(node: Address): number {
   if (node === 0 || Node.concurrency[node] === 0 || runsOnOwner(node)) return 0;
   const sharers = Math.min(threadsFor(node), Node.concurrency[node]);
-  return Math.min(Queue.size[node + Node.inbox], roomAfter(node)) * Node.eachMs[wide(node)] / sharers;
+  return Math.min(bodiesWaiting(node), roomAfter(node)) * Node.eachMs[wide(node)] / sharers;
+}
+
+function bodiesWaiting(node: Address): number {
+  return protocolOf(node).unitsWaiting?.(node) ?? Queue.size[node + Node.inbox];
 }

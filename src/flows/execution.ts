@@ -6,6 +6,7 @@ import { Graph } from "../owner/graph.ts";
 import { vertexOf } from "../owner/node.ts";
 import { causeOf, checkNotAtTopLevel, closeWhenStopped, type StepNode } from "../owner/own_graph.ts";
 import { onAbort } from "../runtime/abort.ts";
+import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
 import { backgroundTimeout, settlesWithin } from "../runtime/host.ts";
 import { checkItems, type Items } from "../runtime/source.ts";
 import { isMain } from "../scheduler/seat.ts";
@@ -53,6 +54,8 @@ export interface Description {
 }
 
 export class Execution {
+  /** That of the ending's caller. A stream's reader, or an abort, comes with another. */
+  readonly context: AsyncContext = currentContext();
   /** The crew of the last segment. */
   crew: Crew | undefined;
   readonly #description: Description;
@@ -125,7 +128,7 @@ export class Execution {
     this.#stopped = Promise.resolve().then(() => this.#awaitQuiet());
     this.#stopListening?.();
     this.#clearTimer?.();
-    (this.#last ?? this.#source)?.close();
+    this.context.run(() => (this.#last ?? this.#source)?.close());
     this.#onReady();
     return this.#stopped;
   }

@@ -1,8 +1,8 @@
 /** Flows, as the user sees them. */
 
 import type { BodyContext } from "../body/context.ts";
-import { checkCopyable } from "../body/errors.ts";
 import { Action } from "../body/reports.ts";
+import { checkCopyable } from "../memory/copyable.ts";
 import { Graph } from "../owner/graph.ts";
 import { serial } from "../owner/nodes/body_options.ts";
 import { checkUnshared } from "../owner/own_graph.ts";

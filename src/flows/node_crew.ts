@@ -68,7 +68,7 @@ export class NodeCrew implements Crew {
       if (id === Seat.thread[here]) return this.copies ? copy(takeSums(address)) : takeSums(address);
       const thread = pool?.supervisor.threads.find((thread) => thread.id === id);
       if (thread === undefined) throw new Error("its thread has died or been replaced");
-      return await askForSums(thread.worker, address);
+      return await askForSums(thread, address);
     });
     return (await Promise.all(sums).catch((cause) => {
       throw new Error(`Cannot finish a fold as one of its accumulators is lost: ${textOf(cause)}`, { cause });

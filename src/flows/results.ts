@@ -46,17 +46,18 @@ export class Results<T> implements AsyncIterableIterator<T> {
   }
 
   toStream(): ReadableStream<T> {
+    const { context } = this.#execution;
     let isCancelled = false;
     return new ReadableStream<T>({
       pull: async (controller) => {
-        const { done, value } = await this.next();
+        const { done, value } = await context.run(() => this.next());
         if (isCancelled) return;
         if (done) controller.close();
         else controller.enqueue(value);
       },
       cancel: async () => {
         isCancelled = true;
-        await this.return();
+        await context.run(() => this.return());
       },
     }, { highWaterMark: 0 });
   }

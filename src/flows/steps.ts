@@ -1,8 +1,9 @@
 /** What a flow is made of, and which of its steps run together. */
 
 import type { AnyBody } from "../body/context.ts";
-import { checkCopyable, type NodeError } from "../body/errors.ts";
+import type { NodeError } from "../body/errors.ts";
 import { Action, type SegmentPlan, type StepPlan } from "../body/reports.ts";
+import { checkCopyable } from "../memory/copyable.ts";
 import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
 import { checkFunction, checkLimit, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";

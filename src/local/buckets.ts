@@ -1,17 +1,13 @@
 /** One typed array for each thread that asks, in shared memory. Its own thread writes it, and any thread may read it. */
 
-import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
-import { Share } from "../memory/heap.ts";
-import { locked } from "../memory/lock.ts";
-import { onAttach } from "../memory/struct.ts";
-import { prepare, read, store } from "../memory/values.ts";
+import { read } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import type { ModuleMeta } from "../scheduler/modules.ts";
-import { pool, startPool } from "../scheduler/pool.ts";
-import { type CodeRef, define } from "../scheduler/registry.ts";
-import { isMain } from "../scheduler/seat.ts";
-import { checkCount, register, Registration, registrationsOf, unregister } from "./directory.ts";
+import { define } from "../scheduler/registry.ts";
+import type { Recipe } from "./cells.ts";
+import { checkCount, Registration } from "./directory.ts";
+import { PerThread } from "./per_thread.ts";
 
 /** Kept clear on both sides of a bucket: two cache lines, since processors fetch them in pairs. */
 const PADDING_BYTES = 128;
@@ -46,68 +42,46 @@ export interface ThreadBuckets<Bucket> {
 
 type ViewConstructor<Bucket> = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => Bucket;
 
-class Buckets<Bucket extends ArrayBufferView> implements ThreadBuckets<Bucket> {
-  #own: Bucket | undefined;
-  readonly #ref: CodeRef;
-  readonly #type: BucketType<Bucket>;
-  readonly #length: number;
-  readonly #count: number;
+/** A separate set of {@linkcode ThreadBuckets}, for one job. It travels in `data` or in a message. */
+export interface ThreadBucketsInstance<Bucket> extends ThreadBuckets<Bucket>, AsyncDisposable {
+  /** Frees it. Later use is an error, but arrays that it has given out stay as they are. */
+  close(): Promise<void>;
+}
 
-  constructor(meta: ModuleMeta, type: BucketType<Bucket>, length: number, options: ThreadBucketsOptions) {
-    const action = "define thread buckets";
-    checkOptions(action, options, ["count"]);
-    if (!(type?.prototype instanceof TypedArray)) throw invalid(action, "their type", "a typed array class", type);
-    this.#type = type;
-    this.#length = checkInteger(action, "length", length, 1);
-    this.#count = checkCount(action, options.count);
-    this.#ref = define("threadBuckets", threadBuckets, meta, type, this);
-    onAttach(() => this.#own = undefined);
-  }
+/** What {@linkcode threadBuckets} defines. */
+export interface ThreadBucketsDefinition<Bucket> extends ThreadBuckets<Bucket> {
+  /** A new set of buckets, by default of the definition's length. */
+  instance(length?: number): ThreadBucketsInstance<Bucket>;
+}
 
-  local(): Bucket {
-    return this.#own ?? this.#claim();
+export class Buckets<Bucket extends ArrayBufferView> extends PerThread<Bucket>
+  implements ThreadBucketsInstance<Bucket> {
+  instance(length?: number): Buckets<Bucket> {
+    if (length !== undefined) checkInteger("make an instance of thread buckets", "length", length, 1);
+    return new Buckets(this.openInstance(length), this.recipe);
   }
 
   values(): Bucket[] {
-    if (isMain && pool === undefined) return [];
-    if (typeof SharedArrayBuffer !== "function") return this.#own ? [this.#own] : [];
-    const messages = locked(() => registrationsOf(this.#ref).map((registration) => Registration.bucket[registration]));
-    return messages.filter((message) => message !== 0).map(read) as Bucket[];
+    return this.withRegistrations((all) =>
+      all.map((one) => Registration.bucket[one]).filter((message) => message !== 0).map(read) as Bucket[]
+    );
   }
 
   combine(fold: (a: Bucket, b: Bucket) => Bucket): Bucket {
     checkFunction("combine thread buckets", "its argument", fold);
     const buckets = this.values();
-    return buckets.length === 0 ? this.#allocate() : buckets.reduce((a, b) => fold(a, b));
+    return buckets.length === 0 ? this.make() : buckets.reduce((a, b) => fold(a, b));
   }
 
   clear(): void {
     for (const { buffer } of this.values()) new Uint8Array(buffer).fill(0);
   }
+}
 
-  #allocate(): Bucket {
-    const Memory = typeof SharedArrayBuffer === "function" ? SharedArrayBuffer : ArrayBuffer;
-    const buffer = new Memory(this.#length * this.#type.BYTES_PER_ELEMENT + 2 * PADDING_BYTES);
-    return new (this.#type as unknown as ViewConstructor<Bucket>)(buffer, PADDING_BYTES, this.#length);
-  }
-
-  /** The directory's message keeps the buffer known to every thread, also after this one has died. */
-  #claim(): Bucket {
-    if (isMain) startPool();
-    const bucket = this.#allocate();
-    const registration = locked(() => register(this.#ref, this.#count));
-    enterLibrary();
-    try {
-      const message = store(bucket, prepare(bucket, true), Share.engine);
-      locked(() => Registration.bucket[registration] = message);
-    } catch (error) {
-      locked(() => unregister(registration));
-      throw error;
-    } finally {
-      leaveLibrary();
-    }
-    return this.#own = bucket;
-  }
+function newBucket<Bucket>(type: BucketType<Bucket>, length: number): Bucket {
+  const Memory = typeof SharedArrayBuffer === "function" ? SharedArrayBuffer : ArrayBuffer;
+  const buffer = new Memory(length * type.BYTES_PER_ELEMENT + 2 * PADDING_BYTES);
+  return new (type as unknown as ViewConstructor<Bucket>)(buffer, PADDING_BYTES, length);
 }
 
 /**
@@ -128,6 +102,14 @@ export function threadBuckets<Bucket extends ArrayBufferView>(
   type: BucketType<Bucket>,
   length: number,
   options: ThreadBucketsOptions = {},
-): ThreadBuckets<Bucket> {
-  return new Buckets(meta, type, length, options);
+): ThreadBucketsDefinition<Bucket> {
+  const action = "define thread buckets";
+  checkOptions(action, options, ["count"]);
+  if (!(type?.prototype instanceof TypedArray)) throw invalid(action, "their type", "a typed array class", type);
+  checkInteger(action, "length", length, 1);
+  const make = (own: unknown = length): Bucket => newBucket(type, own as number);
+  const recipe = { count: checkCount(action, options.count), make, isShared: true } as Recipe<Bucket>;
+  const buckets = new Buckets(0, recipe);
+  recipe.ref = define("threadBuckets", threadBuckets, meta, type, buckets);
+  return buckets;
 }

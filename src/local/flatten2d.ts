@@ -1,6 +1,6 @@
 import { checkInteger, invalid } from "../runtime/describe.ts";
 
-/** A view of several containers as one. It copies nothing, and can be iterated any number of times. */
+/** A view of several containers as one. It copies nothing but what an iterator yields, and can be iterated any number of times. */
 export class Flattened2d<T> implements Iterable<T> {
   readonly #containers: readonly Iterable<T>[];
 
@@ -10,7 +10,8 @@ export class Flattened2d<T> implements Iterable<T> {
     if (!isIterable(containers)) throw invalid(action, "they", "iterable", containers);
     const all = [...containers];
     checkInteger(action, "first", first, 0, all.length);
-    this.#containers = all.slice(first, checkInteger(action, "last", last ?? all.length, first, all.length));
+    this.#containers = all.slice(first, checkInteger(action, "last", last ?? all.length, first, all.length))
+      .map((container) => isIterator(container) ? replaying(container) : container);
     const stray = this.#containers.findIndex((container) => !isIterable(container));
     if (stray >= 0) throw invalid(action, `container ${first + stray}`, "iterable", this.#containers[stray]);
   }
@@ -53,4 +54,24 @@ function sizeOf(container: Iterable<unknown>): number {
   const { length, size } = container as { length?: unknown; size?: unknown };
   const known = typeof container === "string" ? undefined : length ?? size;
   return typeof known === "number" ? known : [...container].length;
+}
+
+function isIterator<T>(container: Iterable<T>): container is IterableIterator<T> {
+  return isIterable(container) && typeof (container as IterableIterator<T>).next === "function" &&
+    container[Symbol.iterator]() as unknown === container;
+}
+
+/** An iterator can be read only once, so what it has yielded is kept. */
+function replaying<T>(iterator: Iterator<T>): Iterable<T> {
+  const items: T[] = [];
+  return {
+    *[Symbol.iterator](): Generator<T, void, undefined> {
+      for (let index = 0;; index++) {
+        const next = index < items.length ? undefined : iterator.next();
+        if (next?.done) return;
+        if (next) items.push(next.value);
+        yield items[index];
+      }
+    },
+  };
 }

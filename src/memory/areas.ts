@@ -12,5 +12,8 @@ export const THREAD_LOCALS = 352;
 export const DELIVERY = 368;
 export const INTAKE = 384;
 export const ABORTS = 400;
+export const NEEDS = 1440;
+/** The heads of 256 lists. */
+export const INSTANCES = 1456;
 /** The page table comes last, since its length depends on the buffer's. */
-export const PAGE_TABLE = 1440;
+export const PAGE_TABLE = 1728;

@@ -6,11 +6,11 @@ import { importModule } from "../runtime/loader.ts";
 import { filesOf } from "../runtime/module_files.ts";
 import { hideScriptAmong } from "../runtime/setting.ts";
 import { isJest } from "../runtime/tools.ts";
-import { type ModuleRef, toolPhrase } from "./modules.ts";
+import { LIBRARY_URL, type ModuleRef, toolPhrase } from "./modules.ts";
 import { here, isMain, Seat } from "./seat.ts";
 
 /** The modules that this thread has seen to the end of their evaluation. */
-const imported = new Set<string>();
+const imported = new Set([LIBRARY_URL]);
 let importing = 0;
 /** How often each has failed. A runtime remembers that, so the next try goes by another URL. */
 const failures = new Map<string, number>();
@@ -66,4 +66,8 @@ function remedyFor({ url, route }: ModuleRef, cause: unknown): string {
 /** Whether this pool thread is in the middle of importing a body's module. */
 export function isImporting(): boolean {
   return importing > 0;
+}
+
+export function isUntried(module: ModuleRef): boolean {
+  return !isImported(module) && !failures.has(module.url);
 }

@@ -44,6 +44,9 @@ export interface ModuleRecord<Definition> {
 /** The threads' bundle of the latest bundled module. Threads then start from that, as it has the library too. */
 export let bundleEntry: string | undefined;
 
+/** The module of the library's own bodies. */
+export const LIBRARY_URL = "millrace:flow";
+
 export class Modules<Definition> {
   readonly #records = new Map<string, ModuleRecord<Definition>>();
 

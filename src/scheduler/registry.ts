@@ -7,7 +7,7 @@
 import { type Place, placeOfCall } from "../runtime/callers.ts";
 import { describe } from "../runtime/describe.ts";
 import { obstacleTo } from "../runtime/tools.ts";
-import { changedError, type ModuleMeta, type ModuleRef, Modules, toolPhrase } from "./modules.ts";
+import { changedError, LIBRARY_URL, type ModuleMeta, type ModuleRef, Modules, toolPhrase } from "./modules.ts";
 import { haveSameCode, type Prints, printsOf } from "./prints.ts";
 
 export interface CodeRef extends Prints {
@@ -69,6 +69,22 @@ export function threaded<F extends (...args: never[]) => unknown>(meta: ModuleMe
   threadedRefs.set(fn, ref);
   places.set(fn, placeOfCall(threaded));
   return fn;
+}
+
+/** `threaded` for a body of the library's own, which every thread has without an import. */
+export function defineOwn(fn: (...args: never[]) => unknown): void {
+  const { ref: module, definitions } = modules.open({ url: LIBRARY_URL });
+  const ref = {
+    print: 0,
+    place: 0,
+    isLoose: false,
+    module,
+    index: definitions.length,
+    label: fn.name,
+    twins: { count: 1 },
+  };
+  definitions.push({ ref, value: fn });
+  threadedRefs.set(fn, ref);
 }
 
 /** Where pool threads find `fn`, or nothing if it is a closure. */

@@ -9,8 +9,12 @@ import {
   encodeThrown,
   regionOf,
 } from "../memory/codec/mod.ts";
+import { lock, locked } from "../memory/lock.ts";
+import type { Address } from "../memory/struct.ts";
 import { keepAlive } from "../runtime/host.ts";
 import { exitThread, parentPort, type Worker } from "../runtime/threads.ts";
+import { here, Seat } from "./seat.ts";
+import { unlockAndRing, wake } from "./sleep.ts";
 
 /** Users' code can post on the same channel, so ours is wrapped. */
 const ENVELOPE = "@millrace/flow";
@@ -33,13 +37,17 @@ let lastId = 0;
 export function question<Argument, Answer>(
   topic: string,
   answer: (argument: Argument) => Answer | Promise<Answer>,
-): (worker: Worker, argument: Argument) => Promise<Answer> {
+): (thread: { readonly worker: Worker; readonly seat: Address }, argument: Argument) => Promise<Answer> {
   handlers.set(topic, answer);
-  return (worker, argument) =>
+  return ({ worker, seat }, argument) =>
     new Promise((resolve, reject) => {
       open.set(++lastId, { worker, resolve: resolve as (value: unknown) => void, reject });
       keepAlive(true);
       worker.postMessage({ [ENVELOPE]: { id: lastId, topic, argument } });
+      lock();
+      Seat.questions[seat]++;
+      wake(seat);
+      unlockAndRing(false);
     });
 }
 
@@ -74,6 +82,7 @@ export function serveRequests(): void {
     const request = unwrap<Request>(posted);
     if (request === undefined) return;
     if (request === "stop") exitThread();
+    locked(() => Seat.questions[here]--);
     try {
       reply(request.id, false, encode(await handlers.get(request.topic)!(request.argument as never)));
     } catch (error) {

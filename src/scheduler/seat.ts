@@ -41,6 +41,8 @@ export const Seat = struct({
   /** For a retiring thread: set once it has handed over its nodes' `state`, and when the owner last knew it to answer. */
   hasPacked: "int",
   answeredAt: "float",
+  /** How many of the owner's questions it has yet to hear. It does not block while there are any. */
+  questions: "int",
   /** How many wait reservations it has, each for work in a timer or I/O callback. */
   holds: "int",
   /** From here on, written by the seat's thread without the lock, and so a cache line away from the bell. */

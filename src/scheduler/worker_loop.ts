@@ -82,7 +82,7 @@ function restBriefly(): boolean {
   lock();
   if (!isAwake()) work.steal();
   const asleep = fallAsleep();
-  const mayBlock = !hasWorkInHand(here) && !isRetiring(here);
+  const mayBlock = !hasWorkInHand(here) && !isRetiring(here) && Seat.questions[here] <= 0;
   if (asleep) volunteer();
   unlockAndRing();
   keepWatch();

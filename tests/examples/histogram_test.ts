@@ -1,5 +1,6 @@
 import { describe, it } from "node:test";
 import { assertEquals, assertStringIncludes } from "@std/assert";
+import { collatzHistogram } from "../../examples/histogram.ts";
 import { range, sorted } from "../support/graphs.ts";
 import { TIMEOUT_MS } from "../support/harness.ts";
 import { runScript } from "../support/run.ts";
@@ -23,6 +24,12 @@ describe("examples/histogram.ts", () => {
     assertEquals([rows[0][0], rows[11][0], Math.max(...rows.map(([, , bar]) => bar.length))], ["0-24", "275+", 50]);
     const progress = stderr.trimEnd().split("\n").map((line) => parseInt(line));
     assertEquals([progress, progress.at(-1)], [sorted(progress), count]);
+  });
+
+  it("keeps two calls at once apart", { timeout: TIMEOUT_MS }, async () => {
+    const [few, many] = await Promise.all([collatzHistogram(9, 1), collatzHistogram(50_000, 2)]);
+    const short = range(50_000).filter((n) => stepsFrom(n + 1) < 25).length;
+    assertEquals([few, many], [[9], [short, 50_000 - short]]);
   });
 
   it("refuses a bad count", { timeout: TIMEOUT_MS }, async () => {

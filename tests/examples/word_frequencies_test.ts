@@ -3,6 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { assertEquals, assertMatch } from "@std/assert";
+import { wordFrequencies } from "../../examples/word_frequencies.ts";
+import { withFolder } from "../flows/scratch.ts";
 import { range } from "../support/graphs.ts";
 import { TIMEOUT_MS } from "../support/harness.ts";
 import { type RunResult, runScript } from "../support/run.ts";
@@ -26,6 +28,15 @@ describe("examples/word_frequencies.ts", () => {
     const stdout = "  60000 the\n  20001 mill\n  20000 café\n  20000 race\n      1 constructor\n";
     assertEquals(await countIn(texts), { code: 0, stdout, stderr: "" });
   });
+
+  it("keeps two calls at once apart", { timeout: TIMEOUT_MS }, () =>
+    withFolder(async (save) => {
+      const [mills, races] = ["mill", "race"].map((word) =>
+        range(30).map((n) => save(word + n, `${word} `.repeat(100)))
+      );
+      const counts = await Promise.all([wordFrequencies(mills), wordFrequencies(races)]);
+      assertEquals(counts, [new Map([["mill", 3000]]), new Map([["race", 3000]])]);
+    }));
 
   it("prints ten words of its own source when given no file", { timeout: TIMEOUT_MS }, async () => {
     assertMatch((await runScript(example)).stdout, /^( +\d+ [a-z]+\n){10}$/);

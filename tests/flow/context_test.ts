@@ -90,6 +90,7 @@ suite("Async context", (test) => {
         if (note() && n === 1) throw new Error("One");
       }, { onError: note }).take(30);
       const stream = steps.toStream();
+      await nextTurn();
       await user.run("a server's own", () => stream.pipeTo(new WritableStream()));
       await steps.toArray();
       await parallelFor(0, 9, note);

@@ -110,7 +110,7 @@ suite("Bad input", (test) => {
     });
 
     test(`a ${side} node's state that cannot be copied names the node and the path`, (g) => {
-      const state = { sum: 0, at: new Point() };
+      const state = { sum: 0, at: Promise.resolve() };
       const create = (): unknown => new FunctionNode(g, serial, on(addUp), { name: "odd", state });
       assertMatch(assertThrows(create, TypeError).message, /"odd".*state\.at/);
       assertEquals(g.nodes, []);

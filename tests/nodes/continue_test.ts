@@ -171,11 +171,10 @@ suite("ContinueNode", (test) => {
     assertEquals(order, [3, 2, 1, 0]);
   });
 
-  test("refuses a bad count, and a rejecting policy", (g) => {
+  test("refuses a bad count", (g) => {
     for (const count of [-1, 0.5, Infinity]) {
       assertThrows(() => new ContinueNode(g, () => {}, { count }), RangeError, "count");
     }
-    assertThrows(() => new ContinueNode(g, () => {}, { policy: "rejecting" as never }), TypeError, "policy");
     assertEquals(g.nodes, []);
   });
 });

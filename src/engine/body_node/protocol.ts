@@ -39,6 +39,7 @@ export function bodyProtocol(rules: Rules): BodyProtocol {
       claim: (node) => claim(node, rules),
       commit: (job) => commit(job, rules),
       collect: (job) => collectFinished(job, rules),
+      takeBack: rules.pieces?.takeBack,
       writeOff: (job, cause) => writeOff(job, cause, rules),
       bury: (job) => buryJob(job, rules),
     },

@@ -71,6 +71,10 @@ export interface Rules {
 export interface Pieces {
   /** Cuts the job's one message down to a piece, and leaves the rest in the inbox. */
   carve(job: Address): void;
+  /** Returns to the inbox the units that the job's thread has not claimed. It may be running meanwhile. */
+  takeBack(job: Address): void;
+  /** How many units the first message in the inbox stands for. */
+  waiting(node: Address): number;
   /** Returns what the job left undone to the inbox, and learns from the rest. */
   conclude(job: Address): void;
 }

@@ -3,22 +3,30 @@
  * unit, and stands for `Message.units` of them, or with 0 for all from there on. Each job carves its piece off the front.
  */
 
-import { Message } from "../../memory/message.ts";
+import { freeMessage, Message } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
 import { storeReference } from "../../memory/values.ts";
+import { threadsFor } from "../../scheduler/lanes.ts";
 import { here } from "../../scheduler/seat.ts";
 import { touch } from "../activity.ts";
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body, type Pieces } from "../body_node/record.ts";
 import { lodgeFirst } from "../boxes.ts";
 import { isFlight, Job } from "../jobs.ts";
-import { Node, UNBOUNDED } from "../records.ts";
+import { inletAt, Node, UNBOUNDED } from "../records.ts";
+import { offer } from "../routing.ts";
 import { patrolJob } from "../runs.ts";
 import { aheadBytes, learnFromRun, pieceSize, RUN_BYTES, runSize } from "../sizing.ts";
 
+/** A node serves one loop after another, and keeps what it has learnt of its body's speed. */
 export const Loop = struct({
   body: Body,
+  /** A message with the loop's `Range`, and the one before, which keeps its shared buffers known to the threads. */
+  range: "int",
+  lastRange: "int",
+  /** Counts the loops. It wraps. */
+  serial: "int",
   count: "float",
   /** For a reduction without a grain, whose body takes a piece whole: the most units in one. Otherwise 0. */
   mostPerPiece: "float",
@@ -38,7 +46,22 @@ const pieces: Pieces = {
     const units = Math.min(MOST_UNITS, left, sizeFor(node, from, left));
     if (units < left) leaveOver(node, from + units, Message.units[message] && left - units);
     Job.units[job] = Message.units[message] = units;
+    // A piece that is taken whole cannot be divided.
+    Job.unclaimed[job] = Loop.mostPerPiece[wide(node)] > 0 ? 0 : units - 1;
     if (units > 1) patrolJob(job);
+  },
+
+  takeBack(job) {
+    const units = Atomics.exchange(Job.unclaimed, job, 0);
+    if (units <= 0) return;
+    const message = Queue.head[job + Job.messages];
+    leaveOver(Job.node[job], Message.number[wide(message)] + (Message.units[message] -= units), units);
+    touch(Job.node[job]);
+  },
+
+  waiting(node) {
+    const message = Queue.head[node + Node.inbox];
+    return message === 0 ? 0 : Message.units[message] || Loop.count[wide(node)] - Message.number[wide(message)];
   },
 
   conclude(job) {
@@ -60,7 +83,7 @@ const pieces: Pieces = {
 function sizeFor(node: Address, from: number, left: number): number {
   const at = wide(node);
   if (Loop.mostPerPiece[at] === 0) return Node.eachBytes[node] > RUN_BYTES ? 1 : runSize(node, left, Infinity);
-  return pieceSize(node, from, Loop.mostPerPiece[at], Loop.eachMs[at], Loop.leastMs[at]);
+  return pieceSize(threadsFor(node), from, Loop.mostPerPiece[at], Loop.eachMs[at], Loop.leastMs[at]);
 }
 
 function leaveOver(node: Address, from: number, units: number): void {
@@ -70,8 +93,35 @@ function leaveOver(node: Address, from: number, units: number): void {
   lodgeFirst(node, Node.inbox, message);
 }
 
-export const forProtocol: BodyProtocol = bodyProtocol({ kind: "parallelFor", returns: false, pieces });
-export const reduceProtocol: BodyProtocol = bodyProtocol({ kind: "parallelReduce", returns: true, pieces });
+function loopProtocol(kind: string, returns: boolean): BodyProtocol {
+  const base = bodyProtocol({ kind, returns, pieces });
+  return {
+    ...base,
+    unitsWaiting: pieces.waiting,
+    dispose(node) {
+      for (const message of [Loop.range[node], Loop.lastRange[node]]) if (message !== 0) freeMessage(message);
+      base.dispose!(node);
+    },
+  };
+}
+
+export const forProtocol: BodyProtocol = loopProtocol("parallelFor", false);
+export const reduceProtocol: BodyProtocol = loopProtocol("parallelReduce", true);
+
+/** Starts an idle node on its next loop. It takes over the message `range`. */
+export function startLoop(node: Address, range: Address, count: number, mostPerPiece: number, overlap: number): void {
+  const at = wide(node);
+  if (Loop.lastRange[node] !== 0) freeMessage(Loop.lastRange[node]);
+  Loop.lastRange[node] = Loop.range[node];
+  Loop.range[node] = range;
+  Loop.serial[node]++;
+  Loop.count[at] = count;
+  Loop.mostPerPiece[at] = mostPerPiece;
+  Loop.eachMs[at] = Loop.leastMs[at] = 0;
+  if (mostPerPiece > 0) Node.eachMs[at] = 0;
+  Node.concurrency[node] = overlap;
+  offer(inletAt(node, 0), storeReference(0));
+}
 
 /** While large results wait for an earlier piece of a reduction, no other starts beside that one. */
 export function holdBackFor(node: Address, waiting: number): void {

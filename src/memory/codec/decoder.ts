@@ -13,6 +13,7 @@ import { Numbered } from "./numbered.ts";
 import { assign, define, isAssignable, isIndex, sparseArray } from "./properties.ts";
 import { Reader } from "./reader.ts";
 import { readShape, type Shape } from "./shapes.ts";
+import { fromTicket } from "./tickets.ts";
 import { makeView, viewOver } from "./views.ts";
 
 const NUMBERS: readonly number[] = [Tag.NUMBERS];
@@ -253,6 +254,8 @@ class Decoder {
           reader.float(),
           reader.float(),
         );
+      case Tag.TICKET:
+        return fromTicket(reader.float());
       case Tag.PLATFORM_OBJECT:
         return structuredClone(this.#attachment(operand, "platform object") as object);
       case Tag.URL:

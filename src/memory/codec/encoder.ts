@@ -14,6 +14,7 @@ import { platformCopyOf } from "./platform.ts";
 import { isIndex, namedKeysOf } from "./properties.ts";
 import { isError, prototypeOf } from "./realms.ts";
 import { ShapeWriter } from "./shapes.ts";
+import { Ticketed } from "./tickets.ts";
 import { bytesOf, isShared, sharedBufferPrototype, viewKindOf } from "./views.ts";
 import { MAX_LOOPED_TEXT, Writer } from "./writer.ts";
 
@@ -120,7 +121,17 @@ class Encoder {
     if (prototype === Set.prototype) return this.#set(value as Set<unknown>, deeper(depth));
     if (this.#leaf(value, prototype)) return;
     if (isError(value)) return this.#error(value, deeper(depth));
+    if (value instanceof Ticketed && this.#dialect === Dialect.threads) return this.#ticket(value);
     this.#platformObject(value);
+  }
+
+  #ticket(value: Ticketed): void {
+    const ticket = value.ticket();
+    if (ticket === 0) {
+      throw Refusal.unsupported(value, "import the thread-local in the body's module, or pass an instance()");
+    }
+    this.#out.word(Tag.TICKET);
+    this.#out.float(ticket);
   }
 
   #platformObject(value: object): void {

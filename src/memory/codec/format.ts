@@ -45,6 +45,7 @@ export const Tag = {
   TEXT_POOL: 67,
   POOLED_TEXT: 68,
   DICTIONARY: 69,
+  TICKET: 70,
 } as const;
 
 /** Who is to read the bytes: a machine that knows that version of the format, or a thread of this process. */

@@ -63,8 +63,8 @@ export class AsyncNode<In, Out, Data = unknown, State = unknown> extends PipeNod
       },
     };
     this.gateway = gatewayOf(new Emitter(origin));
-    const kept = pristineOptions(options);
-    this.#clone = () => new AsyncNode(graph, concurrency, body, kept);
+    const kept = pristineOptions(this, options);
+    this.#clone = () => new AsyncNode(graph, concurrency, body, kept());
   }
 
   /** A copy of the working `state`. */

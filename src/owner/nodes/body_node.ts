@@ -1,17 +1,19 @@
 /** Making a node with a body, and reading its state back. Owner only. */
 
-import { BodyRunner, firstState, type Spec, stateLostError } from "../../body/body_runner.ts";
+import { BodyRunner, firstState, type Spec, stateIn, stateLostError } from "../../body/body_runner.ts";
 import type { AnyBody } from "../../body/context.ts";
-import { checkCopyable, NodeError, storeError } from "../../body/errors.ts";
+import { NodeError, storeError } from "../../body/errors.ts";
 import { addRunner, evictClosedRunners, runnerAt } from "../../body/runners.ts";
 import { bequeath, Pin } from "../../engine/body_node/pinning.ts";
 import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
 import { Body } from "../../engine/body_node/record.ts";
 import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
 import { copy } from "../../memory/codec/mod.ts";
+import { checkCopyable } from "../../memory/copyable.ts";
 import { allocate, free, Share } from "../../memory/heap.ts";
 import { locked } from "../../memory/lock.ts";
 import { freeMessage } from "../../memory/message.ts";
+import { checkReplicable, replicate } from "../../memory/replica.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, read, store } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
@@ -55,7 +57,8 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   if (ref && state !== undefined && settings.concurrency !== 1) {
     throw new RangeError(`Cannot ${action} as a threaded node with state must be serial: share through data instead`);
   }
-  checkCopyable(action, ref ? { data, state } : { state });
+  if (ref) checkCopyable(action, { data, state });
+  const own = ref || state === undefined ? undefined : { state: checkReplicable(action, state) };
   const bodies = [body, ...plan.fused ?? []];
   const refs = ref && bodies.map((body) => threadedRef(body)!);
   const onPool = refs !== undefined && prepareThreads(action, refs);
@@ -67,7 +70,7 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   let vertex: Vertex<GraphCore>;
   try {
     if (ref) parts.spec = storeForThreads(spec);
-    if (state !== undefined) parts.pristine = storeForThreads({ state });
+    if (state !== undefined) parts.pristine = own ? store(own, undefined, Share.input) : storeForThreads({ state });
     if (windowSize > 0) parts.window = locked(() => allocate(windowSize, Share.input));
     const shape = { ...settings, words: plan.words ?? Body.words, inputs: 1, outputs: plan.outputs, threaded: onPool };
     vertex = draft.add(shape);
@@ -98,9 +101,18 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   return vertex;
 }
 
-/** The options for a clone: later changes to the user's objects must not reach it. */
-export function pristineOptions<Options extends BodyOptions<unknown, unknown, never>>(options: Options): Options {
-  return { ...options, state: copy(options.state) };
+/** Gives the options for a clone as the node was made with them, whatever has become of the user's objects since. */
+export function pristineOptions<Options extends BodyOptions<unknown, unknown, never>>(
+  facade: GraphNode,
+  options: Options,
+): () => Options {
+  const { graph, name, address: node } = vertexOf(facade);
+  const kept = { ...options };
+  return () => {
+    graph.assertOpen(`clone node "${name}"`);
+    const { data } = Body.spec[node] === 0 ? kept : read(Body.spec[node]) as Spec;
+    return { ...kept, data, state: stateIn(Body.pristine[node]) };
+  };
 }
 
 /** A copy of the node's working state, from whichever thread has it. */
@@ -110,11 +122,12 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   const [home, isLost] = locked(() => [Task.home[node], Body.stateLost[node] === 1] as const);
   if (isLost) throw new NodeError(name, stateLostError());
   // Under the lock, since a retiring thread may replace the message.
-  const first = { state: locked(() => firstState(node)) };
+  const isClosure = Body.spec[node] === 0;
+  const first = { state: isClosure ? firstState(node) : locked(() => firstState(node)) };
   try {
     const found = home === ANY_THREAD || home === here
-      ? copy(workingState(node))
-      : await askForState(pool!.supervisor.threadAt(home)!.worker, node);
+      ? (isClosure ? replicate : copy)(workingState(node))
+      : await askForState(pool!.supervisor.threadAt(home)!, node);
     return (found ?? first).state as State;
   } catch (error) {
     throw new NodeError(name, error);
@@ -127,9 +140,11 @@ function workingState(node: Address): { state: unknown } | undefined {
   const runner = locked(() => {
     evictClosedRunners();
     const runner = runnerAt(node) as BodyRunner | undefined;
-    runner?.refreshState();
+    if (runner?.threaded) runner.refreshState();
     return runner;
   });
+  // That may run a closure's own `clone`.
+  if (runner?.threaded === false) runner.refreshState();
   return runner && { state: runner.state };
 }
 

@@ -41,7 +41,7 @@ export interface BodyOptions<Data = unknown, State = unknown, Input = unknown> e
   capacity?: number;
   /** A read-only parameter, seen as `context.data`. Each thread gets one copy; shared memory stays shared. */
   data?: Data;
-  /** The first value of `context.state`. It must be copyable, and a threaded node that has it must be serial. */
+  /** The first value of `context.state`. The node has its own copy. If it is threaded, it must be serial. */
   state?: State;
   /** Default: the graph's. */
   onError?: ErrorPolicy<Input>;

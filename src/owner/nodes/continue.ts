@@ -1,11 +1,12 @@
 import type { BodyContext } from "../../body/context.ts";
+import { Body } from "../../engine/body_node/record.ts";
 import { Continue, continueProtocol } from "../../engine/kinds/continue.ts";
-import { checkChoice, checkInteger } from "../../runtime/describe.ts";
+import { checkInteger } from "../../runtime/describe.ts";
 import { threadedRef } from "../../scheduler/registry.ts";
 import type { Graph } from "../graph.ts";
 import { PipeNode, vertexOf } from "../node.ts";
 import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";
-import { type BodyOptions, serial, unlimited } from "./body_options.ts";
+import { type BodyOptions, type Policy, serial, unlimited } from "./body_options.ts";
 import { draftNode } from "./draft.ts";
 
 /** The body of a {@linkcode ContinueNode}. */
@@ -17,8 +18,8 @@ export type ContinueBody<Out, Data = unknown, State = unknown> = (
 export interface ContinueOptions<Data = unknown, State = unknown> extends BodyOptions<Data, State> {
   /** Signals to wait for, besides one for each edge that leads here. Default: 0. */
   count?: number;
-  /** It never refuses a signal. Default: `"queueing"`. */
-  policy?: "queueing" | "lightweight" | "queueingLightweight";
+  /** It never refuses a signal, so rejecting is the same as queueing. Default: `"queueing"`. */
+  policy?: Policy;
 }
 
 /**
@@ -34,18 +35,14 @@ export class ContinueNode<Out = void, Data = unknown, State = unknown> extends P
   constructor(graph: Graph, body: ContinueBody<Out, Data, State>, options: ContinueOptions<Data, State> = {}) {
     const draft = draftNode(graph, continueProtocol, options);
     const count = checkInteger(draft.action, "count", options.count ?? 0, 0);
-    checkChoice(draft.action, "policy", options.policy ?? "queueing", [
-      "queueing",
-      "lightweight",
-      "queueingLightweight",
-    ]);
     const concurrency = options.state !== undefined && threadedRef(body) ? serial : unlimited;
     super(
       createBodyNode(draft, { concurrency, body, options, outputs: 1, words: Continue.words, ignoresMessage: true }),
     );
     Continue.count[vertexOf(this).address] = count;
-    const kept = pristineOptions(options);
-    this.#clone = () => new ContinueNode(graph, body, kept);
+    Body.rejecting[vertexOf(this).address] = 0;
+    const kept = pristineOptions(this, options);
+    this.#clone = () => new ContinueNode(graph, body, kept());
   }
 
   /** A copy of the working `state`. */

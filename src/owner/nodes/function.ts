@@ -49,8 +49,8 @@ export class FunctionNode<In, Out, Data = unknown, State = unknown> extends Pipe
     const { ordered = false } = options;
     if (typeof ordered !== "boolean") throw invalid(draft.action, "ordered", "true or false", ordered);
     super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ordered }));
-    const kept = pristineOptions(options);
-    this.#clone = () => new FunctionNode(graph, concurrency, body, kept);
+    const kept = pristineOptions(this, options);
+    this.#clone = () => new FunctionNode(graph, concurrency, body, kept());
   }
 
   /** A copy of the working `state`. */

@@ -53,7 +53,9 @@ export class JoinNode<T extends readonly unknown[]> extends SenderNode<T> {
   /** Takes either `inputs` or `keys`. */
   constructor(graph: Graph, options: JoinOptions<T> | KeyedJoinOptions<T>) {
     super(createJoin(graph, options));
-    const kept = { ...options };
+    const kept = "keys" in options && options.keys
+      ? { ...options, keys: [...options.keys] } as typeof options
+      : { ...options };
     this.#clone = () => new JoinNode(graph, kept);
   }
 

@@ -57,8 +57,8 @@ export class MultifunctionNode<In, Outs extends readonly unknown[] = [unknown], 
     const draft = draftNode(graph, multifunctionProtocol, options);
     const outputs = checkPortCount(draft, "outputs", options.outputs ?? 1, 0);
     super(createBodyNode(draft, { concurrency, body, options, outputs }));
-    const kept = [pristineOptions(options)] as typeof rest;
-    this.#clone = () => new MultifunctionNode(graph, concurrency, body, ...kept);
+    const kept = pristineOptions(this, options);
+    this.#clone = () => new MultifunctionNode(graph, concurrency, body, ...[kept()] as typeof rest);
   }
 
   /** A copy of the working `state`. */

@@ -78,8 +78,9 @@ export class ResourceLimitedNode<
   ) {
     const [options = {}] = rest;
     super(create(graph, concurrency, limiters, body, options));
-    const kept = { limiters: [...limiters] as const, rest: [pristineOptions(options)] as typeof rest };
-    this.#clone = () => new ResourceLimitedNode(graph, concurrency, kept.limiters, body, ...kept.rest);
+    const kept = { limiters: [...limiters] as const, options: pristineOptions(this, options) };
+    this.#clone = () =>
+      new ResourceLimitedNode(graph, concurrency, kept.limiters, body, ...[kept.options()] as typeof rest);
   }
 
   /** A copy of the working `state`. */

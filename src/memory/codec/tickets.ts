@@ -1,0 +1,16 @@
+/**
+ * Objects of the library's own that every thread has a counterpart of. One travels between threads as a number.
+ *
+ * @module
+ */
+
+export abstract class Ticketed {
+  /** The number from which `fromTicket` makes its counterpart. 0 if it has none. */
+  abstract ticket(): number;
+}
+
+export let fromTicket: (ticket: number) => object;
+
+export function onTicket(make: typeof fromTicket): void {
+  fromTicket = make;
+}

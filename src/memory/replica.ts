@@ -1,0 +1,78 @@
+/** Copying a closure's `state`, which stays on one thread, and so may keep its classes and functions. */
+
+import { textOf } from "../runtime/describe.ts";
+import { copy, lineOfDescent, prototypeOf } from "./codec/mod.ts";
+
+/** Their contents are beyond reach, and a copy of the rest would only look like one. */
+const OPAQUE = [Promise, WeakMap, WeakSet];
+
+export function replicate<T>(value: T): T {
+  return builtInCopyOf(value) as T | undefined ?? replicaOf(value, new Map(), "state") as T;
+}
+
+/** Returns a replica, or throws with the path to what has none. */
+export function checkReplicable<T>(action: string, state: T): T {
+  try {
+    return replicate(state);
+  } catch (cause) {
+    throw new TypeError(`Cannot ${action}: ${textOf(cause)}`, { cause });
+  }
+}
+
+function replicaOf(value: unknown, seen: Map<object, unknown>, path: string): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (seen.has(value)) return seen.get(value);
+  const prototype = Object.getPrototypeOf(value);
+  const { clone } = value as { clone?: unknown };
+  const isPlain = [Object.prototype, Array.prototype, Map.prototype, Set.prototype, null].includes(prototypeOf(value));
+  const whole = isPlain ? undefined : typeof clone === "function" ? clone.call(value) : builtInCopyOf(value);
+  if (whole !== undefined) return seen.set(value, whole).get(value);
+  if (!isPlain && isOpaque(value)) {
+    const name = value.constructor?.name || "a class";
+    throw new Error(
+      `an instance of ${name} at ${path} has private parts, which cannot be copied. Give it a clone() method, or pass it in data`,
+    );
+  }
+
+  const shell = Array.isArray(value) ? [] : value instanceof Map ? new Map() : value instanceof Set ? new Set() : {};
+  seen.set(value, shell);
+  const of = (part: unknown, step: string): unknown => replicaOf(part, seen, path + step);
+  if (value instanceof Map) {
+    for (const [key, item] of Map.prototype.entries.call(value)) {
+      (shell as Map<unknown, unknown>).set(of(key, ".keys()"), of(item, ".values()"));
+    }
+  }
+  if (value instanceof Set) {
+    for (const item of Set.prototype.values.call(value)) (shell as Set<unknown>).add(of(item, ".values()"));
+  }
+  for (const key of Reflect.ownKeys(value)) {
+    const field = Object.getOwnPropertyDescriptor(value, key)!;
+    // An instance's own function is most likely an arrow, which would go on changing the original.
+    if (!isPlain && typeof field.value === "function" && /\bthis\b/.test(`${field.value}`) && !field.value.prototype) {
+      throw new Error(
+        `the function at ${path}.${
+          String(key)
+        } is tied to its instance. Make it a method, or give the class a clone() method`,
+      );
+    }
+    if ("value" in field) Object.assign(field, { value: of(field.value, `.${String(key)}`), writable: true });
+    Object.defineProperty(shell, key, field);
+  }
+  return Object.setPrototypeOf(shell, prototype);
+}
+
+/** What a message would be, if it can be one. */
+function builtInCopyOf(value: unknown): unknown {
+  try {
+    return copy(value);
+  } catch {
+    return undefined;
+  }
+}
+
+function isOpaque(value: object): boolean {
+  if (OPAQUE.some((kind) => value instanceof kind)) return true;
+  const classes = lineOfDescent(value).map((prototype) => Reflect.get(prototype, "constructor"))
+    .filter((kind) => typeof kind === "function" && ![Object, Array, Map, Set].includes(kind));
+  return classes.some((kind) => /\.#[\w$]|\[native code\]/.test(Function.prototype.toString.call(kind)));
+}
