@@ -7,7 +7,7 @@ import { build } from "rolldown";
 import { root } from "./paths.js";
 
 /**
- * Writes the three entry points to `folder`, where their declarations also go, and core.js, which they share and which
+ * Writes the entry points to `folder`, where their declarations also go, and core.js, which they share and which
  * pool threads start from.
  * @param {string} folder
  * @returns {Promise<void>}
@@ -15,7 +15,12 @@ import { root } from "./paths.js";
 export async function bundle(folder) {
   await build({
     cwd: root,
-    input: { "mod": "./mod.ts", "src/http/mod": "./src/http/mod.ts", "src/nats/mod": "./src/nats/mod.ts" },
+    input: {
+      "mod": "./mod.ts",
+      "src/http/mod": "./src/http/mod.ts",
+      "src/nats/mod": "./src/nats/mod.ts",
+      "src/plugin/mod": "./src/plugin/mod.ts",
+    },
     external: (specifier) => !specifier.startsWith(".") && !isAbsolute(specifier),
     platform: "neutral",
     tsconfig: join(root, "tsconfig.build.json"),
@@ -43,7 +48,7 @@ export async function bundle(folder) {
  */
 function isCore(file) {
   return file.startsWith(join(root, "src")) &&
-    !["http", "nats"].some((part) => file.startsWith(join(root, "src", part)));
+    !["http", "nats", "plugin"].some((part) => file.startsWith(join(root, "src", part)));
 }
 
 /**

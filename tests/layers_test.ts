@@ -18,7 +18,7 @@ const LAYERS = [
   ["algorithms", "inspect"],
   ["entry.ts"],
   [".."],
-  ["http", "nats"],
+  ["http", "nats", "plugin"],
 ];
 
 function textOf(file: string): string {
@@ -64,7 +64,7 @@ test("the engine never takes or lets go of the lock, which its callers hold", ()
 
 test("no two modules of the core export the same name", () => {
   const names = files
-    .filter((file) => !/^(http|nats|memory\/codec)\//.test(file))
+    .filter((file) => !/^(http|nats|plugin|memory\/codec)\//.test(file))
     .flatMap((
       file,
     ) => [

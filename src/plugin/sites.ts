@@ -35,7 +35,9 @@ export function sitesIn(source: string): Site[] {
 
 /** Whether something other than CommonJS's own may go by that name: a variable, or a parameter. */
 function declaresModule(code: string): boolean {
-  return /\b(?:const|let|var)\s+module\b|\bmodule\s*=>|[({,]\s*module\b(?!\s*\.)[^()]*(?:\)\s*(?:=>|\{)|\}\s*=)/.test(code);
+  return /\b(?:const|let|var)\s+module\b|\bmodule\s*=>|[({,]\s*module\b(?!\s*\.)[^()]*(?:\)\s*(?:=>|\{)|\}\s*=)/.test(
+    code,
+  );
 }
 
 /** The source, with comments, strings, regular expressions and the text of templates blanked out. */

@@ -15,7 +15,9 @@ export function threadsFileName(program: string, isEsm: boolean): string {
 export function threadsSource(library: string, modules: Map<string, string>, isEsm: boolean, hint = ""): string {
   const load = (specifier: string): string => `${isEsm ? "import" : "require"}(${hint}${JSON.stringify(specifier)})`;
   const rows = [...modules].map(([id, specifier]) => `  ${JSON.stringify(id)}: async () => ${load(specifier)},\n`);
-  const head = isEsm ? `import ${JSON.stringify(library)};\nexport const modules` : `${load(library)};\nexports.modules`;
+  const head = isEsm
+    ? `import ${JSON.stringify(library)};\nexport const modules`
+    : `${load(library)};\nexports.modules`;
   return `${head} = {\n${rows.sort().join("")}};\n`;
 }
 
