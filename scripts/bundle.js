@@ -80,8 +80,9 @@ function shareCore(file) {
  * @returns {void}
  */
 function addCommonJs(folder) {
-  const banner =
-    '"use strict";\nconst ownUrl = globalThis.process?.getBuiltinModule?.("node:url").pathToFileURL(__filename).href;';
+  // Bundled into an ES module, this copy has no `__filename`.
+  const banner = '"use strict";\nconst ownUrl = typeof __filename !== "string" ? undefined : ' +
+    'globalThis.process?.getBuiltinModule?.("node:url").pathToFileURL(__filename).href;';
   for (const name of readdirSync(folder, { recursive: true, encoding: "utf8" })) {
     if (!/\.(js|ts)$/.test(name)) continue;
     let text = readFileSync(join(folder, name), "utf8");

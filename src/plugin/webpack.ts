@@ -1,9 +1,8 @@
 /** In webpack, the threads' bundle is one more entry of the same compilation, added once all modules are known. */
 
 import { Buffer } from "node:buffer";
-import { dirname } from "node:path";
 import { createWebpackPlugin } from "unplugin";
-import { idOf, importsLibrary, LIBRARY, marked, SCRIPT_FILE } from "./marks.ts";
+import { idOf, LIBRARY, marked, SCRIPT_FILE } from "./marks.ts";
 import { threadsFileName, threadsSource } from "./threads_bundle.ts";
 
 /** What is needed of webpack, whose own types are not a dependency. */
@@ -27,8 +26,12 @@ interface Compilation {
 
 interface Module {
   readonly layer: string | null;
+  /** An external module has only `userRequest`. */
+  readonly rawRequest?: string;
+  readonly userRequest?: string;
+  readonly resource?: string;
   /** It is cached with the module, whose loaders may not run again. */
-  readonly buildInfo?: { millrace?: { file: string; isMarked: boolean; isUser: boolean } };
+  readonly buildInfo?: { millraceId?: string };
 }
 
 const NAME = "millrace-threads";
@@ -48,10 +51,10 @@ export function applyToWebpack(compiler: Compiler): void {
         // A page has no pool.
         if (compiler.platform?.node === false) return null;
         const entry = `new globalThis.URL(${JSON.stringify(`./${filename()}`)}, __webpack_base_uri__).href`;
-        const code = marked(source, idOf(context, file), { entry, version: "__webpack_hash__" });
+        const id = idOf(context, file);
+        const code = marked(source, id, { entry, version: "__webpack_hash__" });
         const { loaderContext } = this.getNativeBuildContext!() as { loaderContext: { _module: Module } };
-        const note = { file, isMarked: code !== undefined, isUser: importsLibrary(source) };
-        if (note.isMarked || note.isUser) loaderContext._module.buildInfo!.millrace = note;
+        if (code !== undefined) loaderContext._module.buildInfo!.millraceId = id;
         return code;
       },
     },
@@ -61,25 +64,24 @@ export function applyToWebpack(compiler: Compiler): void {
 
   // Late, since a framework may add entries of its own at this point.
   compiler.hooks.finishMake.tapPromise({ name: NAME, stage: 100 }, async (compilation) => {
-    const notes = [...compilation.modules]
-      .flatMap(({ layer, buildInfo }) => buildInfo?.millrace ? [{ ...buildInfo.millrace, layer }] : [])
-      .sort((a, b) => a.file < b.file ? -1 : 1);
-    const user = notes.find(({ isUser }) => isUser);
-    const files = notes.filter(({ isMarked }) => isMarked);
-    if (user === undefined || files.length === 0) return;
-    const folder = dirname(user.file);
-    const modules = new Map(files.map(({ file }) => [idOf(context, file), `./${idOf(folder, file)}`]));
-    const source = threadsSource(LIBRARY, modules, true, '/* webpackMode: "eager" */ ');
+    const all = [...compilation.modules];
+    const library = all.find(({ rawRequest, userRequest }) => (rawRequest ?? userRequest) === LIBRARY);
+    const bodies = all.filter(({ buildInfo }) => buildInfo?.millraceId !== undefined);
+    if (library === undefined || bodies.length === 0) return;
+    const modules = new Map(bodies.map(({ buildInfo }) => [buildInfo!.millraceId!, `./${buildInfo!.millraceId}`]));
+    // In a workspace, the library may be a dependency of the bodies' package alone.
+    const specifier = library.resource ? `./${idOf(context, library.resource)}` : LIBRARY;
+    const source = threadsSource(specifier, modules, true, '/* webpackMode: "eager" */ ');
     const request = `data:text/javascript;base64,${Buffer.from(source).toString("base64")}`;
     const entry = {
       name: NAME,
       filename: filename(),
-      layer: files[0].layer ?? undefined,
+      layer: bodies[0].layer ?? undefined,
       library: { type: isEsm() ? "module" : "commonjs2" },
     };
     const dependency = webpack.EntryPlugin.createDependency(request, entry);
     await new Promise<void>((resolve, reject) =>
-      compilation.addEntry(folder, dependency, entry, (error) => error ? reject(error) : resolve())
+      compilation.addEntry(context, dependency, entry, (error) => error ? reject(error) : resolve())
     );
   });
 }

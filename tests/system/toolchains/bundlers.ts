@@ -96,12 +96,12 @@ function esbuild(program: string, options: string, then = ""): Recipe {
   return { config: { "build.mjs": script }, build: ["build.mjs"], program };
 }
 
-function rollup(program: string, output: string): Recipe {
+function rollup(program: string, output: string, minifies = false): Recipe {
   const config = `
     import resolve from "@rollup/plugin-node-resolve";
     import terser from "@rollup/plugin-terser";
     import { rollup } from "@millrace/flow/plugin";
-    export default { input: "src/main.js", output: ${output}, plugins: [resolve(), rollup(), terser()] };`;
+    export default { input: "src/main.js", output: ${output}, plugins: [resolve(), rollup(), ${minifies} && terser()] };`;
   return { config: { "rollup.config.mjs": config }, build: [command("rollup"), "-c"], program };
 }
 
@@ -112,10 +112,13 @@ function vite(program: string, build: string, rest = "ssr: { noExternal: true }"
   return { config: { "vite.config.mjs": config }, build: [command("vite"), "build"], program };
 }
 
-function webpack(program: string, options: string): Recipe {
+function webpack(program: string, options: string, minifies = false): Recipe {
   const config = `
     const { webpack } = require("@millrace/flow/plugin");
-    module.exports = { mode: "production", target: "node", entry: "./src/main.js", plugins: [webpack()], ${options} };`;
+    module.exports = {
+      mode: "production", target: "node", entry: "./src/main.js", plugins: [webpack()],
+      optimization: { minimize: ${minifies} }, ${options}
+    };`;
   return { config: { "webpack.config.cjs": config }, build: [command("webpack")], program };
 }
 
@@ -130,6 +133,13 @@ const usual = {
   rollup: rollup("app.mjs", '{ file: "dist/app.mjs" }'),
   Vite: vite("main.js", 'ssr: "src/main.js"'),
   webpack: webpack("main.js", ""),
+};
+
+/** terser takes seconds over the library, so the tools that use it minify in one test each. */
+const minified: Record<string, Recipe> = {
+  ...usual,
+  rollup: rollup("app.mjs", '{ file: "dist/app.mjs" }', true),
+  webpack: webpack("main.js", "", true),
 };
 
 const others = {
@@ -159,6 +169,9 @@ async function built(sources: Record<string, string>, recipe: Recipe, type = "co
   await project.succeeds(node, ...recipe.build);
   const moved = new Folder(`moved ${++count}`);
   cpSync(project.file("dist"), moved.path, { recursive: true });
+  // webpack itself writes the path into every `import.meta`.
+  const program = readFileSync(moved.file(recipe.program), "utf8");
+  assert(recipe.build[0] === command("webpack") || !program.includes(project.path), "The output has a build path");
   rmSync(project.path, { recursive: true });
   moved.writeJson("package.json", { type });
   return moved;
@@ -177,7 +190,7 @@ export function describeBundlers(): void {
   for (const [tool, recipe] of Object.entries(usual)) {
     describe(`The plugin for ${tool}`, { concurrency: 2 }, () => {
       it("runs bodies on the pool of every runtime, and the entry only once", async () => {
-        const folder = await built(MODULES, recipe, typeFor(tool));
+        const folder = await built(MODULES, minified[tool], typeFor(tool));
         for (const launcher of Object.values(launchers)) await folder.prints(REPORTED, ...launcher, recipe.program);
       });
 
@@ -189,7 +202,7 @@ export function describeBundlers(): void {
       if (tool !== "rollup") {
         it("runs bodies from CommonJS sources", async () => {
           const program = tool === "Vite" ? "main.mjs" : recipe.program;
-          await (await built(COMMONJS, recipe)).prints(REPORTED, node, program);
+          await (await built(COMMONJS, { ...recipe, program })).prints(REPORTED, node, program);
         });
       }
 
@@ -237,8 +250,6 @@ export function describeBundlers(): void {
         const folder = new Folder(`moved ${++count}`);
         folder.writeJson("package.json", { type: typeFor(tool) });
         cpSync(project.file("dist"), folder.path, { recursive: true });
-        const before = readFileSync(folder.file(recipe.program), "utf8");
-        assert(tool === "webpack" || !before.includes(project.path));
 
         save(project, { "src/scaler.js": MODULES["src/scaler.js"].replace("n * factor", "n + factor") });
         await project.succeeds(node, ...recipe.build);

@@ -29,6 +29,8 @@ const FILES = {
   "next.config.mjs": `
     import { webpack } from "@millrace/flow/plugin";
     export default {
+      agentRules: false,
+      experimental: { agentUpgrade: false },
       webpack(config, { nextRuntime }) {
         if (nextRuntime === "nodejs") config.plugins.push(webpack());
         return config;
