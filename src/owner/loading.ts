@@ -16,7 +16,12 @@ const IMPORT_LIMIT = { leastMs: 10_000, factor: 5, mostMs: 600_000 };
 
 /** For each module that has had a node, the version that the pool was given, and the owner's age when it first was. */
 const given = new Map<string, { version: number; ageMs: number }>();
-onAttach(() => given.clear());
+/** The same for each threads' bundle, which a thread loads whole, and as soon as it starts. */
+const builds = new Map<string, number>();
+onAttach(() => {
+  given.clear();
+  builds.clear();
+});
 
 /** For a new node. False if its bodies must run on the owner. */
 export function prepareThreads(action: string, refs: readonly CodeRef[]): boolean {
@@ -45,16 +50,26 @@ function renewFor(module: ModuleRef): void {
   const last = given.get(module.url);
   const isReloaded = last !== undefined && last.version !== module.version;
   if (last === undefined || isReloaded) given.set(module.url, { version: module.version, ageMs: now() });
-  if (last === undefined) return;
+  const isRebuilt = noteBuildOf(module);
+  if (last === undefined && !isRebuilt) return;
   const hasFailed = (seat: Address): boolean =>
     (Atomics.load(Seat.failedImports, seat) & bitOf(module)) !== 0 &&
     // One with values to lose tries again as it is.
     !allRegistrations().some((registration) => seatOf(registration) === seat);
   section(() => {
     for (const seat of seats()) {
-      if (seat === here || Seat.hasWorked[seat] === 0 || !(isReloaded || hasFailed(seat))) continue;
+      const isOutdated = isRebuilt || (Seat.hasWorked[seat] === 1 && (isReloaded || hasFailed(seat)));
+      if (seat === here || !isOutdated) continue;
       retire(seat, new Error(`Pool thread ${Seat.index[seat]} was replaced, to import ${module.url} afresh`));
       Seat.isStale[seat] = 1;
     }
   });
+}
+
+/** Whether the pool was last given another build of the module's bundle. */
+function noteBuildOf({ route, version }: ModuleRef): boolean {
+  if (route.kind !== "bundle") return false;
+  const last = builds.get(route.entry);
+  builds.set(route.entry, version);
+  return last !== undefined && last !== version;
 }

@@ -157,8 +157,8 @@ export class Supervisor {
   }
 
   #replace(thread: PoolThread, cause: Error): void {
-    // A thread that never took a job was killed by its own start, and so would its replacement be.
-    const isViable = Seat.hasWorked[thread.seat] === 1;
+    // A thread that never took a job, unless it was stale, was killed by its own start, and so would its replacement be.
+    const isViable = Seat.hasWorked[thread.seat] === 1 || Seat.isStale[thread.seat] === 1;
     this.#remove(thread, cause);
     if (isViable) this.#spawn(thread.index);
     else if (this.#threads.size === 0) this.#fail(cause);
