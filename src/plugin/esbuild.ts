@@ -6,7 +6,7 @@ import { dirname, join, resolve } from "node:path";
 import process from "node:process";
 import { createEsbuildPlugin, type UnpluginOptions } from "unplugin";
 import { idOf, importsLibrary, LIBRARY, marked, SCRIPT_FILE } from "./marks.ts";
-import { PENDING_VERSION, threadsFileName, threadsSource, versionOf } from "./threads_bundle.ts";
+import { PENDING_VERSION, threadsFileName, threadsSource, urlExpression, versionOf } from "./threads_bundle.ts";
 
 type Build = Parameters<NonNullable<NonNullable<UnpluginOptions["esbuild"]>["setup"]>>[0];
 type Options = Build["initialOptions"];
@@ -25,9 +25,7 @@ export function setUpEsbuild(build: Build, self: object): void | Promise<void> {
   if (!options.bundle) return;
   const root = options.absWorkingDir ?? process.cwd();
   const isEsm = (options.format ?? (options.platform === "neutral" ? "esm" : "cjs")) === "esm";
-  const entry = isEsm
-    ? `new globalThis.URL("${PENDING_PATH}", ${OUTPUT}).href`
-    : `globalThis.process.getBuiltinModule("path").join(${OUTPUT}, "${PENDING_PATH}")`;
+  const entry = urlExpression(`"${PENDING_PATH}"`, OUTPUT, isEsm);
   options.define = { ...options.define, [OUTPUT]: isEsm ? "import.meta.url" : "__dirname" };
   options.metafile = true;
 

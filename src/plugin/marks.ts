@@ -8,7 +8,7 @@ export const SCRIPT_FILE = /\.[cm]?[jt]sx?$/;
 
 /** Two expressions, which the output evaluates. */
 export interface Whereabouts {
-  /** The URL or path of the threads' bundle. */
+  /** The URL of the threads' bundle. */
   readonly entry: string;
   readonly version: string;
 }

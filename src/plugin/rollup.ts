@@ -7,7 +7,7 @@ import { basename, dirname, posix } from "node:path";
 import process from "node:process";
 import type { UnpluginOptions } from "unplugin";
 import { idOf, importsLibrary, LIBRARY, marked, SCRIPT_FILE } from "./marks.ts";
-import { PENDING_VERSION, threadsFileName, threadsSource, versionOf } from "./threads_bundle.ts";
+import { PENDING_VERSION, threadsFileName, threadsSource, urlExpression, versionOf } from "./threads_bundle.ts";
 
 /** Vite's hooks are rolldown's, which follow rollup's. */
 type Hooks = NonNullable<UnpluginOptions["rolldown"]>;
@@ -86,9 +86,8 @@ export function rollupPlugin(): UnpluginOptions {
       handler(code, { fileName }, options) {
         if (!code.includes(PENDING_ENTRY)) return null;
         const way = JSON.stringify(`./${posix.relative(posix.dirname(fileName), nameFor(options))}`);
-        const entry = options.format === "es"
-          ? `new globalThis.URL(${way}, import.meta.url).href`
-          : `globalThis.process.getBuiltinModule("path").join(__dirname, ${way})`;
+        const isEsm = options.format === "es";
+        const entry = urlExpression(way, isEsm ? "import.meta.url" : "__dirname", isEsm);
         return { code: code.replaceAll(PENDING_ENTRY, () => entry).replaceAll(PENDING_VERSION, version), map: null };
       },
     },

@@ -26,3 +26,10 @@ export function versionOf(texts: Iterable<string>): string {
   for (const text of texts) hash.update(text).update("\0");
   return hash.digest("hex").slice(0, PENDING_VERSION.length);
 }
+
+/** An expression for the URL that is `way`, a string literal, from `base`: an ES module's URL, or else a folder. */
+export function urlExpression(way: string, base: string, isEsm: boolean): string {
+  return isEsm
+    ? `new globalThis.URL(${way}, ${base}).href`
+    : `globalThis.process.getBuiltinModule("url").pathToFileURL(${base}.concat("/", ${way})).href`;
+}

@@ -3,7 +3,7 @@
 import { Buffer } from "node:buffer";
 import { createWebpackPlugin } from "unplugin";
 import { idOf, LIBRARY, marked, SCRIPT_FILE } from "./marks.ts";
-import { threadsFileName, threadsSource } from "./threads_bundle.ts";
+import { threadsFileName, threadsSource, urlExpression } from "./threads_bundle.ts";
 
 /** What is needed of webpack, whose own types are not a dependency. */
 export interface Compiler {
@@ -50,7 +50,7 @@ export function applyToWebpack(compiler: Compiler): void {
       handler(source, file) {
         // A page has no pool.
         if (compiler.platform?.node === false) return null;
-        const entry = `new globalThis.URL(${JSON.stringify(`./${filename()}`)}, __webpack_base_uri__).href`;
+        const entry = urlExpression(JSON.stringify(`./${filename()}`), "__webpack_base_uri__", true);
         const id = idOf(context, file);
         const code = marked(source, id, { entry, version: "__webpack_hash__" });
         const { loaderContext } = this.getNativeBuildContext!() as { loaderContext: { _module: Module } };

@@ -78,6 +78,17 @@ const IN_ENTRY = {
     }`,
 };
 
+/** The bodies are TypeScript, and the program imports them only once it runs. */
+const TYPED = {
+  "src/double.ts": `
+    import { isMain, threaded } from "@millrace/flow";
+    enum Factor { two = 2 }
+    export const double = threaded<(n: number) => unknown>(import.meta, (n) => [n * Factor.two, isMain]);`,
+  "src/main.js": `
+    import { run } from "@millrace/flow";
+    import("./double.ts").then(async ({ double }) => console.log(String(await run(double, 4))));`,
+};
+
 /** How to build src/main.js into dist/, and the file that then starts the program. */
 interface Recipe {
   readonly config: Record<string, string>;
@@ -198,6 +209,12 @@ export function describeBundlers(): void {
         await (await built(IN_ENTRY, recipe, typeFor(tool))).prints(REPORTED, node, recipe.program);
       });
 
+      if (tool === "esbuild" || tool === "Vite") {
+        it("runs TypeScript bodies that are imported late", async () => {
+          await (await built(TYPED, recipe, typeFor(tool))).prints("8,false\n", node, recipe.program);
+        });
+      }
+
       // rollup needs another plugin to read CommonJS at all.
       if (tool !== "rollup") {
         it("runs bodies from CommonJS sources", async () => {
@@ -240,6 +257,29 @@ export function describeBundlers(): void {
       rmSync(project.file("src"), { recursive: true });
       await project.prints(REPORTED, node, "dist/main.js");
     });
+  });
+
+  describe("A build that cannot have a threads' bundle", { concurrency: 2 }, () => {
+    const refused: [string, Recipe, RegExp][] = [
+      ["esbuild, with no output folder", esbuild("", "write: false"), /set outfile or outdir/],
+      ["rollup, to UMD", rollup("", '{ file: "dist/app.js", format: "umd" }'), /use the format es or cjs/],
+    ];
+    for (const [name, { config, build }, remedy] of refused) {
+      it(`fails with the remedy: ${name}`, async () => {
+        const { code, stderr } = await projectWith({ ...MODULES, ...config }).run(node, ...build);
+        assertEquals(code, 1);
+        assertMatch(stderr, remedy);
+      });
+    }
+  });
+
+  it("The plugin for Vite stays out of the dev server", async () => {
+    const script = `
+      import { resolveConfig } from "vite";
+      for (const command of ["serve", "build"]) {
+        console.log((await resolveConfig({}, command)).plugins.some(({ name }) => name === "millrace"));
+      }`;
+    await projectWith({ ...usual.Vite.config, "plugins.js": script }).prints("false\ntrue\n", node, "plugins.js");
   });
 
   describe("A threads' bundle from another build", { concurrency: 2 }, () => {

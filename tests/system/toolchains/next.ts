@@ -3,6 +3,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { rmSync } from "node:fs";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
 import process from "node:process";
 import { describe, it } from "node:test";
 import { assertEquals } from "@std/assert";
@@ -12,18 +14,27 @@ import { command, projectWith, save } from "./workspace.ts";
 
 const LIFETIME_MS = 120_000;
 
+/** `next dev` asks the registry for its latest version, and gets no further than this. */
+const registry = createServer((_, response) => response.writeHead(404).end()).listen(0, "127.0.0.1").unref();
+await once(registry, "listening");
+const OFFLINE = {
+  NEXT_TELEMETRY_DISABLED: "1",
+  npm_config_registry: `http://127.0.0.1:${(registry.address() as AddressInfo).port}/`,
+};
+
 const route = (body: string): string => `
-  import { run } from "@millrace/flow";
+  import { configure, run } from "@millrace/flow";
   import { ${body} } from "../../lib/${body}.js";
   export const dynamic = "force-dynamic";
   export async function GET() {
+    configure({ threads: 1, requireThreads: true });
     return Response.json(await run(${body}, 6));
   }`;
 
 const body = (name: string, expression: string): string => `
-  import { isMainThread } from "node:worker_threads";
-  import { currentThreadIndex, threaded } from "@millrace/flow";
-  export const ${name} = threaded(import.meta, (n) => [${expression}, !isMainThread && currentThreadIndex() > 0]);`;
+  import { threadId } from "node:worker_threads";
+  import { isMain, threaded } from "@millrace/flow";
+  export const ${name} = threaded(import.meta, (n) => [${expression}, !isMain, threadId]);`;
 
 const FILES = {
   "next.config.mjs": `
@@ -44,12 +55,14 @@ const FILES = {
 
 /** Next, as the leader of a process group, since it starts processes of its own. */
 class Next implements AsyncDisposable {
+  /** The threads that have answered. */
+  readonly threadIds = new Set<number>();
   readonly #child;
   readonly #closed: Promise<unknown>;
   #output = "";
 
   constructor(project: Folder, ...args: string[]) {
-    const options = { cwd: project.path, env: { ...env, NEXT_TELEMETRY_DISABLED: "1" }, detached: true };
+    const options = { cwd: project.path, env: { ...env, ...OFFLINE }, detached: true };
     this.#child = spawn(binary("node"), [command("next"), ...args], options);
     for (const stream of [this.#child.stdout, this.#child.stderr]) stream.on("data", (text) => this.#output += text);
     const limit = setTimeout(() => this.#kill(), LIFETIME_MS);
@@ -75,7 +88,9 @@ class Next implements AsyncDisposable {
     const response = await fetch(await this.printed(/(http:\/\/127\.0\.0\.1:\d+)[^]*Ready/) + path);
     const text = await response.text();
     assertEquals(response.status, 200, this.#output);
-    return JSON.parse(text);
+    const [value, isOnPool, threadId] = JSON.parse(text);
+    this.threadIds.add(threadId);
+    return [value, isOnPool];
   }
 
   #kill(): void {
@@ -107,12 +122,13 @@ export function describeNext(): void {
       assertEquals(await next.get("/half"), [3, true]);
     });
 
-    it("runs them on the pool after next build, without the sources", async () => {
+    it("runs them on one pool after next build, without the sources", async () => {
       const project = projectWith(FILES);
       await new Next(project, "build", "--webpack").succeeds();
       rmSync(project.file("lib"), { recursive: true });
       await using next = new Next(project, "start", ...LOOPBACK);
       assertEquals([await next.get("/square"), await next.get("/half")], [[36, true], [3, true]]);
+      assertEquals(next.threadIds.size, 1);
     });
   });
 }
