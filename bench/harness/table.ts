@@ -34,9 +34,11 @@ function figures(row: Row, outcome: Outcome): string[] {
   ];
 }
 
-function verdict(target: Target, relativeCost: number): string {
+function verdict(target: Target, relativeCost: number, cost: number, { unit }: Row): string {
   const [bound, met] = "speed" in target
     ? [`≥ ${target.speed}`, 1 / relativeCost >= target.speed]
+    : "atMost" in target
+    ? [`≤ ${unit ? `${target.atMost} ${unit}` : duration(target.atMost)}`, cost <= target.atMost]
     : [`≤ ${target.cost}`, relativeCost <= target.cost];
   return `${bound} ${met ? "met" : "MISSED"}`;
 }
@@ -46,7 +48,10 @@ function comparison(row: Row, [ours, ...peers]: readonly Outcome[]): string[] {
   if (ours.error || (peers.length > 0 && peerCosts.length === 0)) return [];
   const relativeCost = median(costs(ours)) / (peers.length > 0 ? Math.min(...peerCosts) : 1);
   const ratio = "speed" in row.targets[0] ? `${figure(1 / relativeCost)}× speed` : `${figure(relativeCost)}× cost`;
-  return [peers.length > 0 ? ratio : "", row.targets.map((target) => verdict(target, relativeCost)).join(", ")];
+  return [
+    peers.length > 0 ? ratio : "",
+    row.targets.map((target) => verdict(target, relativeCost, median(costs(ours)), row)).join(", "),
+  ];
 }
 
 export const header: string = [Object.keys(columns), widths.map((width) => "-".repeat(width))].map(line).join("\n");

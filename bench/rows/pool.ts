@@ -33,7 +33,7 @@ export const rows: readonly Row[] = [
       };
     }),
     peers: [],
-    targets: [{ cost: 1 }],
+    targets: [{ atMost: 1 }],
     unit: "%",
     warmups: 1,
     rounds: 3,

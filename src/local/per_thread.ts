@@ -63,10 +63,7 @@ export abstract class PerThread<T> extends Ticketed {
   }
 
   ticket(): number {
-    if (this.#id === 0) {
-      throw new TypeError("Cannot copy a thread-local: import it in the body's module, or pass an instance()");
-    }
-    if (this.#hasTravelled) return this.#id;
+    if (this.#id === 0 || this.#hasTravelled || !this.#isOpen()) return this.#id;
     const { module } = this.recipe.ref;
     this.#inEntry((entry) => LocalEntry.need[entry] ||= addNeededModule(module));
     this.#hasTravelled = true;
@@ -77,8 +74,7 @@ export abstract class PerThread<T> extends Ticketed {
   async close(): Promise<void> {
     const id = this.#id;
     if (id === 0) throw new TypeError("Cannot close a definition: clear() it, or close an instance()");
-    const isOpen = hasHeap() && locked(() => findInstance(id) !== 0 && LocalEntry.isClosed[findInstance(id)] === 0);
-    if (!isOpen) return;
+    if (!this.#isOpen()) return;
     this.holders("close");
     // In one hold, so that no thread gets a value in between.
     const { threads } = this.#inEntry((entry) => (LocalEntry.isClosed[entry] = 1, holdersOf(registrationsIn(entry))));
@@ -188,6 +184,11 @@ export abstract class PerThread<T> extends Ticketed {
 
   #endOn(threads: Holders["threads"]): Promise<void> {
     return allOrFirstFailure(threads.map((thread) => endOn(thread, this.#id || this.recipe.ref, this.#id || this)));
+  }
+
+  #isOpen(): boolean {
+    const id = this.#id;
+    return hasHeap() && locked(() => findInstance(id) !== 0 && LocalEntry.isClosed[findInstance(id)] === 0);
   }
 
   /** Calls `use` under the lock with the instance's entry. */
