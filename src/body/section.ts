@@ -8,6 +8,7 @@ import { GraphRecord, Node } from "../engine/records.ts";
 import { collectOwn } from "../engine/runs.ts";
 import { beginSection, endSection } from "../engine/settling.ts";
 import { isSlight } from "../engine/sizing.ts";
+import { POOL } from "../memory/areas.ts";
 import { flushCache } from "../memory/cache.ts";
 import { Chain } from "../memory/chain.ts";
 import type { Encoded } from "../memory/codec/mod.ts";
@@ -18,7 +19,8 @@ import { type Address, onAttach } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { wantsHelper } from "../scheduler/lanes.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { startWantedThreads } from "../scheduler/pool.ts";
+import { isMain, Pool } from "../scheduler/seat.ts";
 import { unlockAndRing } from "../scheduler/sleep.ts";
 import { SLICE_MS } from "../scheduler/work.ts";
 import { contextOf } from "./async_contexts.ts";
@@ -124,5 +126,7 @@ function isCircling(job: Address, hops: number): boolean {
 function close(): Address[] | undefined {
   const jobs = endSection();
   unlockAndRing(wantsHelper(isSlight));
+  // At once, as the owner's event loop may be about to block.
+  if (isMain && Pool.wanted[POOL] > 0) startWantedThreads();
   return jobs;
 }

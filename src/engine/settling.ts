@@ -13,6 +13,7 @@ import { here, isBehind, isMain, ownerSeat, Pool, Seat, seats } from "../schedul
 import { isRingOwed, nudge, nudgeAll, rouseOwner, wake } from "../scheduler/sleep.ts";
 import { Lines, Task } from "../scheduler/tasks.ts";
 import { publishActivity, setStatus, takeTouched } from "./activity.ts";
+import { mindDemand } from "./demand.ts";
 import { drainIntake, isIntakeOpen } from "./intake.ts";
 import { Job, jobsAtWork } from "./jobs.ts";
 import { grantPasses, recheckThrottled } from "./pressure.ts";
@@ -50,6 +51,7 @@ export function endSection(): Address[] | undefined {
   settle();
   mindMemory();
   hasStepped = false;
+  mindDemand();
   publishActivity();
   if (takeStaleAttachments()) nudgeAll();
   const jobs = inlineJobs;

@@ -124,6 +124,6 @@ export function backlogMs(node: Address): number {
   return Math.min(bodiesWaiting(node), roomAfter(node)) * Node.eachMs[wide(node)] / sharers;
 }
 
-function bodiesWaiting(node: Address): number {
+export function bodiesWaiting(node: Address): number {
   return protocolOf(node).unitsWaiting?.(node) ?? Queue.size[node + Node.inbox];
 }

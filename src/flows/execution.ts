@@ -168,7 +168,9 @@ export class Execution {
       this.#lastNode = node;
     }
     const { graph: core, part } = vertexOf(crew.nodes[0]);
-    part.cancel = part.end = () => this.#stopped || this.#fail(causeOf(core.stopReason()));
+    const { end } = part;
+    part.cancel = () => this.#stopped || this.#fail(causeOf(core.stopReason()));
+    part.end = () => (end?.(), part.cancel!());
     return crew;
   }
 

@@ -1,13 +1,22 @@
 /** The owner's share of the work, done in short turns between the user's own code. It never blocks. */
 
 import { POOL } from "../memory/areas.ts";
-import { Chain } from "../memory/chain.ts";
 import { ignoreWreck, lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
 import { afterTurn, backgroundTimeout, isEdge, keepAlive, now } from "../runtime/host.ts";
 import { hasWork } from "./lanes.ts";
 import { hasOpenRequests } from "./requests.ts";
 import { Pool } from "./seat.ts";
-import { fallAsleep, isAwake, onOwnWake, park, Patrol, setDozing, startWatching, unpark } from "./sleep.ts";
+import {
+  fallAsleep,
+  isAwake,
+  onOwnWake,
+  park,
+  Patrol,
+  setDozing,
+  startWatching,
+  threadsAtWork,
+  unpark,
+} from "./sleep.ts";
 import { PATROL_MS, SLICE_MS, work } from "./work.ts";
 
 /** How long the owner looks for work between turns of its event loop, while work comes that fast. */
@@ -109,7 +118,7 @@ export class OwnerLoop {
 
   /** Waking the owner for each result would cost a busy pool more than many bodies do, so it dozes. Under the lock. */
   #fallAsleep(): boolean {
-    const dozes = Pool.started[POOL] === 1 && Chain.size[POOL + Pool.idle] < Pool.size[POOL];
+    const dozes = Pool.started[POOL] === 1 && threadsAtWork() > 0;
     setDozing(dozes);
     if (dozes) this.#setTimer();
     return fallAsleep();

@@ -34,7 +34,6 @@ export interface PoolOptions {
 export interface RunningPool {
   readonly supervisor: Supervisor;
   readonly loop: OwnerLoop;
-  threadsRequested: boolean;
 }
 
 let settings = withDefaults({});
@@ -98,24 +97,28 @@ export function startPool(): RunningPool {
   attach(heap);
   setAlone(true);
   formatHeap(memory, threads);
-  Pool.size[POOL] = threads;
+  Pool.size[POOL] = Pool.unstarted[POOL] = threads;
   Pool.cores[POOL] = availableParallelism();
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
   takeSeat(Pool.owner[POOL] = addSeat(0, 0));
   joinPeers(here + Seat.peer, here + Seat.peer);
   onLostLock(wreck);
   const supervisor = new Supervisor(heap, { entry: () => bundleEntry ?? entryUrl, requiresThreads, wreck });
-  return pool = { supervisor, loop: new OwnerLoop(), threadsRequested: false };
+  return pool = { supervisor, loop: new OwnerLoop() };
 }
 
-/** Makes sure that the pool's threads are on their way. */
-export function startThreads(): void {
-  const running = startPool();
+/** Makes sure that `count` of the pool's threads are on their way, or all. Not under the lock. */
+export function startThreads(count: number = MAX_THREADS): void {
+  const { supervisor } = startPool();
   if (!hasThreads && !isEdge && !wantsNoThreads) warnOnce(oneThreadText("it has no workers or no shared memory"));
-  if (running.threadsRequested || settings.threads === 0) return;
-  running.threadsRequested = true;
+  if (settings.threads === 0) return;
   setAlone(false);
-  running.supervisor.start(settings.threads);
+  supervisor.growTo(Math.min(count, settings.threads));
+}
+
+/** The same for as many as the engine has found work for. */
+export function startWantedThreads(): void {
+  startThreads(Pool.wanted[POOL]);
 }
 
 export function assertNotStopping(): void {

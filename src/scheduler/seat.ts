@@ -61,6 +61,9 @@ export const Pool = struct({
   members: Chain,
   owner: "int",
   size: "int",
+  /** How many of its threads have yet to be started, and until the owner has seen to it, how many in all there is work for. */
+  unstarted: "int",
+  wanted: "int",
   cores: "int",
   started: "int",
   /** Set when there are no pool threads, nor will be. */

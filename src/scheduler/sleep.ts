@@ -53,7 +53,7 @@ export function joinIdle(): boolean {
 
 /** How many pool threads are at work. Under the lock, like the next two. */
 export function threadsAtWork(): number {
-  return Pool.size[POOL] - Chain.size[IDLE];
+  return Pool.size[POOL] - Pool.unstarted[POOL] - Chain.size[IDLE];
 }
 
 /** Whether a pool thread is awake with nothing in hand, and so is about to search. */

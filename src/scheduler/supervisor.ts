@@ -50,6 +50,7 @@ export class Supervisor {
   readonly #threads = new Map<Address, PoolThread>();
   #heap: Reservation;
   readonly #charter: Charter;
+  #count = 0;
   #stopped = false;
   #hasShownLife = false;
   #clearHandshake: (() => void) | undefined;
@@ -67,16 +68,22 @@ export class Supervisor {
     return this.#threads.get(seat);
   }
 
-  start(count: number): void {
+  /** Starts threads until there have been `count`. */
+  growTo(count: number): void {
+    const first = this.#count + 1;
+    if (count < first || this.#stopped || Pool.ownerRunsPool[POOL] === 1) return;
+    this.#count = count;
+    lock();
+    Pool.started[POOL] = 1;
+    Pool.unstarted[POOL] = Pool.size[POOL] - count;
+    if (Pool.wanted[POOL] <= count) Pool.wanted[POOL] = 0;
+    nudge(ownerSeat());
+    unlockAndRing();
     if (!this.#charter.entry()) {
       return this.#fail(new Error("import.meta.url is missing, as it is in a bundle that is not an ES module"));
     }
-    lock();
-    Pool.started[POOL] = 1;
-    nudge(ownerSeat());
-    unlockAndRing();
-    this.#spawnFrom(1, count);
-    if (this.#threads.size === 0) return;
+    this.#spawnFrom(first, count);
+    if (first > 1 || this.#threads.size === 0) return;
     const ms = this.threads[0].worker.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
     // A turn later, so that an owner that was blocked has first read its events.
     this.#clearHandshake = backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
@@ -205,6 +212,7 @@ export class Supervisor {
   #handPoolToOwner(): void {
     lock();
     Pool.ownerRunsPool[POOL] = 1;
+    Pool.unstarted[POOL] = Pool.wanted[POOL] = 0;
     unlockAndRing();
   }
 }

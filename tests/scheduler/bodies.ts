@@ -63,3 +63,7 @@ export const countVisits = threaded(import.meta, (_: number, { data }: BodyConte
 export const listenOften = threaded(import.meta, (_: number, { signal }: BodyContext) => {
   for (let count = 0; count < 100; count++) signal.addEventListener("abort", () => {});
 });
+
+export const fanOut = threaded(import.meta, (count: number, [out]: BodyPorts<[number]>) => {
+  for (let n = 0; n < count; n++) out.tryPut(n);
+});

@@ -33,6 +33,9 @@ import type { Draft } from "./draft.ts";
 /** An ordered node runs this many times its parallelism ahead of its oldest message. */
 const WINDOW = { factor: 4, leastParallelism: 4, most: 65_536 };
 
+/** How many of the open nodes run on the pool. */
+let threadedNodes = 0;
+
 export interface BodyPlan {
   readonly concurrency: unknown;
   readonly body: unknown;
@@ -94,7 +97,9 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   if (draft.isUnnamed) vertex.source = bodySourceOf(body);
   if (onPool) {
     Body.importMs[node] = importLimitOf(refs);
-    startThreads();
+    // Nodes can keep one another busy while the owner is in no position to start a thread.
+    startThreads(++threadedNodes);
+    vertex.part.end = () => threadedNodes--;
   } else {
     addRunner(node, new BodyRunner(node, { ...ref ? read(parts.spec) as Spec : spec, bodies }));
   }
