@@ -39,9 +39,17 @@ function portsOf({ fromPort, toPort }: EdgeSnapshot): string {
   return fromPort === 0 && toPort === 0 ? "" : `${fromPort} → ${toPort}`;
 }
 
-/** Mermaid reads HTML, Markdown, mathematics and directives in labels, so all but the plainest ASCII is a code. */
+/** Inside what Mermaid acts on even after it has decoded a label: mathematics, icons, `\n` and its own placeholders. */
+const MERMAID_SEAMS = /(?<=\$)(?=\$)|(?<=:)(?=fa-)|(?<=\\)(?=n)|(?<=\ufb02)(?=°)|(?<=¶)(?=ß)/g;
+const WORD_JOINER = "\u2060";
+
+/**
+ * Mermaid reads HTML, Markdown and directives in labels, so all but the plainest ASCII is a code. So is the space after
+ * "direction", which would make a statement of the whole line. What no code can hide is split by an invisible character.
+ */
 function mermaidText(text: string): string {
-  return printable(text).replace(/[^\w ,.\-\u0080-\uffff]/g, (character) => `#${character.charCodeAt(0)};`);
+  return printable(text).replace(MERMAID_SEAMS, WORD_JOINER)
+    .replace(/[^\w ,.\-\u0080-\uffff]|(?<=direction)\s/g, (character) => `#${character.charCodeAt(0)};`);
 }
 
 /** Graphviz reads HTML entities and backslash escapes even inside quotes. */

@@ -94,7 +94,8 @@ suite("Drawings", (test) => {
     assertEquals(lines.length, HOSTILE_NAMES.length);
     lines.forEach((line, index) => {
       const label = groupOf(line, /^ {2}n\d+\["((?:#\d+;|[^"<>&#;%`$*:\\])*)<br>queue"\]$/);
-      assertShows(label.replace(/#(\d+);/g, (_, code) => String.fromCodePoint(code)), HOSTILE_NAMES[index]);
+      const decoded = label.replace(/#(\d+);/g, (_, code) => String.fromCodePoint(code));
+      assertShows(decoded.replaceAll("\u2060", ""), HOSTILE_NAMES[index]);
     });
   }, ONCE);
 
