@@ -15,13 +15,14 @@ import type { AppOptions, MatchingSchemas } from "./options.ts";
 import { take } from "./outputs.ts";
 import { page } from "./page/document.ts";
 import { view } from "./page/view.ts";
+import { GRAPH, NAME, readerOf } from "./paths.ts";
 import { Problem, problemOf } from "./problem.ts";
 import { find, type ServedGraph, type Service, serviceOf } from "./service.ts";
 
 type Route<Subject> = readonly [
   method: "GET" | "POST",
   path: string,
-  handle: (c: Context, subject: Subject) => Response | Promise<Response>,
+  handle: (c: Context, subject: Subject, name: string) => Response | Promise<Response>,
 ];
 
 const SERVICE_ROUTES: readonly Route<Service>[] = [
@@ -31,14 +32,14 @@ const SERVICE_ROUTES: readonly Route<Service>[] = [
 ];
 
 const GRAPH_ROUTES: readonly Route<ServedGraph>[] = [
-  ["GET", "/graphs/:g", (c, { graph }) => c.json(graph.snapshot())],
-  ["GET", "/graphs/:g/events", events],
-  ["GET", "/graphs/:g/view", view],
-  ["POST", "/graphs/:g/inputs/:name", put],
-  ["POST", "/graphs/:g/calls/:name", call],
-  ["POST", "/graphs/:g/outputs/:name/take", take],
-  ["POST", "/graphs/:g/cancel", cancel],
-  ["POST", "/graphs/:g/reset", reset],
+  ["GET", `/graphs/${GRAPH}`, (c, { graph }) => c.json(graph.snapshot())],
+  ["GET", `/graphs/${GRAPH}/events`, events],
+  ["GET", `/graphs/${GRAPH}/view`, view],
+  ["POST", `/graphs/${GRAPH}/inputs/${NAME}`, put],
+  ["POST", `/graphs/${GRAPH}/calls/${NAME}`, call],
+  ["POST", `/graphs/${GRAPH}/outputs/${NAME}/take`, take],
+  ["POST", `/graphs/${GRAPH}/cancel`, cancel],
+  ["POST", `/graphs/${GRAPH}/reset`, reset],
 ];
 
 /**
@@ -70,14 +71,20 @@ export function createApp<Graphs extends AppOptions["graphs"]>(
     [method, path, handle]: Route<Subject>,
     subjectOf: (c: Context) => Subject,
   ): void {
+    const nameOf = readerOf(path, NAME);
+    // A blanket CORS policy publishes what was exposed for sending, but not the controls of a graph that has no token.
+    const mayBePublic = service.guard !== undefined || path.endsWith(NAME);
     const answer = async (c: Context): Promise<Response> => {
       let graph: Graph | undefined;
       try {
         service.guard?.(c.req.raw);
         const subject = subjectOf(c);
         checkMethod(c, method);
-        if (method === "POST") graph = (subject as ServedGraph).graph;
-        return await handle(c, subject);
+        if (method === "POST") {
+          service.checkOrigin(c, mayBePublic);
+          graph = (subject as ServedGraph).graph;
+        }
+        return await handle(c, subject, nameOf(c));
       } catch (error) {
         const problem = problemOf(error, graph);
         if (problem.status === 500) service.onError(problem.cause);
@@ -92,7 +99,10 @@ export function createApp<Graphs extends AppOptions["graphs"]>(
   }
 
   for (const route of SERVICE_ROUTES) add(route, () => service);
-  for (const route of GRAPH_ROUTES) add(route, (c) => find(service.graphs, "graph", c.req.param("g")));
+  for (const route of GRAPH_ROUTES) {
+    const graphNameOf = readerOf(route[1], GRAPH);
+    add(route, (c) => find(service.graphs, "graph", graphNameOf(c)));
+  }
   // The page holds no data, and asks for the token itself. Under a prefix, "/" would not match a trailing slash.
   app.get("/", page);
   app.get("/*", (c, next) => c.req.path === `${basePath(c)}/` ? page(c) : next());

@@ -11,21 +11,21 @@ import { patiently } from "./patience.ts";
 import { cancelledProblem, Problem } from "./problem.ts";
 import { find, type ServedGraph } from "./service.ts";
 
-export async function call(c: Context, served: ServedGraph): Promise<Response> {
-  const { port, exit, schema, timeout } = find(served.calls, "call", c.req.param("name"));
-  const request = c.req.raw;
-  const media = mediaOf(request, ["json", "bytes"]);
+export async function call(c: Context, served: ServedGraph, name: string): Promise<Response> {
+  const { port, exit, schema, timeout, grace } = find(served.calls, "call", name);
+  const media = mediaOf(c.req.raw, ["json", "bytes"]);
   // Once to spare the reading, and again because a client that sends slowly must not hold a place.
   checkRoom(served);
-  const message = await validate(schema, parseBody(await readBody(request, served.limits.maxBodyBytes), media));
+  const bytes = await readBody(c, media.format, served.limits.maxBodyBytes);
+  const message = await validate(schema, parseBody(bytes, media));
   if (!isEdge) await companions();
   checkRoom(served);
 
   const late = (): Problem => new Problem(504, `The call did not finish in ${timeout} ms`);
-  const run = (signal: AbortSignal) => served.graph.call(port, message, exit, { signal, wait: false });
+  const run = (signal: AbortSignal) => served.graph.call(port, message, exit, { signal, grace, wait: false });
   served.callsInFlight++;
   try {
-    const results = await patiently(request, timeout, late, run);
+    const results = await patiently(c, timeout, late, run);
     return bytesAnswer(c, results) ?? jsonAnswer(c, `{"results":${toJson(results, "results")}}`);
   } finally {
     served.callsInFlight--;
@@ -34,7 +34,10 @@ export async function call(c: Context, served: ServedGraph): Promise<Response> {
 
 let gathering: Promise<void> | undefined;
 
-/** Calls that arrive in one turn of the event loop start together, and so share one wake-up of a pool thread. */
+/**
+ * Calls that arrive in one turn of the event loop start together, and so share one wake-up of a pool thread. Each
+ * awaits this for itself, which keeps it in its own request's async context.
+ */
 function companions(): Promise<void> {
   return gathering ??= nextTurn().then(() => gathering = undefined);
 }

@@ -2,7 +2,7 @@
 
 import type { Context } from "hono";
 import type { Graph } from "../../mod.ts";
-import { nextTurn, settlesWithin } from "../runtime/host.ts";
+import { nextTurn, settlesWithin, wallMs } from "../runtime/host.ts";
 import type { Service } from "./service.ts";
 
 /**
@@ -15,13 +15,13 @@ export function outlive(c: Context, answer: Promise<unknown>, { graphs, limits }
 }
 
 async function linger(graphs: readonly Graph[], ms: number): Promise<void> {
-  const end = Date.now() + ms;
+  const end = wallMs() + ms;
   do {
     // The timer also tells workerd that a request which waits for another's work has not hung.
-    await settlesWithin(Promise.allSettled(graphs.map((graph) => graph.waitForAll())), end - Date.now());
+    await settlesWithin(Promise.allSettled(graphs.map((graph) => graph.waitForAll())), end - wallMs());
     // A last turn of the loop may be due on this request's timer, and start what has come in since.
     await nextTurn();
-  } while (Date.now() < end && graphs.some(hasWork));
+  } while (wallMs() < end && graphs.some(hasWork));
 }
 
 function hasWork(graph: Graph): boolean {

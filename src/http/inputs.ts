@@ -9,22 +9,22 @@ import { cancelledProblem, Problem, problemOf, refusedProblem } from "./problem.
 import { find, type Input, type ServedGraph } from "./service.ts";
 import { linesOf } from "./text.ts";
 
-export async function put(c: Context, served: ServedGraph): Promise<Response> {
-  const input = find(served.inputs, "input", c.req.param("name"));
-  const request = c.req.raw;
-  const media = mediaOf(request, ["json", "ndjson", "bytes"]);
+export async function put(c: Context, served: ServedGraph, name: string): Promise<Response> {
+  const input = find(served.inputs, "input", name);
+  const media = mediaOf(c.req.raw, ["json", "ndjson", "bytes"]);
   if (media.format === "ndjson") {
-    return c.json({ accepted: await putLines(request, media.charset, input, served) }, 202);
+    return c.json({ accepted: await putLines(c, media.charset, input, served) }, 202);
   }
 
-  const message = await validate(input.schema, parseBody(await readBody(request, served.limits.maxBodyBytes), media));
+  const bytes = await readBody(c, media.format, served.limits.maxBodyBytes);
+  const message = await validate(input.schema, parseBody(bytes, media));
   if (!input.port.tryPut(message)) throw served.graph.isCancelled ? cancelledProblem() : refusedProblem();
   return c.json({ accepted: 1 }, 202);
 }
 
 /** Each line waits for room before the next is read, so a full graph slows the sender through TCP. */
 async function putLines(
-  request: Request,
+  c: Context,
   charset: string | undefined,
   { port, schema }: Input,
   { graph, limits: { maxBodyBytes, timeout } }: ServedGraph,
@@ -34,10 +34,10 @@ async function putLines(
   let line = 1;
   try {
     if (graph.isCancelled) throw cancelledProblem();
-    for await (const text of linesOf(chunksOf(request), charset, maxBodyBytes)) {
+    for await (const text of linesOf(chunksOf(c, "ndjson"), charset, maxBodyBytes)) {
       if (text.trim() !== "") {
         const message = await validate(schema, parseLine(text));
-        await patiently(request, timeout, late, (signal) => port.put(message, { signal }));
+        await patiently(c, timeout, late, (signal) => port.put(message, { signal }));
         accepted++;
       }
       line++;

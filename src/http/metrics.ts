@@ -17,6 +17,7 @@ const NODE_METRICS: readonly Metric<NodeSnapshot>[] = [
   ["node_failed_total", "Messages that ended in an error.", (node) => node.failed],
   ["node_rejected_total", "Offers refused.", (node) => node.rejected],
   ["node_dropped_total", "Messages that every successor refused.", (node) => node.dropped],
+  ["node_missed_total", "Broadcast messages refused here and taken elsewhere.", (node) => node.missed],
   ["node_cancelled_total", "Messages discarded by a cancellation or a failed call.", (node) => node.cancelled],
   ["node_busy_seconds_total", "Time spent in bodies, over all threads.", (node) => node.busyMs / 1000],
   ["node_queued", "Messages held and not started.", (node) => node.queued],

@@ -2,6 +2,8 @@
 
 import type { Context } from "hono";
 import { toJSONSchema } from "zod";
+import type { NodeSnapshot } from "../../mod.ts";
+import { textOf } from "../runtime/describe.ts";
 import { type Format, MEDIA_TYPES } from "./media.ts";
 import type { Schema } from "./options.ts";
 import { type Status, TITLES } from "./problem.ts";
@@ -21,6 +23,26 @@ const PROBLEM = object({ type: TEXT, title: TEXT, status: COUNT, detail: TEXT },
   line: COUNT,
 });
 
+const NODE = object(
+  {
+    id: COUNT,
+    name: TEXT,
+    kind: TEXT,
+    concurrency: { type: ["integer", "null"] },
+    received: COUNT,
+    completed: COUNT,
+    failed: COUNT,
+    rejected: COUNT,
+    dropped: COUNT,
+    missed: COUNT,
+    cancelled: COUNT,
+    queued: COUNT,
+    peakQueued: COUNT,
+    running: COUNT,
+    busyMs: { type: "number" },
+  } satisfies Record<keyof NodeSnapshot, object>,
+);
+
 export function openApi(c: Context, { graphs, guard }: Service): Response {
   const schemas: Schemas = { Problem: PROBLEM };
   const paths = {
@@ -31,18 +53,31 @@ export function openApi(c: Context, { graphs, guard }: Service): Response {
   return c.json({
     openapi: "3.1.0",
     info: { title: "Flow graphs", version: "1" },
-    servers: [{ url: new URL(".", c.req.url).pathname.replace(/(.)\/$/, "$1") }],
+    servers: [{ url: prefixOf(c) }],
     security: guard ? [{ bearer: [] }] : [],
     paths,
     components: { schemas, securitySchemes: guard && { bearer: { type: "http", scheme: "bearer" } } },
   });
 }
 
-/** What a client must send, as JSON Schema. It is empty where that cannot be said, as for bytes. */
+/** Where the app sees none, `mount` or a proxy may have cut it off. A URL relative to the document holds either way. */
+function prefixOf(c: Context): string {
+  return new URL(c.req.url).pathname.replace(/\/[^/]+\/?$/, "") || ".";
+}
+
+/** What a client must send, as JSON Schema. It allows anything where that cannot be said, as for bytes. */
 export function jsonSchemaOf(schema: Schema | undefined): object {
   if (schema === undefined) return {};
-  const { $schema: _, ...rest } = toJSONSchema(schema, { io: "input", unrepresentable: "any" });
-  return rest;
+  try {
+    const { $schema: _, ...rest } = toJSONSchema(schema, { io: "input", unrepresentable: "any" });
+    // Metadata may hold what JSON cannot, which must come out here and not in the whole document.
+    return JSON.parse(JSON.stringify(rest));
+  } catch (error) {
+    return {
+      description: "The server checks this by a schema that JSON Schema cannot express",
+      $comment: textOf(error),
+    };
+  }
 }
 
 function pathsOf({ name, inputs, calls, outputs }: ServedGraph, schemas: Schemas): [string, object][] {
@@ -55,7 +90,7 @@ function pathsOf({ name, inputs, calls, outputs }: ServedGraph, schemas: Schemas
     description: "Accepted",
     content: { [MEDIA_TYPES.json]: { schema: object({ accepted: COUNT }) } },
   };
-  const snapshot = object({ nodes: list({ type: "object" }), edges: list({ type: "object" }) });
+  const snapshot = object({ nodes: list(NODE), edges: list({ type: "object" }) });
   const done = { 204: { description: "Done" } };
   return [
     [path(), get("Every node's counters, and every edge", MEDIA_TYPES.json, snapshot)],
@@ -106,7 +141,8 @@ function get(summary: string, type: string, schema: object): object {
 
 function post(summary: string, successes: object, failures: readonly Status[], requestBody?: object): object {
   const content = { "application/problem+json": { schema: { $ref: "#/components/schemas/Problem" } } };
-  const problems = Object.fromEntries(failures.map((status) => [status, { description: TITLES[status], content }]));
+  const statuses: Status[] = [403, ...failures];
+  const problems = Object.fromEntries(statuses.map((status) => [status, { description: TITLES[status], content }]));
   const responses = { ...successes, ...problems, default: { description: "Any other problem", content } };
   return { post: { summary, requestBody, responses } };
 }

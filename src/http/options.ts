@@ -27,6 +27,8 @@ export interface ExposedCall {
   readonly schema?: Schema;
   /** This call's deadline in milliseconds. Default: the app's `timeout`. */
   readonly timeout?: number;
+  /** This call's grace in milliseconds. Default: the app's `grace`. */
+  readonly grace?: number;
 }
 
 /** A graph, and the only parts of it that requests can reach. */
@@ -53,6 +55,16 @@ export interface AppOptions {
   readonly maxCalls?: number;
   /** Milliseconds for a call, for a reset, and for one line of NDJSON to find room. May be `Infinity`. Default: 30,000. */
   readonly timeout?: number;
+  /**
+   * Milliseconds after a call's client has left or its deadline has passed, after which a body that still runs is given
+   * up, and its thread replaced. Default: never.
+   */
+  readonly grace?: number;
+  /**
+   * The other sites whose pages may POST, such as `"https://app.example.com"`. Any other gets 403. Default: those that
+   * the host's `cors` middleware allows.
+   */
+  readonly origins?: readonly string[];
   /** Gets the error behind each 500, with the stack that the client does not see. Default: `console.error`. */
   readonly onError?: (error: unknown) => void;
 }

@@ -7,8 +7,8 @@ import { cancelledProblem } from "./problem.ts";
 import { find, type ServedGraph } from "./service.ts";
 
 /** A cancelled graph still gives up what it holds, since a reset would discard it. */
-export function take(c: Context, served: ServedGraph): Response {
-  const output = find(served.outputs, "output", c.req.param("name"));
+export function take(c: Context, served: ServedGraph, name: string): Response {
+  const output = find(served.outputs, "output", name);
   // A reserved message stays where it is if it cannot be written. Joins have no reservations.
   const reserved = output.tryReserve();
   const item = reserved ?? output.tryGet();

@@ -7,6 +7,7 @@ import { HeapFullError } from "../memory/heap.ts";
 export const TITLES = {
   400: "Bad Request",
   401: "Unauthorized",
+  403: "Forbidden",
   404: "Not Found",
   405: "Method Not Allowed",
   406: "Not Acceptable",

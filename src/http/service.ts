@@ -3,9 +3,10 @@
 import type { Graph, Receiver, Sender } from "../../mod.ts";
 import { coreOf } from "../owner/graph.ts";
 import { inputPortOf, outputPortOf } from "../owner/ports.ts";
-import { checkFunction, checkLimit, describe, invalid } from "../runtime/describe.ts";
+import { checkFunction, checkLimit, checkMilliseconds, describe, invalid } from "../runtime/describe.ts";
 import { type Guard, guardOf } from "./auth.ts";
 import type { AppOptions, ExposedGraph, Schema } from "./options.ts";
+import { type OriginCheck, originCheckOf } from "./origins.ts";
 import { Problem } from "./problem.ts";
 
 export interface Input {
@@ -16,12 +17,14 @@ export interface Input {
 export interface Call extends Input {
   readonly exit: Sender<unknown> | undefined;
   readonly timeout: number;
+  readonly grace: number;
 }
 
 export interface Limits {
   readonly maxBodyBytes: number;
   readonly maxCalls: number;
   readonly timeout: number;
+  readonly grace: number;
 }
 
 export interface ServedGraph {
@@ -37,25 +40,30 @@ export interface ServedGraph {
 export interface Service {
   /** Missing if everybody is let in. */
   readonly guard: Guard | undefined;
+  readonly checkOrigin: OriginCheck;
   readonly graphs: ReadonlyMap<string, ServedGraph>;
   readonly limits: Limits;
   readonly onError: (error: unknown) => void;
 }
 
 const ACTION = "create the app";
+const OPTIONS = ["auth", "graphs", "maxBodyBytes", "maxCalls", "timeout", "grace", "origins", "onError"];
 const KINDS_THAT_HOLD = ["buffer", "queue", "priorityQueue", "sequencer", "overwrite", "writeOnce", "join"];
 
 export function serviceOf(options: AppOptions): Service {
-  checkKeys("its options", options, ["auth", "graphs", "maxBodyBytes", "maxCalls", "timeout", "onError"]);
-  const { maxBodyBytes = 2 ** 20, maxCalls = 1024, timeout = 30_000, onError = console.error } = options;
+  checkKeys("its options", options, OPTIONS);
+  const { maxBodyBytes = 2 ** 20, maxCalls = 1024, timeout = 30_000, grace = Infinity, onError = console.error } =
+    options;
   checkFunction(ACTION, "onError", onError);
   const limits: Limits = {
     maxBodyBytes: checkLimit(ACTION, "maxBodyBytes", maxBodyBytes),
     maxCalls: checkLimit(ACTION, "maxCalls", maxCalls),
     timeout: checkLimit(ACTION, "timeout", timeout),
+    grace: checkMilliseconds(ACTION, "grace", grace),
   };
   return {
     guard: guardOf(ACTION, options.auth),
+    checkOrigin: originCheckOf(ACTION, options.origins),
     graphs: mapOf("graphs", options.graphs, (path, exposed, name) => serve(path, exposed, name, limits)),
     limits,
     onError,
@@ -63,8 +71,8 @@ export function serviceOf(options: AppOptions): Service {
 }
 
 /** The entry of that name, or a 404. */
-export function find<T>(entries: ReadonlyMap<string, T>, kind: string, name: string | undefined): T {
-  const entry = entries.get(name!);
+export function find<T>(entries: ReadonlyMap<string, T>, kind: string, name: string): T {
+  const entry = entries.get(name);
   if (entry === undefined) throw new Problem(404, `There is no ${kind} named ${describe(name)}`);
   return entry;
 }
@@ -92,12 +100,13 @@ function serve(path: string, exposed: ExposedGraph, name: string, limits: Limits
     );
   }
   const calls = mapOf(`${path}.calls`, exposed.calls ?? {}, (path, call): Call => {
-    checkKeys(path, call, ["entry", "exit", "schema", "timeout"]);
+    checkKeys(path, call, ["entry", "exit", "schema", "timeout", "grace"]);
     return {
       port: receiver(`${path}.entry`, call.entry),
       exit: call.exit === undefined ? undefined : sender(`${path}.exit`, call.exit),
       schema: checkSchema(path, call.schema),
       timeout: checkLimit(ACTION, `${path}.timeout`, call.timeout ?? limits.timeout),
+      grace: checkMilliseconds(ACTION, `${path}.grace`, call.grace ?? limits.grace),
     };
   });
   const outputs = mapOf(`${path}.outputs`, exposed.outputs ?? {}, (path, output) => {

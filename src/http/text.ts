@@ -1,10 +1,9 @@
 /** From bytes to text. A byte-order mark decides the encoding, then a declared charset; otherwise it is UTF-8. */
 
 import { describe } from "../runtime/describe.ts";
+import { type TextReader, textReader } from "../runtime/text.ts";
 import { concat, tooLarge } from "./body.ts";
 import { Problem } from "./problem.ts";
-
-type Decoder = InstanceType<typeof TextDecoder>;
 
 const NEWLINE = 10;
 const LONGEST_MARK = 4;
@@ -49,8 +48,8 @@ export async function* linesOf(
 async function* asUtf8(chunks: AsyncIterable<Uint8Array>, charset: string | undefined): AsyncGenerator<Uint8Array> {
   const encoder = new TextEncoder();
   let head: Uint8Array = new Uint8Array();
-  let decoder: Decoder | undefined;
-  const convert = (decoder: Decoder, bytes: Uint8Array, stream: boolean): Uint8Array =>
+  let decoder: TextReader | undefined;
+  const convert = (decoder: TextReader, bytes: Uint8Array, stream: boolean): Uint8Array =>
     decoder.encoding === "utf-8" ? bytes : encoder.encode(decode(decoder, bytes, stream));
   for await (let chunk of chunks) {
     if (decoder === undefined) {
@@ -74,12 +73,12 @@ function* cutAtNewlines(chunk: Uint8Array): Generator<Uint8Array> {
   }
 }
 
-function decoderFor(head: Uint8Array, charset: string | undefined): Decoder {
+function decoderFor(head: Uint8Array, charset: string | undefined): TextReader {
   const encoding = markedEncoding(head) ?? charset;
   // `TextDecoder` takes ASCII for Windows-1252, and would garble UTF-8 that is labelled so.
   if (encoding === undefined || /^(utf-?8|(us-)?ascii)$/i.test(encoding)) return utf8;
   try {
-    return new TextDecoder(encoding, STRICT);
+    return textReader(encoding, STRICT);
   } catch {
     throw new Problem(415, `The encoding ${describe(encoding)} is not supported: send UTF-8`);
   }
@@ -98,7 +97,7 @@ function markedEncoding(head: Uint8Array): string | undefined {
   return undefined;
 }
 
-function decode(decoder: Decoder, bytes: Uint8Array, stream = false): string {
+function decode(decoder: TextReader, bytes: Uint8Array, stream = false): string {
   try {
     return stream ? decoder.decode(bytes, { stream }) : decoder.decode(bytes);
   } catch {

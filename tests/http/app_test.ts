@@ -1,5 +1,5 @@
 import { assert, assertEquals, assertFalse, assertObjectMatch, assertStringIncludes, assertThrows } from "@std/assert";
-import { FunctionNode, Graph, makeEdge, QueueNode, serial } from "@millrace/flow";
+import { BroadcastNode, FunctionNode, Graph, makeEdge, QueueNode, serial, WriteOnceNode } from "@millrace/flow";
 import { type Auth, createApp } from "@millrace/flow/http";
 import { Hono } from "hono";
 import { z } from "zod";
@@ -129,6 +129,45 @@ test("OpenAPI describes what clients send, from the schemas", (g) => {
   });
 });
 
+test("a schema that JSON Schema cannot express spoils only its own entry", async (graph) => {
+  const entry = new QueueNode<unknown>(graph);
+  const loop: Record<string, unknown> = {};
+  loop.self = loop;
+  const awkward = [
+    z.coerce.bigint().meta({ examples: [1n] }),
+    z.string().meta({ loop }),
+    z.tuple([z.string().meta({ id: "Twin" }), z.number().meta({ id: "Twin" })]),
+    z.string().default(() => JSON.parse("")),
+  ];
+  for (const schema of awkward) {
+    const calls = { odd: { entry, schema }, plain: { entry, schema: z.boolean() } };
+    await serving(createApp({ auth: "none", graphs: { g: { graph, calls } } }), async (client) => {
+      const { paths } = JSON.parse(await (await client.get("/openapi.json")).text());
+      const { targets } = JSON.parse(await (await client.get("/graphs/g/view")).text());
+      const [odd, plain] = Object.keys(calls).map((name) =>
+        paths[`/graphs/g/calls/${name}`].post.requestBody.content["application/json"].schema
+      );
+      assertStringIncludes(odd.description, "cannot express");
+      assertEquals(plain, { type: "boolean" });
+      assertEquals([targets[0].schema, targets[1].schema], [odd, plain]);
+    });
+  }
+});
+
+test("missed broadcasts are in the metrics, and OpenAPI lists every counter", (g) => {
+  const fan = new BroadcastNode<number>(g);
+  makeEdge(fan, new QueueNode<number>(g));
+  makeEdge(fan, new WriteOnceNode<number>(g, { name: "once" }));
+  [1, 2, 3].forEach(fan.tryPut);
+  return serving(createApp({ auth: "none", graphs: { g: { graph: g } } }), async (client) => {
+    const metrics = await (await client.get("/metrics")).text();
+    assertStringIncludes(metrics, 'millrace_node_missed_total{graph="g",node="once",id="2"} 2\n');
+    const { paths } = JSON.parse(await (await client.get("/openapi.json")).text());
+    const { nodes } = paths["/graphs/g"].get.responses[200].content["application/json"].schema.properties;
+    assertEquals(nodes.items.required.toSorted(), Object.keys(g.snapshot().nodes[0]).toSorted());
+  });
+});
+
 test("the view lays out cycles and double edges, and follows changes to the graph", (g) => {
   const { app, lengths } = setUp(g);
   return serving(app, async (client) => {
@@ -168,6 +207,8 @@ test("createApp names what is wrong with its options", (graph) => {
     [{ auth: { token: "" }, graphs: {} }, "not empty"],
     [{ auth: "none" }, "graphs must be"],
     [{ auth: "none", graphs: {}, maxCalls: 0 }, "maxCalls must be"],
+    [{ auth: "none", graphs: {}, grace: -1 }, "grace must be"],
+    [exposing({ calls: { a: { entry: node, grace: "1s" } } }), "graphs.g.calls.a.grace must be"],
     [{ auth: "none", graphs: { "..": { graph } } }, "usable in a URL"],
     [exposing({ graph: {} }), "graphs.g.graph must be a Graph"],
     [exposing({ graph: strict, inputs: { a: { node: stranger } } }), "has inputs and no onError"],

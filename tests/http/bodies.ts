@@ -1,5 +1,5 @@
 import { type BodyContext, threaded } from "@millrace/flow";
-import { bump, type Counter, type Gate, pass } from "../support/gates.ts";
+import { bump, type Counter, type Gate, pass, passBlocking } from "../support/gates.ts";
 
 export const measure = threaded(import.meta, (word: string) => {
   if (word === "boom") throw new RangeError("No such word");
@@ -24,4 +24,10 @@ export const endless = threaded(import.meta, async (_: unknown, { data, signal }
   bump(data.started);
   await aborted;
   bump(data.aborted);
+});
+
+/** Holds its thread for "hog", whatever its signal says. */
+export const deaf = threaded(import.meta, (word: string, { data }: BodyContext<Gate>) => {
+  if (word === "hog") passBlocking(data);
+  return word;
 });

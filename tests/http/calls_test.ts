@@ -5,7 +5,7 @@ import { z } from "zod";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
-import { endless, held, measure, reverse } from "./bodies.ts";
+import { deaf, endless, held, measure, reverse } from "./bodies.ts";
 import { assertProblem, BYTES, outcome, serving, type Upload } from "./client.ts";
 
 const PATH = "/graphs/g/calls/c";
@@ -101,6 +101,23 @@ suite("HTTP calls", (test) => {
       assertEquals([g.snapshot().nodes[0].running, g.isCancelled], [0, false]);
     });
   }, { maxThreads: 0 });
+
+  for (const owner of ["app", "call"]) {
+    test(`the ${owner}'s grace frees the pool of bodies whose clients have gone`, (g) => {
+      const door = gate();
+      const node = new FunctionNode(g, serial, deaf, { data: door });
+      const calls = { c: { entry: node, exit: node, grace: owner === "call" ? 0 : undefined } };
+      const app = createApp({ auth: "none", grace: owner === "app" ? 10 : 60_000, graphs: { g: { graph: g, calls } } });
+      return serving(app, async (client) => {
+        for (const count of [1, 2, 3]) {
+          const leaver = client.upload(PATH);
+          await Promise.all([leaver.end('"hog"'), reaches(door.entered, count)]);
+          leaver.socket.destroy();
+        }
+        assertEquals(await outcome(client.post(PATH, "mill")), [200, { results: ["mill"] }]);
+      }).finally(() => open(door));
+    }, { minThreads: 1, ownPool: true });
+  }
 
   test("a call that passes its deadline gets 504, and the next is served", (g) => {
     const slow = new FunctionNode(g, unlimited, endless, { data: { started: counter(), aborted: counter() } });

@@ -123,7 +123,7 @@ export function withoutThreads(): (name: string, run: (g: Graph) => unknown) => 
   return (name, run) =>
     void it(name, { timeout: TIMEOUT_MS }, async () => {
       configure({ threads: 0 });
-      const g = new Graph({ onError() {} });
+      const g = new Graph({ onError() {}, onMiss() {} });
       try {
         await withTimeout(Promise.resolve(run(g)));
       } finally {

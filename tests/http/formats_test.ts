@@ -183,3 +183,14 @@ test("an async schema runs once, and whatever it throws is a 500 for that reques
     assertEquals(seen, ["abort", "mill"]);
   });
 });
+
+test("windows-1252 has its quotes, dashes and euro sign, under any of its labels", (graph) => {
+  const node = new QueueNode<unknown>(graph);
+  const body = Uint8Array.of(0x22, 0x93, 0x80, 0x96, 0xe9, 0x94, 0x22);
+  return serving(createApp({ auth: "none", graphs: { g: { graph, inputs: { in: { node } } } } }), async (client) => {
+    for (const type of ["json; charset=windows-1252", "json; charset=latin1", "x-ndjson; charset=cp1252"]) {
+      await outcome(client.send("/graphs/g/inputs/in", body, { "content-type": `application/${type}` }));
+      assertEquals(node.tryGet()?.value, "“€–é”");
+    }
+  });
+});

@@ -75,6 +75,32 @@ test("the form sends calls and inputs, with a token from the fragment", (g) =>
     assertEquals(g.snapshot().nodes[0].received, 2);
   }));
 
+test("the form works behind a proxy that cuts the prefix and hides the host, over plain HTTP", (g) => {
+  const app = createApp({ auth: "none", graphs: { g: echoing(g, "echo") } });
+  const proxy = async (request: Request): Promise<Response> => {
+    const headers = [...request.headers].filter(([name]) => !/^(host|sec-fetch-.*)$/.test(name));
+    const body = request.method === "POST" ? await request.text() : undefined;
+    return app.request(new URL(request.url).pathname.replace("/flow", ""), { method: request.method, headers, body });
+  };
+  return serving({ fetch: proxy }, async ({ port }) => {
+    await using page = await browser.newPage();
+    await page.goto(`http://127.0.0.1:${port}/flow/`);
+    await card(page, "echo").waitFor();
+    assertEquals(await send(page, '{"text":"mill"}', 200), '200 {"results":["mill"]}');
+  });
+});
+
+test("a form on another origin's page cannot cancel the graph", (g) =>
+  serving(createApp({ auth: "none", graphs: { g: { graph: g } } }), ({ port }) => {
+    const form = `<form method="post" action="http://127.0.0.1:${port}/graphs/g/cancel"><button>Go</button></form>`;
+    return serving(new Hono().get("/", (c) => c.html(form)), async (other) => {
+      await using page = await browser.newPage();
+      await page.goto(`http://127.0.0.1:${other.port}/`);
+      const [response] = await Promise.all([page.waitForResponse(/cancel$/), page.click("button")]);
+      assertEquals([response.status(), g.isCancelled], [403, false]);
+    });
+  }));
+
 test("names and payloads stay text", (g) =>
   browsing({ auth: "none", graphs: { [MARKUP]: echoing(g, MARKUP) } }, "", async (page) => {
     await card(page, MARKUP).waitFor();
@@ -109,6 +135,12 @@ test("the drawing shows queues, rates, drops, errors and the bottleneck, as the 
     for (const n of [1, 2, 3]) feeder.tryPut(n);
     await card(page, "feeder").getByText("2 dropped").waitFor();
     assertEquals(await page.locator(".edge").count(), 2);
+
+    makeEdge(feeder, new QueueNode<number>(g));
+    feeder.tryPut(4);
+    await card(page, "picky").getByText("1 missed").waitFor();
+    const column = (await page.locator("th").allTextContents()).indexOf("Missed");
+    assertEquals(await page.locator("tr", { hasText: "picky" }).locator("td").nth(column).textContent(), "1");
 
     release.resolve();
     await page.locator(".node.bottleneck").waitFor({ state: "detached" });

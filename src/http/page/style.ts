@@ -52,7 +52,7 @@ button { border: 0; background: var(--flow); color: var(--panel); font-weight: 6
 .node .card { fill: var(--panel); stroke: var(--line); stroke-width: 1.5; }
 .node .name { fill: var(--ink); font-size: 14px; font-weight: 600; }
 .node .rate { fill: var(--ink); font-size: 16px; font-weight: 600; }
-.node .queued, .node .dropped { text-anchor: end; }
+.node .queued, .node .dropped, .node .missed { text-anchor: end; }
 .node .track { fill: var(--line); }
 .node .load { fill: var(--flow); transition: width .4s; }
 .node .flag { display: none; fill: var(--hot); font-size: 11px; font-weight: 700; letter-spacing: .06em; }

@@ -36,6 +36,7 @@ export function updateDrawing(nodes: readonly Measured[], edges: readonly EdgeSn
     show(part("queued"), `${compact(node.queued)} queued`);
     show(part("failed"), `${compact(node.failed)} ${node.failed === 1 ? "error" : "errors"}`, node.failed > 0);
     show(part("dropped"), `${compact(node.dropped)} dropped`, node.dropped > 0);
+    show(part("missed"), node.missed > 0 ? `${compact(node.missed)} missed` : "", node.missed > 0);
     part("load").setAttribute("width", `${node.load * (RIGHT - LEFT)}`);
   }
 }
@@ -46,6 +47,7 @@ function drawNode(node: NodeSnapshot, { x, y }: Point): void {
   add(group, "title", {}, node.name);
   add(group, "rect", { class: "card", rx: 10, ...CARD });
   add(group, "text", { class: "flag", x: 2, y: -7 }, "BOTTLENECK");
+  add(group, "text", { class: "missed", x: CARD.width - 2, y: -7 });
   shorten(add(group, "text", { class: "name", x: LEFT, y: 23 }, node.name), RIGHT - LEFT);
   add(group, "text", { x: LEFT, y: 39 }, node.kind + slots);
   add(group, "text", { class: "rate", x: LEFT, y: 63 });

@@ -1,6 +1,7 @@
 /** Talking to the app that served the page. */
 
 import type { Sample } from "../../events.ts";
+import { PAGE_HEADER } from "../header.ts";
 
 const base = location.origin + location.pathname.replace(/\/?$/, "/");
 
@@ -16,7 +17,11 @@ export function keepToken(text: string): void {
 }
 
 export function request(path: readonly string[], init: RequestInit): Promise<Response> {
-  const headers = { "content-type": "application/json", ...(token && { authorization: `Bearer ${token}` }) };
+  const headers = {
+    "content-type": "application/json",
+    [PAGE_HEADER]: "1",
+    ...(token && { authorization: `Bearer ${token}` }),
+  };
   return fetch(base + path.map(encodeURIComponent).join("/"), { ...init, headers });
 }
 

@@ -15,6 +15,7 @@ const COLUMNS: Record<string, (node: Measured) => string> = {
   "Completed": (node) => whole(node.completed),
   "Refused": (node) => whole(node.rejected),
   "Dropped": (node) => whole(node.dropped),
+  "Missed": (node) => whole(node.missed),
   "Errors": (node) => whole(node.failed),
 };
 
@@ -31,7 +32,7 @@ export function updateTable(nodes: readonly Measured[], bottleneck?: Measured): 
     const row = $("rows").rows[node.id];
     row.classList.toggle("bottleneck", node === bottleneck);
     Object.entries(COLUMNS).forEach(([heading, read], column) => {
-      show(row.cells[column], read(node), ["Dropped", "Errors"].includes(heading) && read(node) !== "0");
+      show(row.cells[column], read(node), ["Dropped", "Missed", "Errors"].includes(heading) && read(node) !== "0");
     });
   }
 }
