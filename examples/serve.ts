@@ -50,6 +50,7 @@ if (isMain) {
   const token = process.env.TOKEN ?? randomUUID();
   const app = createApp({
     auth: { token },
+    grace: 1000,
     graphs: {
       accounts: {
         graph,
@@ -74,8 +75,14 @@ async function listen(fetch: (request: Request) => Response | Promise<Response>,
     Bun?: { serve(options: object): { port: number } };
   };
   if (Deno) return Deno.serve({ hostname, port, onListen() {} }, fetch).addr.port;
-  // Bun would otherwise hang up on a call that takes ten seconds.
-  if (Bun) return Bun.serve({ hostname, port, fetch, idleTimeout: 60 }).port;
+  // Bun would otherwise hang up on a call that takes ten seconds, and on an upload of 128 MiB.
+  if (Bun) {
+    return Bun.serve({ hostname, port, fetch, idleTimeout: 60, maxRequestBodySize: Number.MAX_SAFE_INTEGER }).port;
+  }
   const { serve } = await import("@hono/node-server");
-  return new Promise((resolve) => serve({ hostname, port, fetch }, (address) => resolve(address.port)));
+  // Node would otherwise cut an upload after five minutes. Only a connection that is silent for one minute is dropped.
+  const serverOptions = { requestTimeout: 0, headersTimeout: 60_000 };
+  return new Promise((resolve) => {
+    serve({ hostname, port, fetch, serverOptions }, (address) => resolve(address.port)).setTimeout(60_000);
+  });
 }

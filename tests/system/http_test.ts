@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { it } from "node:test";
+import { setTimeout } from "node:timers/promises";
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { build } from "esbuild";
 import { root } from "../../scripts/paths.js";
@@ -12,6 +13,7 @@ import { binary, runCommand, runtimes } from "../../scripts/runtimes.ts";
 import { assertProblem, Client, NDJSON, outcome } from "../http/client.ts";
 import { TIMEOUT_MS, withTimeout } from "../support/harness.ts";
 
+const EXAMPLE = join(root, "examples/serve.ts");
 const auth = { authorization: "Bearer sluice" };
 
 async function useExample(client: Client): Promise<void> {
@@ -30,20 +32,40 @@ async function useExample(client: Client): Promise<void> {
   assertMatch(taken, /"user":"bo"/);
 }
 
-for (const runtime of runtimes) {
-  it(`examples/serve.ts serves on loopback under ${runtime}`, async () => {
-    const [program, ...args] = runCommand(runtime, join(root, "examples/serve.ts"));
-    const child = spawn(program, args, { env: { ...process.env, PORT: "0", TOKEN: "sluice" }, stdio: [0, "pipe", 2] });
-    const closed = once(child, "close");
-    try {
-      const [greeting] = await withTimeout(once(child.stdout!, "data"));
-      await withTimeout(useExample(new Client(Number(/127\.0\.0\.1:(\d+)/.exec(greeting)![1]))));
-    } finally {
-      child.kill("SIGKILL");
-      await closed;
-    }
-  });
+async function withExample(
+  [program, ...args]: readonly string[],
+  run: (client: Client) => Promise<void>,
+): Promise<void> {
+  const child = spawn(program, args, { env: { ...process.env, PORT: "0", TOKEN: "sluice" }, stdio: [0, "pipe", 2] });
+  const closed = once(child, "close");
+  try {
+    const [greeting] = await withTimeout(once(child.stdout!, "data"));
+    await withTimeout(run(new Client(Number(/127\.0\.0\.1:(\d+)/.exec(greeting)![1]))));
+  } finally {
+    child.kill("SIGKILL");
+    await closed;
+  }
 }
+
+for (const runtime of runtimes) {
+  it(`examples/serve.ts serves on loopback under ${runtime}`, () =>
+    withExample(runCommand(runtime, EXAMPLE), useExample));
+}
+
+it("examples/serve.ts takes an upload that outlasts Node's limit on a request", () => {
+  const [node, ...args] = runCommand("node", EXAMPLE);
+  return withExample([node, "--import", import.meta.resolve("./hasty_server.ts"), ...args], async ({ port }) => {
+    const lines = 10;
+    async function* slowly(): AsyncGenerator<Uint8Array> {
+      for (let line = 0; line < lines; line++) {
+        yield await setTimeout(100, new TextEncoder().encode('{"user":"bo","password":""}\n'));
+      }
+    }
+    const init = { method: "POST", headers: { ...auth, ...NDJSON }, body: slowly(), duplex: "half" } as RequestInit;
+    const answer = fetch(`http://127.0.0.1:${port}/graphs/accounts/inputs/import`, init);
+    assertEquals(await outcome(answer), [202, { accepted: lines }]);
+  });
+});
 
 it("the core imports no package", async () => {
   const imported = async (entry: string): Promise<string[]> => {
@@ -65,7 +87,7 @@ it("the routes' tests pass on Hono 5", async () => {
   const outdir = mkdtempSync(join(tmpdir(), "millrace-hono5-"));
   try {
     const { metafile } = await build({
-      entryPoints: ["tests/http/app_test.ts", "tests/http/formats_test.ts"],
+      entryPoints: ["app", "formats", "hosts", "origins"].map((name) => `tests/http/${name}_test.ts`),
       absWorkingDir: root,
       alias: { hono: "hono5" },
       bundle: true,
