@@ -1,7 +1,6 @@
 /** The routes. */
 
 import { type Context, Hono } from "hono";
-import { basePath } from "hono/route";
 import type { Graph } from "../../mod.ts";
 import { isEdge } from "../runtime/host.ts";
 import { call } from "./calls.ts";
@@ -15,7 +14,7 @@ import type { AppOptions, MatchingSchemas } from "./options.ts";
 import { take } from "./outputs.ts";
 import { page } from "./page/document.ts";
 import { view } from "./page/view.ts";
-import { GRAPH, NAME, readerOf } from "./paths.ts";
+import { GRAPH, isPrefixAndSlash, NAME, readerOf } from "./paths.ts";
 import { Problem, problemOf } from "./problem.ts";
 import { find, type ServedGraph, type Service, serviceOf } from "./service.ts";
 
@@ -105,7 +104,7 @@ export function createApp<Graphs extends AppOptions["graphs"]>(
   }
   // The page holds no data, and asks for the token itself. Under a prefix, "/" would not match a trailing slash.
   app.get("/", page);
-  app.get("/*", (c, next) => c.req.path === `${basePath(c)}/` ? page(c) : next());
+  app.get("/*", (c, next) => isPrefixAndSlash(c) ? page(c) : next());
   app.notFound((c) => new Problem(404, "There is no such route: /openapi.json lists them").answer(c));
   return app;
 }
