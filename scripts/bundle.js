@@ -1,6 +1,6 @@
 // Bundles the JavaScript, because every pool thread loads the library again and pays for each file that it opens.
 import { createHash } from "node:crypto";
-import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
 import { transformSync } from "esbuild";
 import { build } from "rolldown";
@@ -10,9 +10,10 @@ import { root } from "./paths.js";
  * Writes the entry points to `folder`, where their declarations also go, and core.js, which they share and which
  * pool threads start from.
  * @param {string} folder
+ * @param {Record<string, string>} more Further entry points, by their names.
  * @returns {Promise<void>}
  */
-export async function bundle(folder) {
+export async function bundle(folder, more = {}) {
   await build({
     cwd: root,
     input: {
@@ -20,6 +21,7 @@ export async function bundle(folder) {
       "src/http/mod": "./src/http/mod.ts",
       "src/nats/mod": "./src/nats/mod.ts",
       "src/plugin/mod": "./src/plugin/mod.ts",
+      ...more,
     },
     external: (specifier) => !specifier.startsWith(".") && !isAbsolute(specifier),
     platform: "neutral",
@@ -80,6 +82,7 @@ function shareCore(file) {
  * @returns {void}
  */
 function addCommonJs(folder) {
+  rmSync(join(folder, "cjs"), { recursive: true, force: true });
   // Bundled into an ES module, this copy has no `__filename`.
   const banner = '"use strict";\nconst ownUrl = typeof __filename !== "string" ? undefined : ' +
     'globalThis.process?.getBuiltinModule?.("node:url").pathToFileURL(__filename).href;';

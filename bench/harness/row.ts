@@ -35,6 +35,8 @@ export interface Row {
   readonly targets: readonly Target[];
   /** For a cost that is not time. */
   readonly unit?: string;
+  /** For a row whose two figures are serial work: the body beside which they saturate some number of cores. */
+  readonly bodyMs?: number;
   readonly warmups?: number;
   readonly rounds?: number;
 }

@@ -34,24 +34,47 @@ function figures(row: Row, outcome: Outcome): string[] {
   ];
 }
 
-function verdict(target: Target, relativeCost: number, cost: number, { unit }: Row): string {
+function verdict(target: Target, relative: number, cost: number, { unit }: Row): string {
   const [bound, met] = "speed" in target
-    ? [`≥ ${target.speed}`, 1 / relativeCost >= target.speed]
+    ? [`≥ ${target.speed}`, 1 / relative >= target.speed]
     : "atMost" in target
     ? [`≤ ${unit ? `${target.atMost} ${unit}` : duration(target.atMost)}`, cost <= target.atMost]
-    : [`≤ ${target.cost}`, relativeCost <= target.cost];
+    : [`≤ ${target.cost}`, relative <= target.cost];
   return `${bound} ${met ? "met" : "MISSED"}`;
 }
 
-function comparison(row: Row, [ours, ...peers]: readonly Outcome[]): string[] {
+/** Our median as a multiple of the best peer's, or without peers, as it is. Nothing if a side that it needs has failed. */
+function relativeCost([ours, ...peers]: readonly Outcome[]): number | undefined {
   const peerCosts = peers.filter(({ error }) => !error).map((peer) => median(costs(peer)));
-  if (ours.error || (peers.length > 0 && peerCosts.length === 0)) return [];
-  const relativeCost = median(costs(ours)) / (peers.length > 0 ? Math.min(...peerCosts) : 1);
-  const ratio = "speed" in row.targets[0] ? `${figure(1 / relativeCost)}× speed` : `${figure(relativeCost)}× cost`;
-  return [
-    peers.length > 0 ? ratio : "",
-    row.targets.map((target) => verdict(target, relativeCost, median(costs(ours)), row)).join(", "),
-  ];
+  if (ours.error || (peers.length > 0 && peerCosts.length === 0)) return undefined;
+  return median(costs(ours)) / (peers.length > 0 ? Math.min(...peerCosts) : 1);
+}
+
+function isSpeed({ targets }: Row): boolean {
+  return targets.length === 0 || "speed" in targets[0];
+}
+
+function comparison(row: Row, outcomes: readonly Outcome[]): string[] {
+  const relative = relativeCost(outcomes);
+  if (relative === undefined) return [];
+  const { samples } = outcomes[0];
+  const cost = median(samples.map(({ cost }) => cost));
+  const cores = (ms: number): string => figure(row.bodyMs! / ms);
+  const ratio = row.bodyMs
+    ? `${cores(cost)}, ${cores(median(samples.map(({ cpuMs }) => cpuMs)))} cores`
+    : outcomes.length === 1
+    ? ""
+    : isSpeed(row)
+    ? `${figure(1 / relative)}× speed`
+    : `${figure(relative)}× cost`;
+  return [ratio, row.targets.map((target) => verdict(target, relative, cost, row)).join(", ")];
+}
+
+/** The least, median and greatest ratio of several runs. */
+export function formatRange(row: Row, runs: readonly Outcome[][]): string {
+  const ratios = runs.flatMap((outcomes) => relativeCost(outcomes) ?? []).map((cost) => isSpeed(row) ? 1 / cost : cost);
+  const range = `${figure(Math.min(...ratios))} to ${figure(Math.max(...ratios))}`;
+  return line([row.name, `${ratios.length} runs`, "", "", "", `${figure(median(ratios))}×`, range]);
 }
 
 export const header: string = [Object.keys(columns), widths.map((width) => "-".repeat(width))].map(line).join("\n");

@@ -4,13 +4,15 @@ import { appendFileSync, createReadStream, readFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { createInterface } from "node:readline";
-import { fileLines, flow, parallelMap, range, run } from "@millrace/flow";
+import { fileLines, flow, range, run } from "@millrace/flow";
 import * as logs from "../bodies/logs.ts";
 import * as bodies from "../bodies/numbers.ts";
 import { stepsFor } from "../harness/calibration.ts";
 import { jobs, plainLoop } from "../harness/cpu.ts";
 import { flowSide } from "../harness/flow_side.ts";
 import { numbers } from "../harness/numbers.ts";
+import { flowShapes, trialOf } from "../harness/programs.ts";
+import { cpuMs, ownCpuMs } from "../harness/sample.ts";
 import type { Reading, Row, Side, Trial } from "../harness/row.ts";
 import { scratchFolder } from "../harness/scratch.ts";
 import { Tally } from "../harness/tally.ts";
@@ -104,17 +106,33 @@ function rangeTrial(sumOf: (steps: number) => number | Promise<number>): Trial {
   return { run: async () => void (sum = await sumOf(steps)), check: () => strictEqual(sum, right) };
 }
 
-function mapRow(name: string, work: string, map: (inputs: number[], tally: Tally) => Promise<void>): Row {
-  const stream = jobs(40_000, 5);
-  const ours = flowSide({ operations: stream.count }, () => {
-    const { message, expected } = stream.load();
-    const inputs = Array.from({ length: stream.count }, (_, index) => message(index));
-    const tally = new Tally();
-    return { run: () => map(inputs, tally), check: () => tally.settle(Tally.of(stream.count, expected)) };
-  });
-  return { name, work, ours, peers: [plainLoop(stream)], targets: [{ speed: 1.5 }] };
+function foldRange(data: number): Promise<number> {
+  return flow(range(0, INDICES)).map(bodies.churnAt, { data }).fold(0, bodies.add, (a, b) => a + b);
 }
 
+function ownerShareRow(name: string, job: string, open: () => Trial): Row {
+  const ours = flowSide({}, () => {
+    const trial = open();
+    return {
+      async run(): Promise<Reading> {
+        const [own, all] = [ownCpuMs(), cpuMs()];
+        await trial.run();
+        return { cost: 100 * (ownCpuMs() - own) / (cpuMs() - all) };
+      },
+      check: trial.check,
+    };
+  });
+  return {
+    name,
+    work: `The owner's share of the CPU time of ${job}`,
+    ours,
+    peers: [],
+    targets: [{ atMost: 1 }],
+    unit: "%",
+  };
+}
+
+const MAPPED = jobs(40_000, 5);
 const CALLS = 100_000;
 
 function runTrial(): Trial {
@@ -164,13 +182,7 @@ export const rows: readonly Row[] = [
   {
     name: "range-fold",
     work: "flow(range).map.fold with bodies of 0.2 µs",
-    ours: flowSide(
-      { operations: INDICES },
-      () =>
-        rangeTrial((data) =>
-          flow(range(0, INDICES)).map(bodies.churnAt, { data }).fold(0, bodies.add, (a, b) => a + b)
-        ),
-    ),
+    ours: flowSide({ operations: INDICES }, () => rangeTrial(foldRange)),
     peers: [{
       name: "plain loop",
       operations: INDICES,
@@ -178,12 +190,15 @@ export const rows: readonly Row[] = [
     }],
     targets: [{ speed: 1.6 }],
   },
-  mapRow("parallel-map", "parallelMap over an array, with bodies of 5 µs", async (inputs, tally) => {
-    for (const result of await parallelMap(inputs, bodies.churn)) tally.add(result);
-  }),
-  mapRow("flow-ordered", "An ordered flow read by for await, with bodies of 5 µs", async (inputs, tally) => {
-    for await (const result of flow(inputs).map(bodies.churn)) tally.add(result);
-  }),
+  ...flowShapes.map((shape): Row => ({
+    name: shape.name,
+    work: `${shape.work}, with bodies of 5 µs`,
+    ours: flowSide({ operations: MAPPED.count }, () => trialOf(MAPPED, shape)),
+    peers: [plainLoop(MAPPED)],
+    targets: [{ speed: 1.5 }],
+  })),
+  ownerShareRow("owner-file", "the log report", () => logTrial(60, byFlow)),
+  ownerShareRow("owner-range", "the fold over a range", () => rangeTrial(foldRange)),
   {
     name: "run-number",
     work: "run on a number, 256 in flight",

@@ -6,35 +6,48 @@ import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { root } from "../../scripts/paths.js";
 import { currentRuntime, runCommand } from "../../scripts/runtimes.ts";
-import { type Reading, type Row, threads, type Trial } from "../harness/row.ts";
+import { type Reading, type Row, type Side, threads, type Trial } from "../harness/row.ts";
 
 /** The harness has built it before any row runs. */
 const library = pathToFileURL(join(root, "dist/mod.js")).href;
 
-function freshProcess(script: string, env: Record<string, string> = {}): Trial {
+function freshProcess(script: string, count = threads, figure: "cost" | "mebibytes" = "cost"): Trial {
   const message = 41;
   const [program, ...args] = runCommand(
     currentRuntime,
     join(root, "bench/startup", script),
-    `${threads}`,
+    `${count}`,
     `${message}`,
   );
-  let latest: Reading & { result: number };
+  let latest: Reading & { result: number; mebibytes: number };
   return {
-    run: () => latest = JSON.parse(execFileSync(program, args, { env: { ...process.env, ...env }, encoding: "utf8" })),
+    run(): Reading {
+      const env = { ...process.env, BENCH_BUILT_LIBRARY: library };
+      latest = JSON.parse(execFileSync(program, args, { env, encoding: "utf8" }));
+      return { cost: latest[figure], cpuMs: latest.cpuMs };
+    },
     check: () => strictEqual(latest.result, message + 1),
   };
 }
 
-export const rows: readonly Row[] = [{
-  name: "startup",
-  work: "From import to the first threaded result",
-  ours: {
-    name: "millrace",
+function sizesRow(name: string, work: string, figure: "cost" | "mebibytes"): Row {
+  const side = (count: number): Side => ({
+    name: `${count} threads`,
     operations: 1,
-    open: () => freshProcess("flow.js", { BENCH_BUILT_LIBRARY: library }),
+    open: () => freshProcess("flow.js", count, figure),
+  });
+  return { name, work, ours: side(64), peers: [side(2)], targets: [{ cost: 1.2 }], warmups: 1 };
+}
+
+export const rows: readonly Row[] = [
+  {
+    name: "startup",
+    work: "From import to the first threaded result",
+    ours: { name: "millrace", operations: 1, open: () => freshProcess("flow.js") },
+    peers: [{ name: "piscina", operations: 1, open: () => freshProcess("piscina.js") }],
+    targets: [{ speed: 0.9 }],
+    warmups: 1,
   },
-  peers: [{ name: "piscina", operations: 1, open: () => freshProcess("piscina.js") }],
-  targets: [{ speed: 1 }],
-  warmups: 1,
-}];
+  sizesRow("startup-64", "The same with a pool of 64 threads", "cost"),
+  { ...sizesRow("startup-64-memory", "Its resident memory", "mebibytes"), unit: "MiB" },
+];

@@ -5,14 +5,15 @@
  * This is the three-state mutex of Ulrich Drepper's "Futexes Are Tricky", with a spin before the wait.
  */
 
+import { now } from "../runtime/host.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { exitThread } from "../runtime/threads.ts";
 import { LOCK } from "./areas.ts";
 import { enterLibrary, leaveLibrary } from "./guard.ts";
-import { map, mappedWords, onAttach, struct } from "./struct.ts";
+import { map, mappedWords, onAttach, struct, wide } from "./struct.ts";
 
 /** `mappedWords` is how far any thread has mapped the heap. An address is only ever learnt under the lock. */
-const Lock = struct({ state: "int", broken: "int", mappedWords: "int" });
+const Lock = struct({ state: "int", broken: "int", mappedWords: "int", isTimed: "int", heldMs: "float" });
 
 const FREE = 0;
 const HELD = 1;
@@ -28,6 +29,7 @@ const PATIENCE = { waits: 100, ms: 100 };
 export class WreckError extends Error {}
 
 let isHeld = false;
+let heldSince = 0;
 let wreck: ((cause: Error) => WreckError) | undefined;
 
 /** True while no other thread has the heap, so that plain loads and stores will do for atomic ones. */
@@ -64,6 +66,18 @@ export function lock(): void {
   else if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
   isHeld = true;
   if (Lock.mappedWords[LOCK] > mappedWords) map(0);
+  if (Lock.isTimed[LOCK] === 1) heldSince = now();
+}
+
+/** For the benchmark: starts or stops timing every hold, and returns the milliseconds of those since it last did. */
+export function timeHolds(isTimed: boolean): number {
+  return locked(() => {
+    const ms = Lock.heldMs[wide(LOCK)];
+    Lock.isTimed[LOCK] = +isTimed;
+    Lock.heldMs[wide(LOCK)] = 0;
+    heldSince = now();
+    return ms;
+  });
 }
 
 /** Makes sure that the heap reaches `words`, for this thread now and for others when they next lock. Under the lock. */
@@ -74,6 +88,7 @@ export function mapUpTo(words: number): void {
 }
 
 export function unlock(): void {
+  if (Lock.isTimed[LOCK] === 1) Lock.heldMs[wide(LOCK)] += now() - heldSince;
   isHeld = false;
   if (isAlone) Lock.state[LOCK] = FREE;
   else if (Atomics.exchange(Lock.state, LOCK, FREE) === CONTENDED) Atomics.notify(Lock.state, LOCK, 1);

@@ -4,12 +4,16 @@
  * @module
  */
 
+import { malformed } from "./failures.ts";
+
 export abstract class Ticketed {
   /** The number from which `fromTicket` makes its counterpart. 0 if it has none. */
   abstract ticket(): number;
 }
 
-export let fromTicket: (ticket: number) => object;
+export let fromTicket = (_ticket: number): object => {
+  throw malformed("it holds an object that only a pool's threads know");
+};
 
 export function onTicket(make: typeof fromTicket): void {
   fromTicket = make;
