@@ -4,8 +4,9 @@ import { LEAF_LENGTH, type Sortable, sortPiece } from "../body/sorting.ts";
 import { isShared } from "../memory/codec/mod.ts";
 import { type AlgorithmOptions, checkCall } from "../owner/own_graph.ts";
 import { invalid } from "../runtime/describe.ts";
-import { nextTurn } from "../runtime/host.ts";
-import { maxConcurrency } from "../scheduler/pool.ts";
+import { nextTurn, warnOnce } from "../runtime/host.ts";
+import { maxConcurrency, requiresThreads, wouldRerunProgram } from "../scheduler/pool.ts";
+import { hasUsersBodies } from "../scheduler/registry.ts";
 import { isMain } from "../scheduler/seat.ts";
 import { parallelForEach } from "./for_each.ts";
 
@@ -50,7 +51,14 @@ export async function parallelSort(array: TypedArray, options: AlgorithmOptions 
   ) => Sortable;
   const own = new View(buffer, byteOffset, length);
   const { signal } = options;
-  if (maxConcurrency() === 1) {
+  const isUnprepared = maxConcurrency() > 1 && !hasUsersBodies && wouldRerunProgram();
+  if (isUnprepared) {
+    const problem =
+      "parallelSort has no threads in a bundle without a threaded() body, as they would run the whole program";
+    if (requiresThreads()) throw new Error(problem);
+    warnOnce(`${problem}. Mark any function, or leave @millrace/flow out of the bundle`);
+  }
+  if (maxConcurrency() === 1 || isUnprepared) {
     return await parallelForEach([own], (piece, feeder) => sortPiece(piece, feeder), { signal });
   }
   if (isShared(buffer)) return await parallelForEach([own], sortPiece, { signal });

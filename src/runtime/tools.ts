@@ -38,10 +38,7 @@ export function importsTestRunner({ imports }: ModuleFile): boolean {
 export function obstacleTo(files: readonly ModuleFile[]): string | undefined {
   const worker = globals.__vitest_worker__;
   const hosted = worker?.filepath ?? (isJest ? globals.expect?.getState?.().testPath : undefined);
-  // The runtimes' own runners can be imported anywhere, so a file that keeps its tests from the threads is fine.
-  const test = files.find((file) =>
-    file.path === hosted || (importsTestRunner(file) && (hosted || !files.some((file) => file.mentionsIsMain)))
-  );
+  const test = files.find((file) => hosted ? file.path === hosted || importsTestRunner(file) : hasUnguardedTests(file));
   if (test) return `${test.path} belongs to the tests, which a thread cannot import. Move the bodies to another module`;
 
   const script = hosted ?? hostProcess?.argv[1];
@@ -70,4 +67,10 @@ export function succeedEarlierTests(retire: () => unknown): void {
     : {};
   if (outside[key]?.of !== globalThis) outside[key]?.retire();
   outside[key] = { of: globalThis, retire };
+}
+
+/** The runtimes' own runners can be imported anywhere, so only a file that would run its tests on a thread is in the way. */
+function hasUnguardedTests(file: ModuleFile): boolean {
+  const isTest = file.path === hostProcess!.argv[1] || /[._-](test|spec)\.\w+$/.test(file.path);
+  return isTest && importsTestRunner(file) && !file.mentionsIsMain;
 }

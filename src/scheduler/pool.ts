@@ -121,6 +121,11 @@ export function startWantedThreads(): void {
   startThreads(Pool.wanted[POOL]);
 }
 
+/** Whether a thread would start by running a whole bundled program, which may not be ready for that. */
+export function wouldRerunProgram(): boolean {
+  return bundleEntry === undefined && !/\/(dist\/(cjs\/)?core\.js|src\/entry\.ts)$/.test(entryUrl ?? "");
+}
+
 export function assertNotStopping(): void {
   if (stopping) throw new Error("Cannot use the pool while it is shutting down: await shutdown() first");
 }

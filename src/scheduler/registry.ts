@@ -65,6 +65,7 @@ export function define(
  */
 export function threaded<F extends (...args: never[]) => unknown>(meta: ModuleMeta, fn: F): F {
   const ref = define("threaded", threaded, meta, fn, fn);
+  hasUsersBodies = true;
   if (threadedRefs.has(fn)) return fn;
   threadedRefs.set(fn, ref);
   places.set(fn, placeOfCall(threaded));
@@ -86,6 +87,9 @@ export function defineOwn(fn: (...args: never[]) => unknown): void {
   definitions.push({ ref, value: fn });
   threadedRefs.set(fn, ref);
 }
+
+/** Whether the program has marked a body of its own, and so knows that threads will import it. */
+export let hasUsersBodies = false;
 
 /** Where pool threads find `fn`, or nothing if it is a closure. */
 export function threadedRef(fn: object): CodeRef | undefined {

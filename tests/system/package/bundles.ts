@@ -47,6 +47,15 @@ export function describeBundles(project: Folder): void {
     });
   });
 
+  describe("A bundle that only sorts", () => {
+    it("is not run again by threads", async () => {
+      const folder = await bundle("app.mjs", ...esbuild, "--format=esm", "sorts.js");
+      const { stdout, stderr } = await folder.run(binary("node"), "app.mjs");
+      assertEquals(stdout, "started\n-99999\n");
+      assertMatch(stderr, /^\[millrace\] parallelSort has no threads in a bundle.*\n$/);
+    });
+  });
+
   describe("A bundle whose threads cannot start", () => {
     async function fails(entry: string, format: string, name: string, advice: RegExp): Promise<void> {
       // Node quotes the line that threw. One as long as the library would fill the pipe, and cut off the message.
