@@ -6,23 +6,25 @@
  * the connection or the broker can fail. The first answer to a ticket settles it, and later ones find nothing.
  */
 
-import { JetStreamApiError } from "@nats-io/jetstream";
-import { type Msg, nuid, PermissionViolationError } from "@nats-io/nats-core";
+import { nuid, PermissionViolationError, type Subscription } from "@nats-io/nats-core";
 import { onAbort } from "../runtime/abort.ts";
 import { textOf } from "../runtime/describe.ts";
-import { now, warn } from "../runtime/host.ts";
+import { foregroundTimeout, now, warn } from "../runtime/host.ts";
 import { unsealAnswer } from "./answers.ts";
+import { onEcho } from "./echo.ts";
 import { Kind, seal } from "./envelope.ts";
 import { brokerError, RemoteError } from "./errors.ts";
 import { pingServers, reachBroker } from "./liveness.ts";
+import { lossError } from "./losses.ts";
 import type { Queue } from "./queue.ts";
+import { isRefusal } from "./refusals.ts";
 import { CALLER_PREFIX, ticketOf } from "./subjects.ts";
 
 const CHECK_EVERY_MS = 1000;
 const MAX_SENDS = 5;
 
-/** JetStream's code for a cluster that has no leader just now. */
-const TEMPORARILY_UNAVAILABLE = 10008;
+/** How long a server's word that it is running a request holds. */
+const RUNNING_FOR_MS = 3000;
 
 interface Request {
   readonly ticket: string;
@@ -31,6 +33,11 @@ interface Request {
   readonly resolve: (result: unknown) => void;
   readonly reject: (error: unknown) => void;
   sends: number;
+  sentAt: number;
+  /** Why the broker did not confirm the latest send. */
+  sendError?: unknown;
+  /** When a server last said that it is running it. */
+  runningAt?: number;
   /** While the latest send awaits the broker's word. */
   sending?: Promise<void>;
   /** Its place in the stream, if the broker confirmed the latest send. */
@@ -45,7 +52,7 @@ export class Caller {
   readonly #id = CALLER_PREFIX + nuid.next();
   readonly #waiting = new Map<string, Request>();
   #count = 0;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #cancelCheck: (() => void) | undefined;
   #isChecking = false;
   /** When checks began to find no server or no broker. */
   #outageSince: number | undefined;
@@ -58,10 +65,27 @@ export class Caller {
     this.#service = queue.subjects.service;
     this.#patienceMs = patienceMs;
     this.#action = `get an answer from "${this.#service}"`;
-    const answers = queue.connection.subscribe(queue.subjects.answer(`${this.#id}.*`), {
-      callback: (error, answer) => error ? this.#goDeaf(error) : this.#receive(answer),
-    });
+    const answers = this.#listen(
+      queue.subjects.answer(`${this.#id}.*`),
+      (request, bytes) => this.#receive(request, bytes),
+    );
     answers.closed.then((error) => this.#goDeaf(error ?? new Error("the connection is closed")));
+    if (queue.maxAgeMs > 0) {
+      this.#listen(queue.subjects.running(`${this.#id}.*`), (request) => request.runningAt = now());
+    }
+  }
+
+  /** Hears what servers say of the requests that are still waiting. */
+  #listen(filter: string, hear: (request: Request, bytes: Uint8Array) => void): Subscription {
+    const { connection } = this.#queue;
+    const route = (subject: string, bytes: Uint8Array): void => {
+      const request = this.#waiting.get(ticketOf(subject) ?? "");
+      if (request !== undefined) hear(request, bytes);
+    };
+    onEcho(connection, filter, route);
+    return connection.subscribe(filter, {
+      callback: (error, message) => error ? undefined : route(message.subject, message.data),
+    });
   }
 
   async call(value: unknown, signal: AbortSignal | undefined): Promise<unknown> {
@@ -71,7 +95,7 @@ export class Caller {
     const ticket = `${this.#id}.${++this.#count}`;
     let request!: Request;
     const answer = new Promise((resolve, reject) =>
-      request = { ticket, bytes, since: now(), resolve, reject, sends: 0 }
+      request = { ticket, bytes, since: now(), resolve, reject, sends: 0, sentAt: 0 }
     );
     this.#waiting.set(ticket, request);
     this.#send(request);
@@ -81,23 +105,23 @@ export class Caller {
 
   #send(request: Request): void {
     request.sends++;
-    request.sequence = undefined;
+    request.sentAt = now();
+    request.sequence = request.sendError = undefined;
     request.sending = this.#queue.add(request.ticket, request.bytes).then(
       (sequence) => void (request.sequence = sequence),
       (error) => {
+        request.sendError = error;
         // Any other failure leaves it open whether the request arrived. The next check finds out.
         if (isFinal(error)) this.#fail(request, brokerError(`send a message to "${this.#service}"`, error));
       },
     ).finally(() => request.sending = undefined);
   }
 
-  #receive({ subject, data }: Msg): void {
-    const request = this.#waiting.get(ticketOf(subject) ?? "");
-    if (request === undefined) return;
+  #receive(request: Request, bytes: Uint8Array): void {
     this.#forget(request);
     this.#endOutage();
     try {
-      request.resolve(unsealAnswer(this.#service, data, this.#queue.maxBytes));
+      request.resolve(unsealAnswer(this.#service, bytes, this.#queue.maxBytes));
     } catch (error) {
       request.reject(error);
     }
@@ -116,8 +140,8 @@ export class Caller {
   #forget({ ticket }: Request): boolean {
     const wasWaiting = this.#waiting.delete(ticket);
     if (this.#waiting.size === 0) {
-      clearTimeout(this.#timer);
-      this.#timer = undefined;
+      this.#cancelCheck?.();
+      this.#cancelCheck = undefined;
     }
     return wasWaiting;
   }
@@ -128,14 +152,17 @@ export class Caller {
   }
 
   #scheduleCheck(): void {
-    if (this.#waiting.size > 0 && !this.#isChecking) this.#timer ??= setTimeout(() => this.#check(), CHECK_EVERY_MS);
+    if (this.#waiting.size === 0 || this.#isChecking) return;
+    this.#cancelCheck ??= foregroundTimeout(() => this.#check(), CHECK_EVERY_MS);
   }
 
   async #check(): Promise<void> {
-    this.#timer = undefined;
+    this.#cancelCheck = undefined;
     this.#isChecking = true;
+    let isReached = false;
     try {
       await reachBroker(this.#queue.connection);
+      isReached = true;
       await this.#resendLost();
       const servers = await pingServers(this.#queue);
       if (servers === "present") this.#endOutage();
@@ -145,7 +172,8 @@ export class Caller {
         this.#warnOnce("its servers are connected, but busy or frozen");
       }
     } catch (cause) {
-      this.#endure(`the broker is out of reach (${textOf(cause)})`, { cause });
+      const problem = isReached ? "its queue cannot be used" : "the broker is out of reach";
+      this.#endure(`${problem} (${textOf(cause)})`, { cause });
     }
     this.#isChecking = false;
     this.#scheduleCheck();
@@ -159,12 +187,14 @@ export class Caller {
     for (const request of sent) {
       const state = stateOf(request.ticket, request.sequence);
       if (state === "queued" || !this.#waiting.has(request.ticket)) continue;
+      // The stream's max_age removes a request even while it runs.
+      if (request.runningAt !== undefined && now() - request.runningAt < RUNNING_FOR_MS) continue;
       if (state === "stranded") this.#queue.remove(request.sequence);
       if (request.sends < MAX_SENDS) this.#send(request);
       else {
-        const problem = `the message or its answer was lost ${MAX_SENDS} times`;
-        const remedy = `check that servers may publish to ${this.#queue.subjects.answer(">")}`;
-        this.#fail(request, new RemoteError("abandoned", `Cannot ${this.#action} as ${problem}: ${remedy}`));
+        const { sends, since, sentAt, sendError } = request;
+        const loss = { sends, since, sendError, ageMs: now() - sentAt, isStranded: state === "stranded" };
+        this.#fail(request, lossError(this.#action, this.#queue, loss));
       }
     }
   }
@@ -191,8 +221,7 @@ export class Caller {
   }
 }
 
-/** Whether the broker refused a request, as it does when the stream is full. */
+/** Whether sending again would meet the same refusal. */
 function isFinal(error: unknown): boolean {
-  if (error instanceof JetStreamApiError) return error.code !== TEMPORARILY_UNAVAILABLE;
-  return error instanceof Error && error.cause instanceof PermissionViolationError;
+  return isRefusal(error) || error instanceof Error && error.cause instanceof PermissionViolationError;
 }

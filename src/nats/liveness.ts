@@ -2,6 +2,7 @@
 
 import { type NatsConnection, RequestError, TimeoutError } from "@nats-io/nats-core";
 import { settlesWithin } from "../runtime/host.ts";
+import { echo, onEcho } from "./echo.ts";
 import type { Queue } from "./queue.ts";
 
 const TIMEOUT_MS = 2000;
@@ -15,6 +16,7 @@ export async function reachBroker(connection: NatsConnection): Promise<void> {
 
 /** Silent servers are connected and do not reply, like one whose closure is in a long loop. */
 export async function pingServers({ connection, subjects }: Queue): Promise<"present" | "silent" | "absent"> {
+  if (echo(connection, subjects.ping)) return "present";
   try {
     await connection.request(subjects.ping, undefined, { timeout: TIMEOUT_MS });
     return "present";
@@ -31,7 +33,11 @@ export function answerPings({ connection, subjects }: Queue): () => void {
     queue: subjects.consumer,
     callback: (error, ping) => void (error || attempt(() => ping.respond())),
   });
-  return () => pings.unsubscribe();
+  const stopEchoes = onEcho(connection, subjects.ping, () => {});
+  return () => {
+    stopEchoes();
+    pings.unsubscribe();
+  };
 }
 
 /** Sends what the protocol can afford to lose. The client throws once its connection is draining or closed. */

@@ -1,46 +1,56 @@
 /** A service's work queue: one JetStream stream, and the one consumer that all its servers share. */
 
 import {
-  AckPolicy,
   type ConsumerInfo,
   type ConsumerMessages,
-  DiscardPolicy,
-  JetStreamApiCodes,
-  JetStreamApiError,
   type JetStreamClient,
   type JetStreamManager,
   jetstreamManager,
-  RetentionPolicy,
-  StorageType,
+  type StreamConfig,
 } from "@nats-io/jetstream";
-import { nanos, type NatsConnection } from "@nats-io/nats-core";
+import { millis, nanos, type NatsConnection, TimeoutError } from "@nats-io/nats-core";
 import { checkInteger, invalid } from "../runtime/describe.ts";
+import { now } from "../runtime/host.ts";
 import { MIN_BYTES } from "./answers.ts";
 import { brokerError } from "./errors.ts";
+import { checkConsumer, PULL_MS } from "./fitness.ts";
+import { Incidents } from "./incidents.ts";
+import { addConsumer, ensureStream, isMissing } from "./provision.ts";
 import { Subjects } from "./subjects.ts";
 
-const DEFAULT_LEASE_MS = 5000;
 const DEFAULT_MAX_BYTES = 8 * 2 ** 20;
 
 /** The most that a broker can be set to carry. */
 const MAX_BYTES = 64 * 2 ** 20;
 
-/** Each server has one pull open. */
-const MAX_SERVERS = 10_000;
+/** The most that JetStream keeps. */
+const MAX_REPLICAS = 5;
 
 /** Options of both ends of a service. */
 export interface ServiceOptions {
   /** The largest message that this end sends or reads. The broker's `max_payload` applies too. Default: 8 MiB. */
   maxBytes?: number;
+  /**
+   * How many brokers of a cluster keep each request, from 1 to 5, if this end creates the stream. A stream that exists
+   * with fewer is refused. Default: 3 where the cluster can place them, and otherwise 1.
+   */
+  replicas?: number;
 }
 
-/** A stranded request is in the stream, but the consumer has passed it: a broker that crashes can leave it so. */
+/** A stranded request is in the stream, but the consumer has passed it, after a crash or at its `max_deliver`. */
 export type RequestState = "queued" | "stranded" | "gone";
 
 export class Queue {
   readonly connection: NatsConnection;
   readonly subjects: Subjects;
   readonly maxBytes: number;
+  readonly incidents: Incidents;
+  readonly openedAt: number = now();
+  /** The stream's `max_age` when last seen, or 0 for none. */
+  maxAgeMs = 0;
+  /** The consumer's `max_deliver` when last seen, if it is positive. */
+  maxDeliveries = 0;
+  readonly #replicas: number | undefined;
   readonly #manager: JetStreamManager;
   readonly #client: JetStreamClient;
   readonly #leaseMs: number | undefined;
@@ -53,20 +63,28 @@ export class Queue {
     action: string,
     connection: NatsConnection,
     name: string,
-    { maxBytes = DEFAULT_MAX_BYTES, lease }: ServiceOptions & { lease?: number },
+    { maxBytes = DEFAULT_MAX_BYTES, replicas, lease }: ServiceOptions & { lease?: number },
   ): Promise<Queue> {
     if (typeof connection?.subscribe !== "function") {
       throw invalid(action, "its first argument", "a NATS connection", connection);
     }
     const subjects = new Subjects(action, name);
     checkInteger(action, "maxBytes", maxBytes, MIN_BYTES, MAX_BYTES);
+    if (replicas !== undefined) checkInteger(action, "replicas", replicas, 1, MAX_REPLICAS);
+    const started = now();
     try {
-      const queue = new Queue(connection, subjects, await jetstreamManager(connection), maxBytes, lease);
-      await queue.#ensureStream();
+      // The client's own check asks about the whole account, which a user of one stream may not do.
+      const manager = await jetstreamManager(connection, { checkAPI: false });
+      const queue = new Queue(connection, subjects, manager, maxBytes, replicas, lease);
+      const { num_replicas: found } = await queue.#ensureStream();
+      if (replicas !== undefined && found < replicas) {
+        throw new Error(`stream "${subjects.stream}" has num_replicas ${found}, not ${replicas}: update the stream`);
+      }
       await queue.consumerInfo();
       return queue;
     } catch (error) {
-      throw brokerError(action, error);
+      const complaint = error instanceof TimeoutError ? Incidents.of(connection).complaintSince(started) : undefined;
+      throw brokerError(action, complaint ?? error);
     }
   }
 
@@ -75,6 +93,7 @@ export class Queue {
     subjects: Subjects,
     manager: JetStreamManager,
     maxBytes: number,
+    replicas: number | undefined,
     leaseMs: number | undefined,
   ) {
     this.connection = connection;
@@ -82,6 +101,8 @@ export class Queue {
     this.#manager = manager;
     this.#client = manager.jetstream();
     this.maxBytes = maxBytes;
+    this.incidents = Incidents.of(connection);
+    this.#replicas = replicas;
     this.#leaseMs = leaseMs;
     this.#maxPayload = connection.info?.max_payload ?? maxBytes;
   }
@@ -118,27 +139,36 @@ export class Queue {
     const { subjects } = this;
     let consumer = await this.consumerInfo();
     const filter = { subjects_filter: subjects.request(`${caller}.*`) };
-    const { state } = await this.#manager.streams.info(subjects.stream, filter);
+    const { state, config, cluster } = await this.#manager.streams.info(subjects.stream, filter);
+    // A replica that answers for want of a leader may be behind.
+    if (config.num_replicas > 1 && !cluster?.leader) throw new Error(`stream "${subjects.stream}" has no leader`);
+    this.maxAgeMs = millis(config.max_age);
     if (consumer.delivered.stream_seq > state.last_seq) {
       // The broker has lost the end of the stream, and this consumer would skip as many new requests.
       await this.#manager.consumers.delete(subjects.stream, subjects.consumer);
       consumer = await this.#manager.consumers.add(subjects.stream, consumer.config);
     }
+    // A request that has used up its deliveries is no longer pending, but does not move the floor.
+    const isIdle = this.maxDeliveries > 0 && consumer.num_ack_pending === 0;
+    const passed = (isIdle ? consumer.delivered : consumer.ack_floor).stream_seq;
     return (ticket, sequence = state.last_seq) => {
       if (state.subjects?.[subjects.request(ticket)] === undefined) return "gone";
-      return sequence <= consumer.ack_floor.stream_seq ? "stranded" : "queued";
+      return sequence <= passed ? "stranded" : "queued";
     };
   }
 
-  /** Asks for up to `count` requests, for as long as `ms`. */
-  pull(info: ConsumerInfo, count: number, ms: number): Promise<ConsumerMessages> {
-    return this.#client.consumers.getConsumerFromInfo(info).fetch({ max_messages: count, expires: ms, bind: true });
+  /** Asks for up to `count` requests, or as many as the broker allows in one pull. */
+  pull(info: ConsumerInfo, count: number): Promise<ConsumerMessages> {
+    const options = { max_messages: Math.min(count, info.config.max_batch || count), expires: PULL_MS, bind: true };
+    return this.#client.consumers.getConsumerFromInfo(info).fetch(options);
   }
 
   /** The consumer's state. One that is new to this end gets its lease, since a caller may have set it up without. */
   async consumerInfo(): Promise<ConsumerInfo> {
     const { stream, consumer } = this.subjects;
     const info = await this.#ensureConsumer();
+    checkConsumer(this.subjects, info.config);
+    this.maxDeliveries = info.config.max_deliver ?? 0;
     if (this.#leaseMs !== undefined && info.created !== this.#leasedSince) {
       const change = { ack_wait: nanos(this.#leaseMs) };
       if (info.config.ack_wait !== change.ack_wait) await this.#manager.consumers.update(stream, consumer, change);
@@ -156,38 +186,12 @@ export class Queue {
       if (!isMissing(error)) throw error;
     }
     await this.#ensureStream();
-    // Deliveries have no limit here: the broker would drop the message silently, where a server tells its caller.
-    return await this.#manager.consumers.add(stream, {
-      durable_name: consumer,
-      ack_policy: AckPolicy.Explicit,
-      ack_wait: nanos(this.#leaseMs ?? DEFAULT_LEASE_MS),
-      max_ack_pending: -1,
-      max_waiting: MAX_SERVERS,
-    }).catch((error) => this.#manager.consumers.info(stream, consumer).catch(() => Promise.reject(error)));
+    return await addConsumer(this.#manager, this.subjects, this.#leaseMs);
   }
 
-  /** A stream that exists is left as it is, since an operator may have given it replicas or limits. */
-  async #ensureStream(): Promise<void> {
-    const { stream: name } = this.subjects;
-    const requests = this.subjects.request("*.*");
-    const { config } = await this.#manager.streams.info(name).catch((error) => {
-      if (!isMissing(error)) throw error;
-      return this.#manager.streams.add({
-        name,
-        subjects: [requests],
-        retention: RetentionPolicy.Workqueue,
-        storage: StorageType.File,
-        discard: DiscardPolicy.New,
-      });
-    });
-    const isFit = config.retention === RetentionPolicy.Workqueue && config.discard === DiscardPolicy.New;
-    if (!isFit || !config.subjects?.includes(requests)) {
-      throw new Error(`stream "${name}" must have the subject ${requests}, work-queue retention and discard "new"`);
-    }
+  async #ensureStream(): Promise<StreamConfig> {
+    const config = await ensureStream(this.#manager, this.subjects, this.#replicas);
+    this.maxAgeMs = millis(config.max_age);
+    return config;
   }
-}
-
-function isMissing(error: unknown): boolean {
-  return error instanceof JetStreamApiError &&
-    (error.code === JetStreamApiCodes.StreamNotFound || error.code === JetStreamApiCodes.ConsumerNotFound);
 }

@@ -44,11 +44,11 @@ export async function remote<In = unknown, Out = unknown>(
   options: RemoteOptions = {},
 ): Promise<RemoteBody<In, Out>> {
   const action = `use remote ${describe(name)}`;
-  checkOptions(action, options, ["patience", "maxBytes"]);
-  const { patience = DEFAULT_PATIENCE_MS, maxBytes } = options;
+  checkOptions(action, options, ["patience", "maxBytes", "replicas"]);
+  const { patience = DEFAULT_PATIENCE_MS, maxBytes, replicas } = options;
   if (typeof patience !== "number" || !(patience >= 0)) {
     throw invalid(action, "patience", "a number of milliseconds", patience);
   }
-  const caller = new Caller(await Queue.open(action, connection, name, { maxBytes }), patience);
+  const caller = new Caller(await Queue.open(action, connection, name, { maxBytes, replicas }), patience);
   return (message, context) => caller.call(message, context?.signal) as Promise<Out>;
 }

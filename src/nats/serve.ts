@@ -52,8 +52,8 @@ export async function serveRemote<In, Out, Data = unknown>(
   options: ServeOptions<Data> = {},
 ): Promise<RemoteServer> {
   const action = `serve ${describe(name)}`;
-  checkOptions(action, options, ["concurrency", "data", "timeout", "lease", "maxBytes"]);
-  const { concurrency, data, timeout, lease, maxBytes } = options;
+  checkOptions(action, options, ["concurrency", "data", "timeout", "lease", "maxBytes", "replicas"]);
+  const { concurrency, data, timeout, lease, maxBytes, replicas } = options;
   checkFunction(action, "its body", body);
   if (concurrency !== undefined) checkLimit(action, "concurrency", concurrency);
   if (lease !== undefined) checkInteger(action, "lease", lease, MIN_LEASE_MS);
@@ -63,7 +63,7 @@ export async function serveRemote<In, Out, Data = unknown>(
     const fillsPool = concurrency === undefined || concurrency === unlimited && threadedRef(body) !== undefined;
     const slots = fillsPool ? Math.max(1, maxConcurrency() - 1) : concurrency;
     const node = new FunctionNode(graph, slots, body, { name: String(name), data, timeout });
-    const queue = await Queue.open(action, connection, name, { maxBytes, lease });
+    const queue = await Queue.open(action, connection, name, { maxBytes, replicas, lease });
     const server = new Server(queue, graph, async (value) => (await graph.call(node, value as In, node))[0], slots);
     const stop = (): Promise<void> => server.stop();
     return { stop, [Symbol.asyncDispose]: stop };

@@ -7,12 +7,15 @@
  */
 
 import type { ConsumerInfo, JsMsg } from "@nats-io/jetstream";
+import { millis } from "@nats-io/nats-core";
 import { type Graph, NodeError } from "../../mod.ts";
 import { textOf } from "../runtime/describe.ts";
-import { now, warn } from "../runtime/host.ts";
+import { foregroundTimeout, now, warn } from "../runtime/host.ts";
 import { refusal, sealAnswer } from "./answers.ts";
+import { publish } from "./echo.ts";
 import { Kind, type Letter, unseal } from "./envelope.ts";
 import type { RemoteError } from "./errors.ts";
+import { PULL_MS } from "./fitness.ts";
 import { answerPings, attempt, reachBroker } from "./liveness.ts";
 import type { Queue } from "./queue.ts";
 import { ticketOf, versionReadBy } from "./subjects.ts";
@@ -20,12 +23,10 @@ import { ticketOf, versionReadBy } from "./subjects.ts";
 const MAX_DELIVERIES = 5;
 const SUSPECT_FROM_DELIVERY = 3;
 
-/** Renewals keep one pace, because another server may change the service's lease at any time. */
+/** Renewals are paced for this one, because another server may change the service's lease at any time. */
 export const MIN_LEASE_MS = 1000;
-const RENEW_EVERY_MS = MIN_LEASE_MS / 4;
+const RENEWALS_PER_LEASE = 4;
 
-/** The shortest that the client allows. A pull is never cut short, since a request may be on its way to it. */
-const PULL_MS = 1000;
 const MAX_PULLED = 256;
 const INFO_LIFETIME_MS = 500;
 const RETRY_AFTER_MS = 250;
@@ -62,15 +63,21 @@ export class Server {
   }
 
   async #serve(): Promise<void> {
-    const { connection } = this.#queue;
+    const { connection, incidents, subjects } = this.#queue;
+    const stopReporting = incidents.onDenial(
+      subjects,
+      (error) => warn(`The server of "${this.#service}" lacks a permission: ${textOf(error)}`),
+    );
     while (!this.#isStopping) {
+      const started = now();
       if (connection.isClosed() || connection.isDraining()) this.#quit("its connection is closed");
-      else await this.#pull().catch((error) => this.#backOff(error));
+      else await this.#pull().catch((error) => this.#backOff(incidents.complaintSince(started) ?? error));
       await this.#holdsFewerThan(this.#slots);
     }
     await this.#holdsFewerThan(1);
     this.#setPresent(false);
     await reachBroker(connection).catch(() => {});
+    stopReporting();
     await this.#graph.close();
   }
 
@@ -81,18 +88,23 @@ export class Server {
     }
     const info = this.#info.value;
     const count = info.num_redelivered > 0 ? 1 : Math.min(this.#slots - this.#held.size, MAX_PULLED);
-    const deliveries = await this.#queue.pull(info, count, PULL_MS);
+    // An operator's consumer may have a shorter lease than a server can ask for.
+    const renewEveryMs = Math.min(millis(info.config.ack_wait ?? Infinity), MIN_LEASE_MS) / RENEWALS_PER_LEASE;
+    // A pull is never cut short, since a request may be on its way to it.
+    const deliveries = await this.#queue.pull(info, count);
     // The broker ends a pull, unless it has gone away. Two timers, so that what came while a closure blocked is read.
-    let deadline = setTimeout(() => deadline = setTimeout(() => deliveries.close(), PULL_MS), 2 * PULL_MS);
+    let clearDeadline = foregroundTimeout(() => {
+      clearDeadline = foregroundTimeout(() => deliveries.close(), PULL_MS);
+    }, 2 * PULL_MS);
     let hasSuspect = false;
     try {
       for await (const delivery of deliveries) {
         const isSuspect = delivery.info.deliveryCount >= SUSPECT_FROM_DELIVERY;
         hasSuspect ||= isSuspect;
-        this.#hold(delivery, isSuspect ? Promise.all(this.#held) : undefined);
+        this.#hold(delivery, renewEveryMs, isSuspect ? Promise.all(this.#held) : undefined);
       }
     } finally {
-      clearTimeout(deadline);
+      clearDeadline();
     }
     this.#hasWarned = false;
     this.#setPresent(true);
@@ -109,7 +121,7 @@ export class Server {
     this.#hasWarned = true;
     // Callers would wait without limit for a server that answers pings and can get nothing.
     if (this.#held.size === 0) this.#setPresent(false);
-    await new Promise((resolve) => setTimeout(resolve, RETRY_AFTER_MS));
+    await new Promise<void>((resolve) => foregroundTimeout(resolve, RETRY_AFTER_MS));
   }
 
   #setPresent(isPresent: boolean): void {
@@ -122,14 +134,26 @@ export class Server {
   }
 
   /** Takes a slot, and answers once `turn` has come. */
-  #hold(delivery: JsMsg, turn: Promise<unknown> | undefined): void {
-    const renewals = setInterval(() => attempt(() => delivery.working()), RENEW_EVERY_MS);
+  #hold(delivery: JsMsg, renewEveryMs: number, turn: Promise<unknown> | undefined): void {
+    const renew = (): void => {
+      attempt(() => this.#renew(delivery));
+      stopRenewing = foregroundTimeout(renew, renewEveryMs);
+    };
+    let stopRenewing = foregroundTimeout(renew, renewEveryMs);
     const work = this.#answer(delivery, turn).finally(() => {
-      clearInterval(renewals);
+      stopRenewing();
       this.#held.delete(work);
       this.#onRelease?.();
     });
     this.#held.add(work);
+  }
+
+  /** Where requests expire, the caller hears of it too, or it would take this one for lost. */
+  #renew(delivery: JsMsg): void {
+    const { connection, subjects, maxAgeMs } = this.#queue;
+    const ticket = ticketOf(delivery.subject);
+    delivery.working();
+    if (maxAgeMs > 0 && ticket !== undefined) publish(connection, subjects.running(ticket));
   }
 
   async #holdsFewerThan(count: number): Promise<void> {
@@ -146,7 +170,8 @@ export class Server {
     const answer = await this.#outcome(delivery);
     attempt(() => {
       if (answer === undefined) return delivery.nak();
-      connection.publish(
+      publish(
+        connection,
         subjects.answer(ticket),
         sealAnswer(this.#service, answer, this.#queue.sendLimit, versionReadBy(ticket)),
       );
@@ -158,7 +183,8 @@ export class Server {
   async #outcome({ data, info }: JsMsg): Promise<Letter | undefined> {
     const action = `run a message on "${this.#service}"`;
     if (info.deliveryCount > MAX_DELIVERIES) {
-      const problem = `it was delivered ${MAX_DELIVERIES} times, and each time its server died or fell silent`;
+      const problem =
+        `it was delivered ${MAX_DELIVERIES} times, and each time its server died, fell silent or was dropped as a slow consumer`;
       return refusal({ code: "abandoned", message: `Cannot ${action} as ${problem}` });
     }
     let request: Letter;

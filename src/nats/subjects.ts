@@ -29,6 +29,19 @@ export class Subjects {
   answer(ticket: string): string {
     return `millrace.${this.service}.answer.${ticket}`;
   }
+
+  running(ticket: string): string {
+    return `millrace.${this.service}.running.${ticket}`;
+  }
+}
+
+/** Whether `filter` matches every subject that `subject` does. Only the filter may hold a `>`. */
+export function covers(filter: string, subject: string): boolean {
+  const wanted = filter.split(".");
+  const tokens = subject.split(".");
+  const isOpen = wanted.at(-1) === ">";
+  if (isOpen ? tokens.length < wanted.length : tokens.length !== wanted.length) return false;
+  return wanted.every((token, index) => token === ">" || token === "*" || token === tokens[index]);
 }
 
 /** The ticket in the subject of a request or an answer, if it is one that can be answered. */

@@ -25,6 +25,6 @@ export async function assertFails(work: Promise<unknown>, code: RemoteErrorCode,
 
 /** Resolves once the service's stream holds `count` requests. The broker sends no event for that. */
 export async function queueHolds(connection: NatsConnection, name: string, count: number): Promise<void> {
-  const { streams } = await jetstreamManager(connection);
+  const { streams } = await jetstreamManager(connection, { checkAPI: false });
   while ((await streams.info(`millrace_${name}`)).state.messages !== count) await delay(10);
 }

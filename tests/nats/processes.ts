@@ -74,6 +74,12 @@ export class Broker implements AsyncDisposable {
     return `127.0.0.1:${this.#port}`;
   }
 
+  /** Waits for a line of the broker's log. */
+  logs(pattern: RegExp): Promise<RegExpMatchArray> {
+    if (this.#child === undefined) throw new Error("The broker has not started");
+    return this.#child.prints(pattern);
+  }
+
   async resume(): Promise<void> {
     const program = findBroker();
     if (program === undefined) throw new Error("Cannot find nats-server: install it, as .ci/run does");
