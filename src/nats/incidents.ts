@@ -8,6 +8,7 @@ const watched = new WeakMap<NatsConnection, Incidents>();
 
 export class Incidents {
   readonly #listeners = new Set<(error: PermissionViolationError) => void>();
+  readonly #dropListeners = new Set<() => void>();
   #droppedAt = -Infinity;
   #complaint: { readonly error: Error; readonly at: number } | undefined;
 
@@ -24,12 +25,21 @@ export class Incidents {
 
   async #watch(connection: NatsConnection): Promise<void> {
     for await (const status of connection.status()) {
-      if (status.type === "disconnect") this.#droppedAt = now();
+      if (status.type === "disconnect") {
+        this.#droppedAt = now();
+        this.#dropListeners.forEach((listener) => listener());
+      }
       if (status.type !== "error") continue;
       const { error } = status;
       if (error instanceof PermissionViolationError) this.#listeners.forEach((listener) => listener(error));
       else this.#complaint = { error, at: now() };
     }
+  }
+
+  /** Calls back whenever the connection drops, until the returned function is called. */
+  onDrop(listener: () => void): () => void {
+    this.#dropListeners.add(listener);
+    return () => void this.#dropListeners.delete(listener);
   }
 
   hasDroppedSince(time: number): boolean {

@@ -7,7 +7,7 @@
  */
 
 import type { ConsumerInfo, JsMsg } from "@nats-io/jetstream";
-import { millis } from "@nats-io/nats-core";
+import { millis, nanos } from "@nats-io/nats-core";
 import { type Graph, NodeError } from "../../mod.ts";
 import { textOf } from "../runtime/describe.ts";
 import { foregroundTimeout, now, warn } from "../runtime/host.ts";
@@ -87,11 +87,17 @@ export class Server {
       this.#info = { value: await this.#queue.consumerInfo(), at: now() };
     }
     const info = this.#info.value;
-    const count = info.num_redelivered > 0 ? 1 : Math.min(this.#slots - this.#held.size, MAX_PULLED);
+    const { incidents } = this.#queue;
+    const leaseMs = millis(info.config.ack_wait ?? nanos(MIN_LEASE_MS));
+    // A batch may be what got this server dropped as a slow consumer, and it comes back when its lease ends.
+    const isWary = info.num_redelivered > 0 || incidents.hasDroppedSince(now() - 2 * leaseMs);
+    const count = isWary ? 1 : Math.min(this.#slots - this.#held.size, MAX_PULLED);
     // An operator's consumer may have a shorter lease than a server can ask for.
-    const renewEveryMs = Math.min(millis(info.config.ack_wait ?? Infinity), MIN_LEASE_MS) / RENEWALS_PER_LEASE;
-    // A pull is never cut short, since a request may be on its way to it.
+    const renewEveryMs = Math.min(leaseMs, MIN_LEASE_MS) / RENEWALS_PER_LEASE;
+    // A live pull is never cut short, since a request may be on its way to it.
     const deliveries = await this.#queue.pull(info, count);
+    // On reconnecting, the client would ask for the whole batch again.
+    const stopWatching = incidents.onDrop(() => deliveries.close());
     // The broker ends a pull, unless it has gone away. Two timers, so that what came while a closure blocked is read.
     let clearDeadline = foregroundTimeout(() => {
       clearDeadline = foregroundTimeout(() => deliveries.close(), PULL_MS);
@@ -104,6 +110,7 @@ export class Server {
         this.#hold(delivery, renewEveryMs, isSuspect ? Promise.all(this.#held) : undefined);
       }
     } finally {
+      stopWatching();
       clearDeadline();
     }
     this.#hasWarned = false;
