@@ -44,7 +44,8 @@ export class Server {
   #stopAnsweringPings: (() => void) | undefined;
   #revival: Promise<void> | undefined;
   #isStopping = false;
-  #hasWarned = false;
+  /** How many pulls in a row have failed. */
+  #failures = 0;
 
   /** `run` makes a call in `graph`, which the server closes when it ends. */
   constructor(queue: Queue, graph: Graph, run: (value: unknown) => Promise<unknown>, slots: number) {
@@ -113,7 +114,7 @@ export class Server {
       stopWatching();
       clearDeadline();
     }
-    this.#hasWarned = false;
+    this.#failures = 0;
     this.#setPresent(true);
     if (hasSuspect) await this.#holdsFewerThan(1);
   }
@@ -122,10 +123,11 @@ export class Server {
     const { connection } = this.#queue;
     this.#info = undefined;
     if (this.#isStopping || connection.isClosed() || connection.isDraining()) return;
-    if (!this.#hasWarned) {
+    // On a busy machine the client may find heartbeats missing from a pull that is about to end well.
+    if (++this.#failures === 1) return;
+    if (this.#failures === 2) {
       warn(`The server of "${this.#service}" cannot get messages, and keeps trying: ${textOf(error)}`);
     }
-    this.#hasWarned = true;
     // Callers would wait without limit for a server that answers pings and can get nothing.
     if (this.#held.size === 0) this.#setPresent(false);
     await new Promise<void>((resolve) => foregroundTimeout(resolve, RETRY_AFTER_MS));
