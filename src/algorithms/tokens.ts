@@ -1,7 +1,6 @@
 import { section } from "../body/section.ts";
 import { touch } from "../engine/activity.ts";
 import { Input } from "../engine/kinds/input.ts";
-import { RUN_MS } from "../engine/sizing.ts";
 import { unlessWrecked } from "../memory/lock.ts";
 import { wide } from "../memory/struct.ts";
 import type { GraphCore } from "../owner/core.ts";
@@ -10,6 +9,9 @@ import type { Feed } from "../owner/nodes/feed.ts";
 import type { InputNode } from "../owner/nodes/input.ts";
 import type { Vertex } from "../owner/vertex.ts";
 import { afterTurn, now } from "../runtime/host.ts";
+
+/** How long a token may wait for the next, while the stages could be using it. */
+const MOST_OWED_MS = 0.25;
 
 /** Lets a source read one item for each token. Owner only. */
 export class Tokens {
@@ -29,7 +31,7 @@ export class Tokens {
   /** If `moreFollow`, the source may get this one with the next, so that it reads a run. */
   giveBack(moreFollow: boolean): void {
     this.#owed++;
-    if (!moreFollow || (this.#owed > 1 && now() - this.#owedSince > RUN_MS)) return this.#pay();
+    if (!moreFollow || (this.#owed > 1 && now() - this.#owedSince > MOST_OWED_MS)) return this.#pay();
     if (this.#owed === 1) this.#owedSince = now();
     if (this.#isDueSoon) return;
     this.#isDueSoon = true;

@@ -18,7 +18,7 @@ import { GraphRecord, Node } from "./records.ts";
 import { roomAfter } from "./room.ts";
 
 /** A run should take about this long: far more than its section, and far less than anyone notices. */
-export const RUN_MS = 0.25;
+const RUN_MS = 1;
 /** About what it costs, in all, to wake a thread that has no core to itself. */
 export const WAKE_MS = 0.1;
 /** About how long a sleeping owner needs to bring the pool more work. */
