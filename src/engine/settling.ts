@@ -43,7 +43,9 @@ export function beginSection(inlines: boolean): void {
     Peer.standing[here + Seat.peer] = Standing.asking;
     nudgeAll();
   }
-  if (isIntakeOpen()) drainIntake(isMain);
+  if (!isIntakeOpen()) return;
+  drainIntake(isMain);
+  settle();
 }
 
 /** Returns the jobs that this thread must run once it has let go of the lock. */

@@ -14,12 +14,15 @@ import { here, Seat } from "../scheduler/seat.ts";
 /** How many puts in a row show a burst. Opening the intake costs the owner a turn, which a few would not repay. */
 const LEAST_BURST = 16;
 
-/** Puts that took the lock since the last burst broke off, and the budget of the run that is open. */
-const burst = { puts: 0, limit: 1, left: 0, bytes: 0, startedAt: 0 };
+/**
+ * The puts that took the lock since the last burst broke off, and the budget of the run that is open. A burst has one inlet:
+ * its messages take their next steps together, which would reorder those for several.
+ */
+const burst = { inlet: 0, puts: 0, limit: 1, left: 0, bytes: 0, startedAt: 0 };
 
 /** Stages a stored message for an inlet that `mayStageAt`. False if the put must take the lock. */
 export function stagePut(inlet: Address, message: Address, call: Address): boolean {
-  if (burst.left === 0 || (burst.bytes += bytesIn(message)) > RUN_BYTES) return false;
+  if (burst.left === 0 || inlet !== burst.inlet || (burst.bytes += bytesIn(message)) > RUN_BYTES) return false;
   // A closure's earlier results must go first.
   if (Chain.size[here + Seat.jobs] === 0 && !isCancelled(Inlet.node[inlet]) && stage(INTAKE, message, inlet, call)) {
     burst.left--;
@@ -30,7 +33,9 @@ export function stagePut(inlet: Address, message: Address, call: Address): boole
 }
 
 /** For a put that could have been staged, in its section. Opens the next run, if the puts come fast enough for one. */
-export function countPut(): void {
+export function countPut(inlet: Address): void {
+  if (inlet !== burst.inlet) burst.puts = burst.left = 0;
+  burst.inlet = inlet;
   if (++burst.puts < LEAST_BURST) return;
   const time = now();
   const ms = time - burst.startedAt;

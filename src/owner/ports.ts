@@ -118,7 +118,7 @@ export class InputPort<T> implements Receiver<T> {
   countAccepted(): void {
     if (this.vertex.part.screen !== undefined || !mayStageAt(this.inlet)) return;
     this.#stagesAt = GraphRecord.wiring[this.vertex.graph.address];
-    countPut();
+    countPut(this.inlet);
   }
 
   #encode(value: unknown): Encoded | undefined {

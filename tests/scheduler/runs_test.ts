@@ -199,6 +199,16 @@ suite("A long run", (define) => {
     assertEquals([queue.tryPut(0), statsOf(g, queue).queued], [false, 10_003]);
   });
 
+  test("of direct puts keeps their order where the queues that took them meet", (g) => {
+    const meeting = new QueueNode<number>(g);
+    const ways = [new QueueNode<number>(g), new QueueNode<number>(g), meeting];
+    for (const way of ways.slice(0, 2)) makeEdge(way, meeting);
+    for (const stretch of [1, 100]) {
+      for (const n of range(3000)) ways[Math.floor(n / stretch) % 3].tryPut(n);
+      assertEquals(takeAll(meeting), range(3000));
+    }
+  });
+
   test("of a for await loop leaves the rest in its queue, for gets, edges and later loops", async (g) => {
     const queue = queueInto(g, new FunctionNode(g, serial, echo));
     const results = new QueueNode<number>(g);
