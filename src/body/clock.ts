@@ -24,7 +24,7 @@ export function isLate(deadline: number): boolean {
 /** Up to a millisecond behind. */
 export function isPast(deadline: number): boolean {
   const ms = wallMs();
-  if (ms === lastMs) return false;
+  if (ms !== lastMs) tick();
   lastMs = ms;
-  return tick() > deadline;
+  return lastTick > deadline;
 }

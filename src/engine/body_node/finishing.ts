@@ -15,7 +15,7 @@ import { failGraph, failMessage, newNotice, NoticeKind } from "../notices.ts";
 import { GraphRecord, isCancelled, Node, outletAt } from "../records.ts";
 import { emitAll } from "../routing.ts";
 import { cut, emitStaged, finishedIn, recount, redeem } from "../runs.ts";
-import { learnFromRun, learnFromWait } from "../sizing.ts";
+import { learnFromRun, learnFromWait, MOST_PER_RUN } from "../sizing.ts";
 import { recordSpan } from "../spans.ts";
 import { startClock, stopClock } from "./clocks.ts";
 import { isOrdered, placeResult, skipPlace } from "./ordering.ts";
@@ -160,11 +160,13 @@ function account(job: Address, count: number, { pieces }: Rules): void {
   const node = Job.node[job];
   const elapsed = Job.elapsedMs[wide(job)];
   const trace = GraphRecord.trace[Node.graph[node]];
+  const hasWaited = isFlight(job, here);
   Node.busyMs[wide(node)] += elapsed;
-  Body.isPrompt[node] = +(!isFlight(job, here) && Job.reservations[job] === 0);
+  Body.isPrompt[node] = +(!hasWaited && Job.reservations[job] === 0);
   if (trace !== 0) recordSpan(trace, job);
-  if (pieces === undefined) learnFromRun(node, count, elapsed);
-  else pieces.conclude(job);
+  if (pieces !== undefined) return pieces.conclude(job);
+  // However short the wait, a longer run would only have kept messages from the other slots.
+  learnFromRun(node, count, elapsed, hasWaited ? Node.runLimit[node] : MOST_PER_RUN);
 }
 
 /** For errors. */
