@@ -12,6 +12,8 @@ export interface Protocol {
   readonly singlePush?: boolean;
   /** True if a get only copies what it holds, so that a reservation need hold nothing back. */
   readonly lends?: boolean;
+  /** True if it refuses every offer, and looks into its senders instead. */
+  readonly reserves?: boolean;
   /** True if its outbox is in the order of leaving, so that a successor may borrow from it. */
   readonly isFifo?: boolean;
   /** True if it refuses what its successors refuse. */

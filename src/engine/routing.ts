@@ -67,10 +67,16 @@ export function broadcast(outlet: Address, message: Address): boolean {
   if (refusals === undefined) return true;
   const delivered = refusals.length < Chain.size[outlet + Outlet.edges];
   for (const [edge, offered] of refusals) {
-    if (delivered) miss(Inlet.node[Edge.to[edge]], offered);
-    else if (offered !== message) discard(offered);
+    if (delivered && !willBePulled(edge)) miss(Inlet.node[Edge.to[edge]], offered);
+    else if (delivered || offered !== message) discard(offered);
   }
   return delivered;
+}
+
+/** Whether the sender keeps its value, and the receiver that refused it will come back for it. */
+function willBePulled(edge: Address): boolean {
+  const { reserves = false } = protocolOf(Inlet.node[Edge.to[edge]]);
+  return protocolOf(Outlet.node[Edge.from[edge]]).lends === true && (reserves || Edge.refused[edge] === 1);
 }
 
 /** Offers the message to successors until one takes it, passing over those that are full or have yet to prompt. */

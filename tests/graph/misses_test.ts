@@ -1,8 +1,18 @@
 import { assertEquals, assertStringIncludes } from "@std/assert";
-import { BroadcastNode, FunctionNode, Graph, makeEdge, serial, toTable, WriteOnceNode } from "@millrace/flow";
+import {
+  BroadcastNode,
+  FunctionNode,
+  Graph,
+  JoinNode,
+  makeEdge,
+  OverwriteNode,
+  serial,
+  toTable,
+  WriteOnceNode,
+} from "@millrace/flow";
 import { echo } from "../flows/bodies.ts";
 import { assertStats, warningsOf } from "../support/checks.ts";
-import { putAll, queueAfter, takeAll } from "../support/graphs.ts";
+import { putAll, queueAfter, queueInto, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 
 suite("A successor that refuses what another takes", (test) => {
@@ -25,6 +35,18 @@ suite("A successor that refuses what another takes", (test) => {
       assertEquals(toTable(g).split("\n").map((line) => line.split(" ").at(-1)), ["missed", "0", "2", "0"]);
     });
   }
+
+  test("has not missed a value that it goes on to pull", async (g) => {
+    const [value, join] = [
+      new OverwriteNode<number>(g),
+      new JoinNode<[number, number]>(g, { inputs: 2, policy: "reserving" }),
+    ];
+    makeEdge(value, join.inputPorts[0]);
+    queueInto(g, join.inputPorts[1], [2]);
+    const [all, pairs] = [queueAfter(g, value), queueAfter(g, join)];
+    assertEquals(await warningsOf(() => (value.tryPut(1), g.waitForAll())), []);
+    assertEquals([takeAll(all), takeAll(pairs), statsOf(g, join).missed], [[1], [[1, 2]], 0]);
+  });
 
   test("warns once without onMiss, and has missed nothing that all refused", async () => {
     const g = new Graph({ onDrop() {} });

@@ -19,6 +19,7 @@ import { continueLater } from "./holder.ts";
 export const reservingJoinProtocol: Protocol = {
   kind: "join",
   relays: true,
+  reserves: true,
   mayRefuse: () => true,
   /** An offer is refused, but tells the join to look. */
   accept(inlet, message) {
