@@ -32,6 +32,8 @@ export type Partials<T> = [from: number, to: number, values: T[]];
 
 /** A thread claims one unit of its piece, and each time this many times more, so that others can take over the rest. */
 const GROWTH = 4;
+/** The count goes below 0 by what is claimed in vain, and must not wrap. */
+const MOST_CLAIMED = 2 ** 28;
 
 /** Each thread's own: a site's `state` is the range of its loop, and each body has a copy of `sweep`. */
 interface Known {
@@ -61,7 +63,7 @@ export function visitPiece(threadedBody: AnyBody, unit: unknown, { job, site }: 
   const visit = range.isWhole ? visitWhole : sweepFor(range.body ? undefined : body);
   const paused: Paused = { promise: undefined };
   let index = start;
-  for (let units = 1; units > 0; units = mustEnd(job, site) ? 0 : claim(job, GROWTH * units)) {
+  for (let units = 1; units > 0; units = mustEnd(job, site) ? 0 : claim(job, Math.min(GROWTH * units, MOST_CLAIMED))) {
     const end = Math.min(count, index + units * grain);
     // It stops early only at the end of a unit.
     do index = visit(body, range, small(index), small(end), Job.isCut, job, hasToEnd, paused); while (

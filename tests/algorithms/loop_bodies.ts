@@ -51,3 +51,7 @@ export const inexact = threaded(import.meta, async () => {
     ...sorted,
   ];
 });
+
+export const measure = threaded(import.meta, (first: number, last: number, total: BigInt64Array) => {
+  Atomics.add(total, 0, BigInt(last - first));
+});

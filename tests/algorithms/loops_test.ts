@@ -1,7 +1,10 @@
 import { Buffer } from "node:buffer";
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { parallelFor, parallelForRange, parallelScan, parallelSort, run } from "@millrace/flow";
+import { Message } from "../../src/memory/message.ts";
+import { Word } from "../../src/memory/struct.ts";
 import { openGraphs } from "../../src/owner/core.ts";
+import { defineLate, negate } from "../faults/modules/conditional.ts";
 import { gate, open, reaches } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
@@ -69,6 +72,19 @@ suite("Loops, one after another and at once", (test, threads) => {
     open(held);
     await loop;
   }, { minThreads: 2 });
+
+  test("cover a range of more indices than a word can count", async () => {
+    const total = new BigInt64Array(new SharedArrayBuffer(8));
+    await parallelForRange(0, 2 ** 38, bodies.measure, { data: total });
+    assertEquals(total[0], 2n ** 38n);
+  });
+
+  test("leave the heap sound when a piece is taken back before it has started", async () => {
+    // Its module is there already, so no patrol comes between the claim and the failure.
+    await run(negate, 1).catch(() => {});
+    await assertRejects(() => parallelFor(0, 1000, defineLate()), Error, "unconditionally");
+    assertEquals([...Word.at.subarray(0, Message.words)], range(Message.words).fill(0));
+  }, { minThreads: 1, maxThreads: 1, runSize: 64 });
 
   test("give the same inside a body as on the owner, to the last bit", async () => {
     assertEquals(await run(bodies.inexact), await bodies.inexact());

@@ -53,8 +53,9 @@ const pieces: Pieces = {
 
   takeBack(job) {
     const units = Atomics.exchange(Job.unclaimed, job, 0);
-    if (units <= 0) return;
     const message = Queue.head[job + Job.messages];
+    // A piece that was never started has gone back whole.
+    if (units <= 0 || message === 0) return;
     leaveOver(Job.node[job], Message.number[wide(message)] + (Message.units[message] -= units), units);
     touch(Job.node[job]);
   },
