@@ -3,7 +3,7 @@
 import { excessReleaseError, releaseHolds, releaseWait, reserveWait, takeForgiven } from "../engine/holds.ts";
 import { Job } from "../engine/jobs.ts";
 import { GraphRecord } from "../engine/records.ts";
-import { type Address, wide } from "../memory/struct.ts";
+import { wide } from "../memory/struct.ts";
 import { here } from "../scheduler/seat.ts";
 import type { Attempt } from "./context.ts";
 import type { BodyPort, Emitter } from "./emitter.ts";
@@ -19,14 +19,26 @@ export interface Gateway<in Out> extends BodyPort<Out> {
 
 export function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown> {
   const { origin } = emitter;
+  /** What a gateway that belongs to no body has reserved. */
+  let own = 0;
+  const release = (): boolean => {
+    if (attempt && attempt.forgiven > 0 && attempt.forgiven === attempt.reservations) {
+      attempt.forgiven--;
+      takeForgiven(origin.graph);
+      return true;
+    }
+    // Whose reservation it means is not known, and taking one that still holds could end the wait too soon.
+    if (!attempt && own <= 0 && takeForgiven(origin.graph)) return true;
+    own = Math.max(0, own - 1);
+    return releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call));
+  };
   const change = (by: 1 | -1): boolean =>
     origin.closed || section(() => {
       if (!emitter.isOpen()) return true;
-      if (by === 1) reserveWait(origin.graph, origin.node, emitter.liveCall());
-      else if (attempt && attempt.forgiven > 0 && attempt.forgiven === attempt.reservations) {
-        redeemForgiven(origin.graph, attempt);
-      } else if (!releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call))) {
-        return false;
+      if (by === -1 && !release()) return false;
+      if (by === 1) {
+        own++;
+        reserveWait(origin.graph, origin.node, emitter.liveCall());
       }
       if (attempt?.isOver === false) Job.reservations[attempt.job] += by;
       attempt?.countReservation(by);
@@ -51,9 +63,4 @@ export function forgiveHolds(attempt: Attempt): void {
     GraphRecord.forgiven[wide(site.graph)] += attempt.forgiven;
     Job.reservations[job] = 0;
   });
-}
-
-function redeemForgiven(graph: Address, attempt: Attempt): void {
-  attempt.forgiven--;
-  takeForgiven(graph);
 }

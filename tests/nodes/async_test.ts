@@ -239,6 +239,20 @@ suite("AsyncNode", (test) => {
     await g.waitForAll();
   });
 
+  test("a late release through the node's gateway is taken for that of the body that threw", async (g) => {
+    const node = new AsyncNode<boolean, never>(g, serial, (fails, gateway) => {
+      gateway.reserveWait();
+      if (fails) throw new Error("After the work began");
+    }, { onError() {} });
+    [true, false].forEach(node.tryPut);
+    await eventually(() => statsOf(g, node).completed === 1);
+    node.gateway.releaseWait();
+    const idle = g.waitForAll();
+    assert(await isPending(idle));
+    node.gateway.releaseWait();
+    await idle;
+  });
+
   test("a reservation that dies with its thread fails the graph, which a reset revives", async (g) => {
     const go = counter();
     const node = new AsyncNode(g, serial, bodies.dieLater, { name: "doomed" });
