@@ -98,7 +98,11 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
 
   run(job: Address, deadline: number): Promise<unknown> | void {
     if (this.#body === undefined || hasNewNeeds()) return this.#loadAndRun(job, deadline);
-    this.refreshState();
+    try {
+      this.refreshState();
+    } catch (error) {
+      return storeFailure(job, Progress.cannotRun, error, !isMain);
+    }
     this.deadline = deadline;
     Job.startedAt[wide(job)] = lastTick;
     return followRun(job, this.#runFrom(job, Queue.head[job + Job.messages]), this);
@@ -130,9 +134,10 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
   /** Takes a fresh working copy of `state` if the last has ended. */
   refreshState(): void {
     if (this.#epoch === Body.epoch[this.node]) return;
-    this.#epoch = Body.epoch[this.node];
+    const epoch = Body.epoch[this.node];
     this.#stateIsLost = Body.stateLost[this.node] === 1;
     this.state = firstState(this.node);
+    this.#epoch = epoch;
   }
 
   #loadAndRun(job: Address, deadline: number): Promise<unknown> | void {

@@ -80,7 +80,12 @@ export abstract class PerThread<T> extends Ticketed {
     const { threads } = this.#inEntry((entry) => (LocalEntry.isClosed[entry] = 1, holdersOf(registrationsIn(entry))));
     const startedIn = pool;
     try {
-      await this.#endOn(threads);
+      // A value that dies with its thread meanwhile has ended too.
+      await allOrFirstFailure(
+        threads.map((thread) =>
+          endOn(thread, id, id).catch((error) => thread?.fate ? undefined : Promise.reject(error))
+        ),
+      );
     } finally {
       if (pool === startedIn) locked(() => removeInstance(findInstance(id)));
     }
@@ -179,11 +184,7 @@ export abstract class PerThread<T> extends Ticketed {
   protected async endAll(): Promise<void> {
     const { threads, lost } = this.holders("clear");
     if (lost.length > 0) locked(() => lost.forEach(unregister));
-    await this.#endOn(threads);
-  }
-
-  #endOn(threads: Holders["threads"]): Promise<void> {
-    return allOrFirstFailure(threads.map((thread) => endOn(thread, this.#id || this.recipe.ref, this.#id || this)));
+    await allOrFirstFailure(threads.map((thread) => endOn(thread, this.#id || this.recipe.ref, this.#id || this)));
   }
 
   #isOpen(): boolean {
@@ -194,11 +195,8 @@ export abstract class PerThread<T> extends Ticketed {
   /** Calls `use` under the lock with the instance's entry. */
   #inEntry<Result>(use: (entry: Address) => Result): Result {
     const refuse = (): never => {
-      throw new Error(
-        `Cannot use an instance of ${
-          this.#recipe ? describeLocal(this.#recipe.ref) : "a thread-local"
-        } as it is closed`,
-      );
+      const name = this.#recipe ? describeLocal(this.#recipe.ref) : "a thread-local";
+      throw new Error(`Cannot use an instance of ${name} as it is closed`);
     };
     if (!hasHeap()) refuse();
     return locked(() => {

@@ -49,11 +49,8 @@ function replicaOf(value: unknown, seen: Map<object, unknown>, path: string): un
     const field = Object.getOwnPropertyDescriptor(value, key)!;
     // An instance's own function is most likely an arrow, which would go on changing the original.
     if (!isPlain && typeof field.value === "function" && /\bthis\b/.test(`${field.value}`) && !field.value.prototype) {
-      throw new Error(
-        `the function at ${path}.${
-          String(key)
-        } is tied to its instance. Make it a method, or give the class a clone() method`,
-      );
+      const remedy = "Make it a method, or give the class a clone() method";
+      throw new Error(`the function at ${path}.${String(key)} is tied to its instance. ${remedy}`);
     }
     if ("value" in field) Object.assign(field, { value: of(field.value, `.${String(key)}`), writable: true });
     Object.defineProperty(shell, key, field);

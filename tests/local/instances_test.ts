@@ -1,11 +1,12 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { parallelFor, run, shutdown } from "@millrace/flow";
-import { counter, valueOf } from "../support/gates.ts";
+import { blocked } from "../flows/bodies.ts";
+import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
-import * as bodies from "./instance_bodies.ts";
 import { bins, single, tallies, type Tally } from "./instance_definitions.ts";
+import * as bodies from "./instance_bodies.ts";
 
 const add = (a: Tally, b: Tally): Tally => ({ ...a, count: a.count + b.count });
 
@@ -61,6 +62,16 @@ suite("Instances of thread-locals and buckets", (test) => {
     await assertRejects(() => tally.combine(add), Error, "lost");
     assertEquals(own.values().map(([n]) => n), [1]);
     await Promise.all([tally.close(), own.close()]);
+  }, { minThreads: 1, maxThreads: 1, ownPool: true });
+
+  test("close although a thread is replaced meanwhile", async () => {
+    const [tally, held] = [tallies.instance({ job: 0 }), gate()];
+    await run(bodies.use, { set: tally });
+    const stuck = assertRejects(() => run(blocked, 0, { data: held, timeout: 200 }), DOMException);
+    await reaches(held.entered);
+    await tally.close();
+    await stuck;
+    open(held);
   }, { minThreads: 1, maxThreads: 1, ownPool: true });
 
   test("end with the pool", async () => {

@@ -1,6 +1,6 @@
 /** What a program that comes from oneTBB takes for granted. */
 
-import { assertEquals, assertInstanceOf, assertNotStrictEquals, assertThrows } from "@std/assert";
+import { assertEquals, assertInstanceOf, assertNotStrictEquals, assertRejects, assertThrows } from "@std/assert";
 import { ContinueNode, flatten2d, FunctionNode, JoinNode, serial } from "@millrace/flow";
 import { putAll, range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
@@ -64,6 +64,18 @@ suite("As in oneTBB", (test) => {
     }
     const node = new FunctionNode(g, serial, next, { state: { secret: new Cloneable() } });
     assertEquals([await g.call(node, 0, node), await g.call(node, 0, node)], [[1], [2]]);
+  });
+
+  test("a clone method that throws fails the graph", async (g) => {
+    let copies = 0;
+    class Fickle extends Secret {
+      clone(): Fickle {
+        if (++copies > 1) throw new Error("No more");
+        return new Fickle();
+      }
+    }
+    new FunctionNode(g, serial, () => {}, { state: new Fickle() }).tryPut(0);
+    await assertRejects(() => g.waitForAll(), Error, "No more");
   });
 
   test("a continue node takes every signal, whatever its policy", async (g) => {
