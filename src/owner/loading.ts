@@ -2,13 +2,13 @@
 
 import { section } from "../body/section.ts";
 import { allRegistrations, seatOf } from "../local/directory.ts";
-import { type Address, onAttach } from "../memory/struct.ts";
+import { type Address, onAttach, wide } from "../memory/struct.ts";
 import { now, warnOnce } from "../runtime/host.ts";
 import { bitOf } from "../scheduler/imports.ts";
 import { type ModuleRef, toolPhrase } from "../scheduler/modules.ts";
 import { maxConcurrency, requiresThreads } from "../scheduler/pool.ts";
 import { type CodeRef, obstacleFor } from "../scheduler/registry.ts";
-import { here, Seat, seats } from "../scheduler/seat.ts";
+import { hasWorkInHand, here, Seat, seats } from "../scheduler/seat.ts";
 import { retire } from "./watchdog.ts";
 
 /** A thread gets this long to import a module, and so many times what the owner can have taken, up to `mostMs`. */
@@ -54,7 +54,8 @@ function renewFor(module: ModuleRef): void {
   if (last === undefined && !isRebuilt) return;
   const hasFailed = (seat: Address): boolean =>
     (Atomics.load(Seat.failedImports, seat) & bitOf(module)) !== 0 &&
-    // One with values to lose tries again as it is.
+    // One with work or values to lose tries again as it is.
+    !hasWorkInHand(seat) &&
     !allRegistrations().some((registration) => seatOf(registration) === seat);
   section(() => {
     for (const seat of seats()) {
@@ -62,6 +63,7 @@ function renewFor(module: ModuleRef): void {
       if (seat === here || !isOutdated) continue;
       retire(seat, new Error(`Pool thread ${Seat.index[seat]} was replaced, to import ${module.url} afresh`));
       Seat.isStale[seat] = 1;
+      Seat.staleAt[wide(seat)] ||= now();
     }
   });
 }

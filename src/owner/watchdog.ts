@@ -32,6 +32,8 @@ import type { Home } from "./vertex.ts";
 
 /** A retiring thread whose event loop stands still for this long, outside any synchronous body, is taken to be stuck in its stray. */
 const SILENCE_MS = 3000;
+/** How long a thread with a module's old code has to finish its work. */
+const STALE_MS = 10_000;
 
 /** The seats to be given up, and why. */
 type Doomed = Map<Address, Error>;
@@ -140,10 +142,9 @@ function checkImport(seat: Address, time: number, doomed: Doomed): boolean {
   if (job === undefined) return false;
   const node = Job.node[job];
   if (time - (Job.loadingSince[wide(job)] ||= time) < Body.importMs[node]) return true;
+  const seconds = Math.round(Body.importMs[node] / 1000);
   const cause = new Error(
-    `A pool thread has not finished importing ${modulesOf(node)} after ${
-      Math.round(Body.importMs[node] / 1000)
-    } seconds. ` +
+    `A pool thread has not finished importing ${modulesOf(node)} after ${seconds} seconds. ` +
       "Every pool thread runs that module's top level: put what waits for the owner alone under `if (isMain)`",
   );
   failGraph(newNotice(NoticeKind.threw, node, 0, storeReference(cause)));
@@ -192,7 +193,9 @@ function tendStrays(seat: Address): boolean {
 
 function mayRetire(seat: Address): boolean {
   const hasNothingLeft = !hasWorkInHand(seat) && (Seat.pins[seat] === 0 || Seat.hasPacked[seat] === 1);
-  return hasNothingLeft || now() - Seat.answeredAt[wide(seat)] > SILENCE_MS;
+  // The old code's work might never end, or wait for the new code's.
+  const isInTheWay = Seat.isStale[seat] === 1 && now() - Seat.staleAt[wide(seat)] > STALE_MS;
+  return hasNothingLeft || isInTheWay || now() - Seat.answeredAt[wide(seat)] > SILENCE_MS;
 }
 
 function replacedError(seat: Address, node: Address): Error {

@@ -89,15 +89,11 @@ function routeOf(meta: ModuleMeta, bundled: Bundled | undefined): Route {
 export function changedError({ url, route }: ModuleRef): Error {
   const newest = (): string => filesOf(url).sort((a, b) => b.changedAt - a.changedAt)[0]?.path ?? url;
   const changed = route.kind === "bundle" ? route.entry : newest();
-  return new Error(
-    `A pool thread would not run the same ${url} as its owner${
-      toolPhrase(route)
-    }, as ${changed} has changed since the ` +
-      "owner loaded it. Restart the program",
-  );
+  const problem = `A pool thread would not run the same ${url} as its owner${toolPhrase(route)}`;
+  return new Error(`${problem}, as ${changed} has changed since the owner loaded it. Restart the program`);
 }
 
-export function toolPhrase({ kind }: Route): string {
-  const tool = toolName() ?? (kind === "vite" ? "Vite" : undefined);
+export function toolPhrase(route?: Route): string {
+  const tool = toolName() ?? (route?.kind === "vite" ? "Vite" : undefined);
   return tool === undefined ? "" : ` under ${tool}`;
 }

@@ -122,11 +122,10 @@ function isSame(ours: CodeRef, owners: CodeRef): boolean {
 }
 
 export function mismatchError({ label, index, module: { url, route } }: CodeRef): Error {
+  const where = `as definition ${index + 1} of ${url}${toolPhrase(route)}`;
   return new Error(
-    `A pool thread did not find ${label} as definition ${index + 1} of ${url}${
-      toolPhrase(route)
-    }. Call threaded() and ` +
-      "its kin unconditionally at the top level of the module, outside any function and any `if (isMain)`. If a " +
-      "bundler has transformed the module, use @millrace/flow/plugin",
+    `A pool thread did not find ${label} ${where}. Call threaded() and its kin unconditionally at the top level of ` +
+      "the module, outside any function and any `if (isMain)`. If a bundler has transformed the module, use " +
+      "@millrace/flow/plugin",
   );
 }

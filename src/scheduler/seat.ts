@@ -36,8 +36,9 @@ export const Seat = struct({
   pins: "int",
   /** Set while other threads have tired of leaving work to it. */
   lags: "int",
-  /** Set once the owner wants it replaced, as it has modules that it cannot import afresh. */
+  /** Set once the owner wants it replaced, as it has modules that it cannot import afresh, and when. */
   isStale: "int",
+  staleAt: "float",
   /** For a retiring thread: set once it has handed over its nodes' `state`, and when the owner last knew it to answer. */
   hasPacked: "int",
   answeredAt: "float",
@@ -163,10 +164,10 @@ export function isBehind(seat: Address): boolean {
   return Peer.standing[seat + Seat.peer] !== Standing.current;
 }
 
-/** A retiring thread takes more only if no other can, and its work in hand might be waiting for that. */
+/** A retiring thread takes more only if no other can, and its work in hand might wait for that. A stale one never does. */
 export function servesPool(seat: Address): boolean {
   if (seat === ownerSeat()) return Pool.ownerRunsPool[POOL] === 1;
-  if (isBehind(seat)) return false;
+  if (isBehind(seat) || Seat.isStale[seat] === 1) return false;
   return !isRetiring(seat) ||
     (hasWorkInHand(seat) && seats().every((other) => other === ownerSeat() || isRetiring(other)));
 }

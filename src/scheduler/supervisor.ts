@@ -198,12 +198,11 @@ export class Supervisor {
 
   /** The owner takes the pool's tasks only to fail them. */
   #fail(cause: Error, lastResort = "Or run without threads, with configure({ threads: 0 })"): void {
+    const entry = this.#charter.entry() ?? "the library";
     this.failure = new Error(
-      `The pool's threads cannot start${
-        toolPhrase({ kind: "native" })
-      }: ${cause.message}. Each must be able to import ${this.#charter.entry() ?? "the library"}` +
-        ": bundle with @millrace/flow/plugin and keep its output together, or bundle as an ES module and keep top-level " +
-        `work under \`if (isMain)\`. On Deno pass --allow-read. ${lastResort}`,
+      `The pool's threads cannot start${toolPhrase()}: ${cause.message}. Each must be able to import ${entry}: ` +
+        "bundle with @millrace/flow/plugin and keep its output together, or bundle as an ES module and keep " +
+        `top-level work under \`if (isMain)\`. On Deno pass --allow-read. ${lastResort}`,
       { cause },
     );
     this.#handPoolToOwner();

@@ -36,6 +36,36 @@ const tools = {
 };
 
 describe("A reload", { concurrency: 2 }, () => {
+  it("lets the old code finish, and never gives its thread the new code's work", async () => {
+    const bodies = (rate: number): string =>
+      `import { threaded } from "@millrace/flow";
+      export const rate = threaded(import.meta, async (word) => {
+        if (word) Atomics.store(word, 0, 1), await Atomics.waitAsync(word, 0, 1).value;
+        return ${rate};
+      });`;
+    const project = projectWith({
+      "bodies.ts": bodies(1),
+      "app.js": `import fs from "node:fs";
+        import { setImmediate } from "node:timers/promises";
+        import { createServer } from "vite";
+        import { configure, run } from "@millrace/flow";
+        configure({ threads: 1 });
+        const server = await createServer({ server: { middlewareMode: true, ws: false, watch: null } });
+        const word = new Int32Array(new SharedArrayBuffer(4));
+        const old = run((await server.ssrLoadModule("/bodies.ts")).rate, word);
+        while (Atomics.load(word, 0) === 0) await setImmediate();
+        fs.writeFileSync("bodies.ts", ${JSON.stringify(bodies(2))});
+        server.environments.ssr.moduleGraph.invalidateAll();
+        const fresh = run((await server.ssrLoadModule("/bodies.ts")).rate);
+        await Promise.race([fresh, new Promise((resolve) => setTimeout(resolve, 100))]);
+        Atomics.store(word, 0, 2);
+        Atomics.notify(word, 0);
+        console.log([await old, await fresh].join());
+        await server.close();`,
+    });
+    await project.prints("1,2\n", NODE, "app.js");
+  });
+
   for (const [name, line] of Object.entries(tools)) {
     it(`under ${name} runs the new code, and leaves no threads behind`, async () => {
       const project = projectWith(files);
