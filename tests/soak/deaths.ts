@@ -13,8 +13,8 @@ export interface Plan {
   readonly retries: number;
 }
 
-/** The kinds that only the parallel algorithms make. */
-const ALGORITHM_KINDS = 4;
+/** This kind, and those that are listed after it, are made only by algorithms and flows. */
+const FIRST_OWN_KIND = "parallelFor";
 
 export async function runWithDeaths(plan: Plan): Promise<string> {
   const { messages, kills, retries } = plan;
@@ -49,8 +49,9 @@ export async function runWithDeaths(plan: Plan): Promise<string> {
   assert([tallies.first, tallies.last].every((node) => onLastRoute(node.tryGet()!.value)));
   const { nodes } = g.snapshot();
   assertEquals(nodes.filter(({ running }) => running > 0), []);
-  const kinds = new Set(protocols.slice(0, -ALGORITHM_KINDS).map(({ kind }) => kind));
-  assertEquals(new Set(nodes.map(({ kind }) => kind)), kinds, "The mill lacks a kind of node");
+  const kinds = protocols.map(({ kind }) => kind);
+  const usersKinds = new Set(kinds.slice(0, kinds.indexOf(FIRST_OWN_KIND)));
+  assertEquals(new Set(nodes.map(({ kind }) => kind)), usersKinds, "The mill lacks a kind of node");
   await g.close();
   return `${messages - missing.length} results and ${failures.length} reported failures, ${kills} threads killed`;
 }
