@@ -45,6 +45,7 @@ function instances(count: number): Side {
     let used = 0;
     return {
       async run(): Promise<Reading> {
+        used = 0;
         await Promise.all(Array.from({ length: 100 }, async () => {
           for (let made = 0; made < count / 100; made++) {
             const table = bodies.localTable.instance();

@@ -41,6 +41,7 @@ interface Known {
   readonly range: Range;
 }
 const sweeps = new WeakMap<AnyBody, typeof sweep>();
+const ownersStop = new Int32Array(1);
 
 function rangeAt(site: Site): Range {
   const serial = Loop.serial[site.node];
@@ -59,14 +60,13 @@ export function visitPiece(threadedBody: AnyBody, unit: unknown, { job, site }: 
   const start = unit as number * grain;
   const finishAt = (index: number): void => void (Job.units[job] = Math.ceil((index - start) / grain));
   const isCancelled = (): boolean => site.closed || GraphRecord.cancelled[site.graph] === 1;
-  const hasToEnd = isMain ? () => isLate(site.deadline) : undefined;
-  const visit = range.isWhole ? visitWhole : sweepFor(range.body ? undefined : body);
+  const visit = range.isWhole ? visitWhole : isMain ? sweepOnOwner(job, site) : sweepFor(body);
   const paused: Paused = { promise: undefined };
   let index = start;
   for (let units = 1; units > 0; units = mustEnd(job, site) ? 0 : claim(job, Math.min(GROWTH * units, MOST_CLAIMED))) {
     const end = Math.min(count, index + units * grain);
     // It stops early only at the end of a unit.
-    do index = visit(body, range, small(index), small(end), Job.isCut, job, hasToEnd, paused); while (
+    do index = visit(body, range, small(index), small(end), Job.isCut, job, paused); while (
       index < end && paused.promise === undefined && (index % grain !== 0 || !mustEnd(job, site)) && !isCancelled()
     );
     if (paused.promise !== undefined) return finishUnit(paused.promise);
@@ -95,31 +95,39 @@ function sweep(
   to: number,
   stops: Int32Array,
   at: number,
-  hasToEnd: (() => boolean) | undefined,
   paused: Paused,
 ): number {
-  for (let index = from; index < to;) {
-    const result = body(first + index++ * step, data) as PromiseLike<unknown>;
-    if (typeof result === "object" && result !== null && typeof result.then === "function") {
-      paused.promise = result;
-      return index;
-    }
-    if (stops[at] === 1 || (hasToEnd !== undefined && hasToEnd())) return index;
+  if (from === to) return to;
+  const last = first + (to - 1) * step;
+  // With a second counter, Bun's compiler would keep one body's arithmetic from overlapping with the next's.
+  for (let value = first + from * step;; value += step) {
+    const result = body(value, data) as PromiseLike<unknown>;
+    if (typeof result === "object" && result !== null && typeof result.then === "function") paused.promise = result;
+    else if (value < last && stops[at] === 0) continue;
+    return Math.round((value - first) / step) + 1;
   }
-  return to;
 }
 
-const visitWhole: typeof sweep = (body, { first, data }, from, to, _stops, _at, _hasToEnd, paused) => {
+/** The owner cannot count on a patrol to stop it, so it looks after each index. */
+function sweepOnOwner(job: Address, site: Site): typeof sweep {
+  return (body, range, from, to, _stops, _at, paused) => {
+    const timed = (value: unknown, data: unknown): unknown => {
+      const result = body(value, data);
+      ownersStop[0] = +mustEnd(job, site);
+      return result;
+    };
+    return sweep(timed, range, from, to, ownersStop, 0, paused);
+  };
+}
+
+const visitWhole: typeof sweep = (body, { first, data }, from, to, _stops, _at, paused) => {
   const result = body(first + from, first + to, data);
   if (isThenable(result)) paused.promise = result;
   return to;
 };
 
-/** Closures come and go, and share the original. */
-function sweepFor(body: AnyBody | undefined): typeof sweep {
-  if (body === undefined) return sweep;
-  const probe = (copy: typeof sweep): number =>
-    copy(body, {} as Range, 0, 0, Job.isCut, 0, undefined, { promise: undefined });
+function sweepFor(body: AnyBody): typeof sweep {
+  const probe = (copy: typeof sweep): number => copy(body, {} as Range, 0, 0, Job.isCut, 0, { promise: undefined });
   if (!sweeps.has(body)) sweeps.set(body, specialise(sweep, probe));
   return sweeps.get(body)!;
 }
