@@ -17,7 +17,8 @@ interface WasmMemory {
 export type Reservation = ArrayBufferLike | { readonly memory: WasmMemory; readonly mostPages: number };
 
 const PAGE_BYTES = 65_536;
-const FIRST_PAGES = 256;
+/** 4 MiB, which is enough for most bounded graphs. Every thread counts it twice. */
+const FIRST_PAGES = 64;
 
 const { WebAssembly } = globalThis as unknown as {
   WebAssembly?: { Memory: new (limits: { initial: number; maximum: number; shared: true }) => WasmMemory };
