@@ -29,7 +29,7 @@ export class ReadAhead {
   /** It grows only with what has been consumed, so a short source is spread out, and a slow consumer is not outrun. */
   get partSize(): number {
     if (this.#isSingle) return 1;
-    const most = Math.min(this.#size, 1 + this.#consumed / this.#few, LIST_BYTES / this.#bytesPerItem);
+    const most = Math.min(this.#size, 1 + this.#consumed / this.#crew.threads, LIST_BYTES / this.#bytesPerItem);
     return Math.max(1, Math.floor(most));
   }
 
