@@ -9,15 +9,7 @@ import { now } from "../runtime/host.ts";
 import { isItems, type Items, openSource, type SourceReader } from "../runtime/source.ts";
 import { here, Seat } from "../scheduler/seat.ts";
 import { LIST_BYTES, ListWriter } from "../sources/list.ts";
-import {
-  type CountedPart,
-  loadPart,
-  type Part,
-  type PartReader,
-  problemOf,
-  readerOf,
-  slicePart,
-} from "../sources/parts.ts";
+import { countOf, type Part, type PartReader, problemOf, readerOf } from "../sources/parts.ts";
 import { CallContext, type Scope } from "./call_context.ts";
 import { isLate } from "./clock.ts";
 import { type AnyBody, type Attempt, isThenable } from "./context.ts";
@@ -67,7 +59,6 @@ export function shiftOf(attempt: Attempt): Shift {
 class Pass {
   readonly #shift: Shift;
   readonly #startedAt = now();
-  readonly #part: CountedPart;
   readonly #items: PartReader;
   readonly #steps: readonly Station[];
   readonly #results: ListWriter;
@@ -91,7 +82,7 @@ class Pass {
   constructor(shift: Shift, part: Part) {
     const { plan, bodies, copies, scope } = shift;
     this.#shift = shift;
-    this.#items = readerOf(this.#part = loadPart(part));
+    this.#items = readerOf(part);
     this.#steps = plan.steps.map(({ action, data, isBare }, step) => ({
       action,
       body: isBare ? (item) => bodies[step](item) : bodies[step],
@@ -116,6 +107,7 @@ class Pass {
   /** Nobody cuts a job that awaits, so from here on it goes by the clock. */
   async #runAfter(pending: Pending): Promise<Report> {
     const items = this.#items;
+    items.readAll?.();
     this.#hasAwaited = true;
     for (;; pending = this.#push(0, items.itemAt(this.#index))) {
       if (pending !== undefined) await pending;
@@ -242,9 +234,11 @@ class Pass {
   #report(): Report {
     this.#isOver = true;
     const { plan, sums } = this.#shift;
-    const [part, { count }, done] = [this.#part, this.#items, this.#index];
+    const done = this.#index;
+    const rest = this.#items.restFrom(done);
+    const left = countOf(rest);
     return {
-      count,
+      count: done + left,
       done,
       ms: now() - this.#startedAt,
       hasAwaited: this.#hasAwaited,
@@ -253,8 +247,8 @@ class Pass {
       results: this.#results.seal(),
       mishaps: this.#mishaps,
       evidence: this.#evidence.seal(),
-      problem: done === count ? problemOf(part) : undefined,
-      rest: done < count && !this.#hasStopped ? slicePart(part, done) : undefined,
+      problem: left === 0 ? problemOf(rest) : undefined,
+      rest: left > 0 && !this.#hasStopped ? rest : undefined,
       entered: this.#steps.map(({ entered }) => entered),
       thread: Seat.thread[here],
       sums: plan.handsIn ? sums.splice(0) : undefined,

@@ -6,7 +6,7 @@ export const MOST_LINE_BYTES: number = 128 * 2 ** 20;
 export const LINE_TOO_LONG = "the line is longer than 128 MiB. Read a file that has no lines with fileChunks";
 
 /** Longer text would be given pages of its own, which cost more than decoding it does. */
-const BYTES_PER_DECODE = 48 * 1024;
+export const BYTES_PER_DECODE: number = 48 * 1024;
 const LF = 10;
 const CR = 13;
 
@@ -15,6 +15,12 @@ export interface Format {
   readonly fatal: boolean;
   /** The length of the byte-order mark. */
   readonly skip: number;
+}
+
+export interface WholeLines {
+  readonly bytes: Uint8Array;
+  /** Why the next line cannot be read. */
+  readonly problem?: string;
 }
 
 export interface SplitLines {

@@ -114,6 +114,10 @@ export class ListReader {
     const { origins } = this.list;
     return typeof origins === "number" ? origins + index : origins[index];
   }
+
+  restFrom(index: number): List {
+    return sliceList(this.list, index, this.count);
+  }
 }
 
 export function sliceList({ values, ends, bytes, origins, problem }: List, from: number, to: number): List {

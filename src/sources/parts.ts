@@ -1,7 +1,8 @@
 /** A part is a stretch of a flow's items that goes to a thread as one message. Most kinds only say where they are. */
 
 import { type FileMark, LEAST_READ_BYTES, withFile } from "./files.ts";
-import { type Format, splitLines } from "./lines.ts";
+import { LineReader } from "./line_reader.ts";
+import type { Format } from "./lines.ts";
 import { type List, ListReader, sliceList } from "./list.ts";
 import { readStretch } from "./stretch.ts";
 
@@ -45,32 +46,35 @@ export interface RawLines {
 export type CountedPart = List | Numbers | Chunks;
 export type Part = CountedPart | Stretch | RawLines;
 
+/** Its items are taken in order, each once. */
 export interface PartReader {
+  /** It may grow as the last is taken, until `readAll`. */
   readonly count: number;
   itemAt(index: number): unknown;
   originAt(index: number): number;
+  /** Must be called before the thread turns to other work. */
+  readAll?(): void;
+  /** The items that have not been taken, which may be none. */
+  restFrom(index: number): CountedPart;
 }
 
 export function isCounted(part: Part): part is CountedPart {
   return part.kind !== "stretch" && part.kind !== "raw";
 }
 
-/** Reads and splits lines. Any other part is returned as it is. */
-export function loadPart(part: Part): CountedPart {
-  if (isCounted(part)) return part;
-  const { lines, problem } = part.kind === "raw"
-    ? splitLines(part.bytes, part.format)
-    : readStretch(part.file, part.format, part.start, part.end);
-  return { kind: "list", values: lines, origins: part.origin, problem };
-}
-
-export function readerOf(part: CountedPart): PartReader {
+export function readerOf(part: Part): PartReader {
   if (part.kind === "list") return new ListReader(part);
+  if (!isCounted(part)) {
+    const lines = part.kind === "raw" ? part : readStretch(part.file, part.format, part.start, part.end);
+    return new LineReader(lines, part.format, part.origin);
+  }
   const { from } = part;
-  const itemAt = part.kind === "numbers"
-    ? (index: number) => part.first + (from + index) * part.step
-    : chunkReader(part);
-  return { count: countOf(part), itemAt, originAt: (index) => from + index };
+  return {
+    count: countOf(part),
+    itemAt: part.kind === "numbers" ? (index) => part.first + (from + index) * part.step : chunkReader(part),
+    originAt: (index) => from + index,
+    restFrom: (index) => slicePart(part, index),
+  };
 }
 
 export function countOf(part: CountedPart): number {

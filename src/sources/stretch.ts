@@ -7,9 +7,8 @@ import {
   LINE_TOO_LONG,
   MOST_LINE_BYTES,
   nextLineStart,
-  type SplitLines,
-  splitLines,
   unitOf,
+  type WholeLines,
 } from "./lines.ts";
 
 /** How much more is read at first, to finish the last line. */
@@ -19,7 +18,8 @@ export const MOST_STRETCH_BYTES: number = 2 ** 20;
 /** It belongs to the thread, and spares each stretch the cost of fresh pages. */
 let scratch: Uint8Array | undefined;
 
-export function readStretch(file: FileMark, format: Format, start: number, end: number): SplitLines {
+/** The bytes are good until this thread reads its next stretch. */
+export function readStretch(file: FileMark, format: Format, start: number, end: number): WholeLines {
   const unit = unitOf(format);
   // What comes just before the stretch says whether a line starts there.
   const lead = start === format.skip ? 0 : unit;
@@ -28,7 +28,7 @@ export function readStretch(file: FileMark, format: Format, start: number, end: 
     let room = (scratch ??= new Uint8Array(MOST_STRETCH_BYTES + 2 * SLACK_BYTES)).subarray(0, limit + SLACK_BYTES);
     let bytes = room.subarray(0, read(room, start - lead));
     const first = lead === 0 ? 0 : nextLineStart(bytes, lead, format);
-    if (first < 0 || first >= limit) return { lines: [] };
+    if (first < 0 || first >= limit) return { bytes: new Uint8Array() };
     let last = nextLineStart(bytes, limit, format);
     const lastStart = last < 0 ? lastLineStart(bytes, format) : 0;
     while (last < 0 && bytes.length === room.length && bytes.length - lastStart <= MOST_LINE_BYTES + 2 * unit) {
@@ -39,8 +39,7 @@ export function readStretch(file: FileMark, format: Format, start: number, end: 
       last = nextLineStart(bytes, searched, format);
     }
     if (last < 0) last = bytes.length;
-    if (last - lastStart <= MOST_LINE_BYTES) return splitLines(bytes.subarray(first, last), format);
-    const { lines, problem = LINE_TOO_LONG } = splitLines(bytes.subarray(first, lastStart), format);
-    return { lines, problem };
+    if (last - lastStart <= MOST_LINE_BYTES) return { bytes: bytes.subarray(first, last) };
+    return { bytes: bytes.subarray(first, lastStart), problem: LINE_TOO_LONG };
   });
 }

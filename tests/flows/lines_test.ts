@@ -40,7 +40,8 @@ test("stretches of any size have each line once", () =>
         const file = { name: path, path, size: bytes.length, inode: statSync(path).ino };
         const lines: string[] = [];
         for (let start = format.skip; start < bytes.length; start += size) {
-          lines.push(...readStretch(file, format, start, Math.min(bytes.length, start + size)).lines);
+          const stretch = readStretch(file, format, start, Math.min(bytes.length, start + size));
+          lines.push(...splitLines(stretch.bytes, format).lines);
         }
         assertEquals(lines, await byReadline(text));
       }),
