@@ -13,7 +13,7 @@ import { Job, Progress } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
 import { Node, Status } from "./records.ts";
 import { relieve } from "./runs.ts";
-import { backlogMs, LEAD_MS, WAKE_MS } from "./sizing.ts";
+import { backlogMs, HUNGER_MS, WAKE_MS } from "./sizing.ts";
 
 /** How many times in a row a thread follows its own results before it serves the head of the lane. */
 const MAX_BYPASSES = 8;
@@ -87,16 +87,20 @@ export function steal(): void {
 function isShareable(job: Address): boolean {
   const node = Job.node[job];
   return Job.isCut[job] === 0 && Job.inline[job] === 0 && Task.home[node] === ANY_THREAD &&
-    Node.running[node] < Node.concurrency[node] &&
-    Math.max(Job.unstarted[job], Job.unclaimed[job]) * Node.eachMs[wide(node)] > WAKE_MS / 2;
+    Node.running[node] < Node.concurrency[node] && unstartedMs(job) > WAKE_MS / 2;
+}
+
+function unstartedMs(job: Address): number {
+  return Math.max(0, Job.unstarted[job], Job.unclaimed[job]) * Node.eachMs[wide(Job.node[job])];
 }
 
 /** Judged by the first task in line, and by the jobs at work. */
 export function isPoolHungry(): boolean {
-  if (backlogMs(firstIn(POOL + Pool.lane)) >= LEAD_MS) return false;
+  if (backlogMs(firstIn(POOL + Pool.lane)) >= HUNGER_MS) return false;
   for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {
     const job = Chain.head[link - Seat.member + Seat.jobs];
-    if (job !== 0 && Job.writtenOff[job] === 0 && backlogMs(Job.node[job]) >= LEAD_MS) return false;
+    if (job === 0 || Job.writtenOff[job] !== 0) continue;
+    if (backlogMs(Job.node[job]) + unstartedMs(job) / 2 >= HUNGER_MS) return false;
   }
   return true;
 }

@@ -23,6 +23,8 @@ const RUN_MS = 1;
 export const WAKE_MS = 0.1;
 /** About how long a sleeping owner needs to bring the pool more work. */
 export const LEAD_MS = 0.15;
+/** With more work than this for each thread, an owner that stayed awake for the results would only take a core from one. */
+export const HUNGER_MS = 0.075;
 /** A run ends once it has taken this much new memory, which its successors cannot begin to free before that. */
 export const RUN_BYTES: number = 16 * 1024;
 /** Claiming a run walks its messages under the lock. */
