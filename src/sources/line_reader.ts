@@ -2,9 +2,8 @@
 
 import { BYTES_PER_DECODE, type Format, nextLineStart, splitLines, type WholeLines } from "./lines.ts";
 import type { List } from "./list.ts";
-import type { PartReader } from "./parts.ts";
 
-export class LineReader implements PartReader {
+export class LineReader {
   count = 0;
   readonly #format: Format;
   readonly #origin: number;
