@@ -13,7 +13,7 @@ const BYTES_PER_VALUE = 8;
 export interface List {
   readonly kind: "list";
   /** Each item itself, or for one that is in `bytes`, its attachments. */
-  readonly values: readonly unknown[] | Float64Array;
+  readonly values: readonly unknown[] | Float64Array | Int32Array;
   /** Where in `bytes` each item's copy ends. An item that has none there ends where the one before it does. */
   readonly ends?: readonly number[];
   readonly bytes?: ArrayBuffer;
@@ -66,8 +66,7 @@ export class ListWriter {
     const ends = this.#ends;
     const bytes = ends && this.#region!.bytes.buffer.slice(0, ends.at(-1)) as ArrayBuffer;
     const origins = this.#keepsOrigins ? this.#origins : 0;
-    const areNumbers = this.#copies && this.count > 1 && this.#values.every((value) => typeof value === "number");
-    const values = areNumbers ? new Float64Array(this.#values as number[]) : this.#values;
+    const values = this.#copies && this.count > 1 ? packed(this.#values) : this.#values;
     const list: List = { kind: "list", values, ends, bytes, origins };
     this.#values = [];
     this.#origins = [];
@@ -130,6 +129,12 @@ export function sliceList({ values, ends, bytes, origins, problem }: List, from:
     origins: typeof origins === "number" ? origins + from : origins.slice(from, to),
     problem: to === values.length ? problem : undefined,
   };
+}
+
+/** Integers are kept apart, as a body that is given them as floats is compiled for floats, and runs slower. */
+function packed(values: unknown[]): List["values"] {
+  if (!values.every((value) => typeof value === "number")) return values;
+  return values.every((value) => Object.is(value | 0, value)) ? new Int32Array(values) : new Float64Array(values);
 }
 
 function isConstant(value: unknown): boolean {

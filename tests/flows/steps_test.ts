@@ -126,6 +126,13 @@ suite("A flow's steps and endings", (test, threads) => {
     assertEquals(results, items);
   });
 
+  test("carry a number that is no small integer among many that are", async () => {
+    for (const odd of [-0, 0.5, 2 ** 31, NaN]) {
+      const items = upTo(3000).with(2000, odd);
+      assertEquals((await parallelMap(items, bodies.echo)).filter((n, i) => !Object.is(n, items[i])), []);
+    }
+  });
+
   test("name an item or a result that cannot be copied", async () => {
     await assertRejects(() => parallelMap([1, () => 2], bodies.echo), TypeError, "a function");
     const inputs: number[] = [];
