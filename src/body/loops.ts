@@ -98,12 +98,13 @@ function sweep(
   paused: Paused,
 ): number {
   if (from === to) return to;
-  const last = first + (to - 1) * step;
+  // Short of the last value, as that may have been rounded up.
+  const limit = first + (to - 1) * step - Math.floor(step / 2);
   // With a second counter, Bun's compiler would keep one body's arithmetic from overlapping with the next's.
   for (let value = first + from * step;; value += step) {
     const result = body(value, data) as PromiseLike<unknown>;
     if (typeof result === "object" && result !== null && typeof result.then === "function") paused.promise = result;
-    else if (value < last && stops[at] === 0) continue;
+    else if (value < limit && stops[at] === 0) continue;
     return Math.round((value - first) / step) + 1;
   }
 }

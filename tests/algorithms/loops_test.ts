@@ -64,6 +64,13 @@ suite("Loops, one after another and at once", (test, threads) => {
     });
   });
 
+  test("stays within a range that is wider than the safe integers", async () => {
+    const seen: number[] = [];
+    const [end, step] = [Number.MAX_SAFE_INTEGER, 2 ** 52 + 1];
+    await parallelFor(-end, end, (index) => void seen.push(index), { step, grain: 4 });
+    assertEquals(seen.length, 4);
+  });
+
   test("spread slow indices over the threads, however quick the last loop was", async () => {
     await parallelFor(0, 1_000_000, bodies.blockIfAsked);
     const held = gate();
