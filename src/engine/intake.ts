@@ -17,12 +17,12 @@ import { roomAt } from "./room.ts";
 import { admitRun, offer } from "./routing.ts";
 import { Staging, unstage } from "./staging.ts";
 
-/** Whether a put here is sure to be accepted, and to run nothing on the spot. It holds until the graph's edges change. */
+/** Whether a put here is sure to be accepted, to keep its place, and to run nothing on the spot. It holds until the graph's edges change. */
 export function mayStageAt(inlet: Address): boolean {
   const node = Inlet.node[inlet];
   const { relays, mayRefuse, isLightweight } = protocolOf(node);
   if (roomAt(inlet) !== UNBOUNDED || mayRefuse?.(node) || (isLightweight?.(node) && runsOnOwner(node))) return false;
-  return !relays || !reaches(node, keepsRefused(node) ? Reach.lightweight : Reach.lightweight | Reach.refuser);
+  return !relays || !reaches(node, Reach.lightweight | Reach.twice | (keepsRefused(node) ? 0 : Reach.refuser));
 }
 
 /** The owner's next turn closes it again. Should that be long in coming, the sentry lets in what it holds. */

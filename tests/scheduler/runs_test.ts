@@ -209,6 +209,16 @@ suite("A long run", (define) => {
     }
   });
 
+  test("of direct puts keeps their order where two routes from one node meet", (g) => {
+    const [fan, meeting] = [new BroadcastNode<number>(g), new QueueNode<number>(g)];
+    for (const way of [new QueueNode<number>(g), new QueueNode<number>(g)]) {
+      makeEdge(fan, way);
+      makeEdge(way, meeting);
+    }
+    putAll(fan, range(3000));
+    assertEquals(takeAll(meeting), range(3000).flatMap((n) => [n, n]));
+  });
+
   test("of a for await loop leaves the rest in its queue, for gets, edges and later loops", async (g) => {
     const queue = queueInto(g, new FunctionNode(g, serial, echo));
     const results = new QueueNode<number>(g);
