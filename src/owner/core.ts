@@ -93,9 +93,9 @@ export class GraphCore {
     return this.closed || Atomics.load(GraphRecord.cancelled, this.address) === 1;
   }
 
-  /** Whether the owner may run users' code for a call. */
+  /** Whether the owner may run users' code for a call. Until a thread has taken work, it may yet have to take the pool's. */
   get needsContexts(): boolean {
-    return this.#hasClosures || Pool.ownerRunsPool[POOL] === 1 ||
+    return this.#hasClosures || Pool.ownerRunsPool[POOL] === 1 || Pool.claims[POOL] === 0 ||
       (this.handlers.onDrop ?? this.handlers.onMiss) !== undefined;
   }
 

@@ -12,7 +12,7 @@ import {
   range,
   run,
 } from "@millrace/flow";
-import { serial, unlimited, WriteOnceNode } from "@millrace/flow";
+import { SequencerNode, serial, unlimited, WriteOnceNode } from "@millrace/flow";
 import { nextTurn } from "../../src/runtime/host.ts";
 import { square } from "../flows/bodies.ts";
 import { suite } from "../support/harness.ts";
@@ -55,6 +55,13 @@ suite("Async context", (test) => {
     makeEdge(dropper, full);
     await assertOwn((id) => g.call(entry, id, join).then(() => heard[id]));
     assertEquals(heard[7].length, 4);
+  });
+
+  test("of a key function that screens a direct put is its node's", (g) => {
+    const seen = new Set<unknown>();
+    const node = user.run("maker", () => new SequencerNode(g, (n: number) => (seen.add(who()), n)));
+    user.run("putter", () => node.tryPut(0));
+    assertEquals([node.tryGet()?.value, [...seen]], [0, ["maker"]]);
   });
 
   test("of a signal's listener is its body's", async (g) => {

@@ -51,7 +51,7 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
   screen(port: number, value: unknown): boolean {
     this.refresh();
     try {
-      return !this.isTaken(this.keyOf(value, port), port);
+      return !this.isTaken(contextOf(this.node).run(() => this.keyOf(value, port)), port);
     } catch (error) {
       throw new NodeError(this.#vertex.name, error, value);
     }
