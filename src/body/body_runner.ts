@@ -121,9 +121,9 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
     answer.onSettled = () => {
       stopTimer?.();
       if (pool !== this.#pool) return attempt.end();
-      if (!isMain && Atomics.compareExchange(Job.verdict, job, Verdict.open, Verdict.settling) !== Verdict.open) {
+      if (Atomics.compareExchange(Job.verdict, job, Verdict.open, Verdict.settling) !== Verdict.open) {
         attempt.end(true);
-        return void Atomics.store(Job.verdict, job, Verdict.ended);
+        return isMain ? finish(job) : void Atomics.store(Job.verdict, job, Verdict.ended);
       }
       if (this.#record(answer)) Job.progress[job] = Progress.finished;
       recordElapsed(job);

@@ -1,5 +1,6 @@
 /** The gateway of an async node. */
 
+import { Body } from "../engine/body_node/record.ts";
 import { excessReleaseError, releaseHolds, releaseWait, reserveWait, takeForgiven } from "../engine/holds.ts";
 import { Job } from "../engine/jobs.ts";
 import { GraphRecord } from "../engine/records.ts";
@@ -21,14 +22,16 @@ export function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown>
   const { origin } = emitter;
   /** What a gateway that belongs to no body has reserved. */
   let own = 0;
+  const redeem = (): boolean =>
+    Body.forgiven[wide(origin.node)] > 0 && Body.forgiven[wide(origin.node)]-- > 0 && takeForgiven(origin.graph);
   const release = (): boolean => {
     if (attempt && attempt.forgiven > 0 && attempt.forgiven === attempt.reservations) {
       attempt.forgiven--;
-      takeForgiven(origin.graph);
+      redeem();
       return true;
     }
     // Whose reservation it means is not known, and taking one that still holds could end the wait too soon.
-    if (!attempt && own <= 0 && takeForgiven(origin.graph)) return true;
+    if (!attempt && own <= 0 && redeem()) return true;
     own = Math.max(0, own - 1);
     return releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call));
   };
@@ -61,6 +64,7 @@ export function forgiveHolds(attempt: Attempt): void {
     if (site.closed || attempt.isGivenUp) return;
     attempt.forgiven = releaseHolds(site.graph, here, site.node, call, attempt.reservations);
     GraphRecord.forgiven[wide(site.graph)] += attempt.forgiven;
+    Body.forgiven[wide(site.node)] += attempt.forgiven;
     Job.reservations[job] = 0;
   });
 }

@@ -8,7 +8,7 @@
 import { TIMEOUT_GRACE_MS, timeoutError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
 import { isOverdue, overdueFlights, stopClock } from "../engine/body_node/clocks.ts";
-import { modulesOf } from "../engine/body_node/finishing.ts";
+import { hasStoredAll, modulesOf } from "../engine/body_node/finishing.ts";
 import { loseState } from "../engine/body_node/pinning.ts";
 import { Body } from "../engine/body_node/record.ts";
 import { releaseHolds } from "../engine/holds.ts";
@@ -16,7 +16,7 @@ import { isFlight, Job, jobProtocolOf, jobsOf, moveJob, Progress, Verdict } from
 import { failGraph, newNotice, NoticeKind } from "../engine/notices.ts";
 import { relieveStalled } from "../engine/patrol.ts";
 import { Call, callOf, Graphs, Node } from "../engine/records.ts";
-import { runningCall } from "../engine/runs.ts";
+import { relieve, runningCall } from "../engine/runs.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { Queue } from "../memory/queue.ts";
@@ -90,14 +90,24 @@ function endGraces(time: number, doomed: Doomed): void {
   const busy = new Set<Address>();
   for (const seat of seats()) {
     for (const job of jobsOf(seat)) {
-      const call = Job.writtenOff[job] === 0 ? runningCall(job) : 0;
+      if (Job.writtenOff[job] !== 0 || !due.has(runningCall(job))) continue;
+      // Or the thread could move on to another call's message before it is stopped.
+      relieve(job);
+      const call = runningCall(job);
       if (!due.has(call)) continue;
       busy.add(call);
-      // A thread that is importing has started no body, and will pass this one over.
-      if (Job.progress[job] !== Progress.loading) giveUp(job, seat, cause, doomed);
+      if (!isInBody(job, time)) continue;
+      if (seat !== here && isFlight(job, seat)) giveUpFlight(job, seat, cause, cause);
+      else giveUp(job, seat, cause, doomed);
     }
   }
   for (const grace of graces) if (due.has(grace.call) && !busy.has(grace.call)) graces.delete(grace);
+}
+
+/** Not so while its thread imports, which has started no body, or records an outcome, unless that takes too long. */
+function isInBody(job: Address, time: number): boolean {
+  if (Job.progress[job] === Progress.loading || Job.progress[job] === Progress.threw || hasStoredAll(job)) return false;
+  return Job.verdict[job] !== Verdict.settling || time > (Job.seenAt[wide(job)] ||= time) + TIMEOUT_GRACE_MS;
 }
 
 /** A body on the owner cannot be stopped, and is only no longer waited for. */
@@ -119,6 +129,8 @@ function replaceAfter(inspect: (doomed: Doomed) => void): void {
       if (!living.includes(seat) || !tendStrays(seat)) causes.delete(seat);
       else if (mayRetire(seat)) doomed.set(seat, cause);
     }
+    // A body may yet end before its thread is stopped, which must not begin another.
+    for (const seat of doomed.keys()) Seat.isStale[seat] = 1;
   });
   doomed.forEach((cause, seat) => pool?.supervisor.abandon(seat, cause));
 }
@@ -185,8 +197,8 @@ function tendStrays(seat: Address): boolean {
     if (Atomics.load(Job.verdict, job) === Verdict.ended) jobProtocolOf(job).bury!(job);
   }
   // While a job lingers or loads, any other code may be what holds the thread.
-  const isInBody = members(seat + Seat.jobs).some((job) => Job.progress[job] === Progress.finished);
-  if (Seat.nudged[seat] === 0 || isInBody) Seat.answeredAt[wide(seat)] = now();
+  const isAtWork = members(seat + Seat.jobs).some((job) => Job.progress[job] === Progress.finished);
+  if (Seat.nudged[seat] === 0 || isAtWork) Seat.answeredAt[wide(seat)] = now();
   nudge(seat);
   return isRetiring(seat);
 }

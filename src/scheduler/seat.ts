@@ -36,7 +36,7 @@ export const Seat = struct({
   pins: "int",
   /** Set while other threads have tired of leaving work to it. */
   lags: "int",
-  /** Set once the owner wants it replaced, as it has modules that it cannot import afresh, and when. */
+  /** Set once the owner is sure to replace it, and if that is for modules that it cannot import afresh, when. */
   isStale: "int",
   staleAt: "float",
   /** For a retiring thread: set once it has handed over its nodes' `state`, and when the owner last knew it to answer. */

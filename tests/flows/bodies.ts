@@ -106,6 +106,16 @@ export const blockFor = threaded(import.meta, ([entered, released]: Counter[]) =
   blockUntil(released);
 });
 
+/** It becomes a flight, whose result then blocks as it is copied. */
+export const blockInResult = threaded(import.meta, async (counters: Counter[]) => {
+  await new Promise((resolve) => setTimeout(resolve));
+  return {
+    get value(): void {
+      return blockFor(counters);
+    },
+  };
+});
+
 export const halve = threaded(import.meta, (n: number, feeder: Feeder<number>) => {
   if (n % 2 === 0 && n > 0) feeder.add(n / 2);
   if (n === 4097) throw new Error("Too far");

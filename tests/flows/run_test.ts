@@ -1,9 +1,9 @@
 import { assert, assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
-import { FunctionNode, InputNode, makeEdge, run, serial, shutdown, unlimited } from "@millrace/flow";
+import { AsyncNode, FunctionNode, InputNode, makeEdge, run, serial, shutdown, unlimited } from "@millrace/flow";
 import { openGraphs } from "../../src/owner/core.ts";
 import { assertAborts, nodeErrorOf, warningsOf } from "../support/checks.ts";
-import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
-import { statsOf } from "../support/graphs.ts";
+import { bump, counter, type Gate, gate, open, pass, reaches, valueOf } from "../support/gates.ts";
+import { collect, statsOf } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
 import { eventually } from "../support/waits.ts";
@@ -95,6 +95,47 @@ suite("A call's grace", (test) => {
       assertEquals(valueOf(never), 0);
     }, { ownPool: true });
   });
+
+  test("shuts a closure out of the graph, before it settles and after", async (g) => {
+    const [controller, held] = [new AbortController(), gate()];
+    const accepted: boolean[] = [];
+    let putLater = (): void => {};
+    const node = new AsyncNode<number, number>(g, serial, async (n, gateway) => {
+      gateway.reserveWait();
+      putLater = () => void accepted.push(gateway.tryPut(n));
+      await pass(held);
+      putLater();
+    });
+    const seen = collect(g, node);
+    const aborted = g.call(node, 1, node, { signal: controller.signal, grace: 0 });
+    await reaches(held.entered);
+    controller.abort();
+    await assertAborts(aborted);
+    await g.waitForAll();
+    open(held);
+    await eventually(() => statsOf(g, node).running === 0);
+    putLater();
+    await g.waitForAll();
+    assertEquals([accepted, seen], [[false, false], []]);
+  });
+
+  test("spares the other bodies on the thread of one that is just ending", async (g) => {
+    const node = new FunctionNode(g, unlimited, bodies.waitFor);
+    const ending = new FunctionNode(g, serial, bodies.blockInResult);
+    const witness = new FunctionNode(g, serial, (held: Gate) => pass(held));
+    const [controller, entered, released, held] = [new AbortController(), counter(), counter(), gate()];
+    const options = { signal: controller.signal, grace: 0 };
+    const other = g.call(node, [entered, released], node);
+    await reaches(entered);
+    const aborted = [g.call(ending, [entered, released], ending, options), g.call(witness, held, witness, options)];
+    await Promise.all([reaches(entered, 2), reaches(held.entered)]);
+    controller.abort();
+    await Promise.all(aborted.map((call) => assertAborts(call)));
+    await eventually(() => statsOf(g, witness).failed === 1);
+    bump(released);
+    open(held);
+    assertEquals(await other, [undefined]);
+  }, { minThreads: 1, maxThreads: 1, ownPool: true });
 });
 
 suite("First stumbles", (test) => {

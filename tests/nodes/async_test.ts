@@ -253,6 +253,22 @@ suite("AsyncNode", (test) => {
     await idle;
   });
 
+  test("a body that threw does not take the release of another node", async (g) => {
+    const [thrower, node] = [true, false].map((fails) =>
+      new AsyncNode<number, never>(g, serial, (_, gateway) => {
+        gateway.reserveWait();
+        if (fails) throw new Error("Before the work began");
+      }, { onError() {} })
+    );
+    thrower.tryPut(0);
+    node.tryPut(0);
+    await eventually(() => statsOf(g, node).completed + statsOf(g, thrower).failed === 2);
+    const idle = g.waitForAll();
+    assert(await isPending(idle));
+    node.gateway.releaseWait();
+    await idle;
+  });
+
   test("a reservation that dies with its thread fails the graph, which a reset revives", async (g) => {
     const go = counter();
     const node = new AsyncNode(g, serial, bodies.dieLater, { name: "doomed" });

@@ -9,10 +9,11 @@ import type { CodeRef } from "../../scheduler/registry.ts";
 import { here, isMain, Seat } from "../../scheduler/seat.ts";
 import { addActivity, touch } from "../activity.ts";
 import { lodgeFirst } from "../boxes.ts";
-import { closeJob, freeJob, isFlight, Job, moveJob, Progress, releaseSlot } from "../jobs.ts";
+import { releaseHolds } from "../holds.ts";
+import { closeJob, freeJob, isFlight, Job, moveJob, Progress, releaseSlot, Verdict } from "../jobs.ts";
 import { cancelMessage, discardAll, duplicate, hasCalls, isDoomed, leaveCall } from "../lineage.ts";
 import { failGraph, failMessage, newNotice, NoticeKind } from "../notices.ts";
-import { GraphRecord, isCancelled, Node, outletAt } from "../records.ts";
+import { callOf, GraphRecord, isCancelled, Node, outletAt } from "../records.ts";
 import { emitAll } from "../routing.ts";
 import { cut, emitStaged, finishedIn, recount, redeem } from "../runs.ts";
 import { learnFromRun, learnFromWait, MOST_PER_RUN } from "../sizing.ts";
@@ -64,15 +65,28 @@ export function writeOff(job: Address, cause: Error, rules: Rules): void {
   const messages = job + Job.messages;
   cut(job);
   stopClock(job);
-  const isDone = Queue.size[messages] === 0 || Job.lastStored[job] === Queue.tail[messages];
+  const isDone = hasStoredAll(job);
+  const isOwners = Job.chain[job] === here + Seat.jobs || isFlight(job, here);
   deliver(job, Queue.size[messages] - (isDone ? 0 : 1), rules);
+  if (isOwners && !isDone) shutOut(job, callOf(Queue.head[messages]));
   if (!isDone) failAttempt(node, standIn(Queue.head[messages]), storeReference(cause));
   if (Job.progress[job] === Progress.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
-  const isOwners = Job.chain[job] === here + Seat.jobs || isFlight(job, here);
   Job.writtenOff[job] = isOwners ? WrittenOff.slotKept : WrittenOff.slotFreed;
   addActivity(Node.graph[node], -1);
   if (isOwners) touch(node);
   else releaseSlot(node);
+}
+
+/** Whether the last of the job's bodies has returned. */
+export function hasStoredAll(job: Address): boolean {
+  return Queue.size[job + Job.messages] === 0 || Job.lastStored[job] === Queue.tail[job + Job.messages];
+}
+
+/** A closure goes on after its call is over, and what it put then would pass for the graph's own work. */
+function shutOut(job: Address, call: Address): void {
+  if (call === 0) return;
+  Job.verdict[job] = Verdict.givenUp;
+  releaseHolds(Node.graph[Job.node[job]], here, Job.node[job], call, Job.reservations[job]);
 }
 
 export function buryJob(job: Address, { gate }: Rules): void {

@@ -31,6 +31,8 @@ export const Body = struct({
   clockedNode: Link,
   /** Set once a job has ended and left nothing behind to wait for, and cleared by one that has not. */
   isPrompt: "int",
+  /** Its share of the graph's `forgiven`. */
+  forgiven: "float",
   /** Set between a put that may run inline and the node's step. */
   inline: "int",
 
