@@ -6,7 +6,8 @@ function ones(): Int32Array {
   return new Int32Array(bins).fill(1);
 }
 
-export const localTable = threadLocal(import.meta, ones);
+const localTable = threadLocal(import.meta, ones);
+export const tables = threadLocal(import.meta, ones);
 // Made on first use, like the thread-local; a constant would be folded into the loop.
 let moduleTable: Int32Array | undefined;
 

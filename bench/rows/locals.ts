@@ -48,7 +48,7 @@ function instances(count: number): Side {
         used = 0;
         await Promise.all(Array.from({ length: 100 }, async () => {
           for (let made = 0; made < count / 100; made++) {
-            const table = bodies.localTable.instance();
+            const table = bodies.tables.instance();
             const one = await run(bodies.touch, table);
             used += one;
             await table.close();
@@ -72,7 +72,7 @@ export const rows: readonly Row[] = [
   {
     name: "instance-read",
     work: "The same through an instance",
-    ours: reads("instance", bodies.readInstance, () => bodies.localTable.instance()),
+    ours: reads("instance", bodies.readInstance, () => bodies.tables.instance()),
     peers: [reads("module variable", bodies.readModuleVariable)],
     targets: [{ cost: 3 }],
   },
