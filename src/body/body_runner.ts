@@ -13,6 +13,7 @@ import { replicate } from "../memory/replica.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { looseTimeout } from "../runtime/host.ts";
+import { apart } from "../runtime/inlining.ts";
 import { adoptEnvironment } from "../runtime/setting.ts";
 import { importNow, isImported } from "../scheduler/imports.ts";
 import { hasNewNeeds, nextNeededModule } from "../scheduler/needs.ts";
@@ -155,7 +156,7 @@ export class BodyRunner implements Runner, Site, Follower<Answer> {
     try {
       const failure = this.#importFailure ?? pool?.supervisor.failure;
       if (failure) throw failure;
-      this.bodies = this.#refs.map(find<AnyBody>);
+      this.bodies = this.#refs.map((ref) => apart(find<AnyBody>(ref)));
       this.#body = this.bodies[0];
     } catch (error) {
       return storeFailure(job, Progress.cannotRun, error, !isMain);
