@@ -14,6 +14,7 @@ import {
 import { continueProtocol } from "../engine/kinds/continue.ts";
 import { forProtocol, reduceProtocol } from "../engine/kinds/loop.ts";
 import type { Protocol } from "../engine/protocol.ts";
+import { callApart } from "../runtime/inlining.ts";
 import type { Part } from "../sources/parts.ts";
 import { CallContext } from "./call_context.ts";
 import type { AnyBody, Attempt } from "./context.ts";
@@ -39,7 +40,7 @@ export const invocations: ReadonlyMap<Protocol, Invocation> = new Map<Protocol, 
   [stageProtocol, (body, item) => body(item)],
   [runProtocol, (body, message, attempt) => {
     const [input, data] = attempt.data ? message as unknown[] : [message];
-    return body(input, new CallContext(attempt, data));
+    return callApart(body, input, new CallContext(attempt, data));
   }],
   [segmentProtocol, (_, part, attempt) => runSegment(shiftOf(attempt), part as Part)],
   [forEachProtocol, (body, item, attempt) => body(item, { add: portsFor(attempt)[0].tryPut })],

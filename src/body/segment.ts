@@ -6,6 +6,7 @@ import { PART_MS } from "../engine/sizing.ts";
 import { copy, encodeThrown } from "../memory/codec/mod.ts";
 import { invalid } from "../runtime/describe.ts";
 import { now } from "../runtime/host.ts";
+import { callApart } from "../runtime/inlining.ts";
 import { isItems, type Items, openSource, type SourceReader } from "../runtime/source.ts";
 import { here, Seat } from "../scheduler/seat.ts";
 import { LIST_BYTES, ListWriter } from "../sources/list.ts";
@@ -129,7 +130,7 @@ class Pass {
       current.entered++;
       try {
         if (action === Action.fold) return this.#add(step, item);
-        result = body(item, current.context);
+        result = callApart(body, item, current.context);
       } catch (error) {
         return this.#fail(step, item, error);
       }

@@ -15,3 +15,8 @@ export function apart<F extends (...args: never[]) => unknown>(fn: F): F {
   if (!known.has(fn)) known.set(fn, /\b(for|while)\s*\(/.test(`${fn}`) ? fn.bind(undefined) : fn);
   return known.get(fn) as F;
 }
+
+/** A body may only wrap the function with the loop. One more call puts that beyond the depth which the tier inlines. */
+export function callApart<A, B>(fn: (first: A, second: B) => unknown, first: A, second: B): unknown {
+  return fn(first, second);
+}
