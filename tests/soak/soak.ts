@@ -11,10 +11,10 @@ import { runScript } from "../support/run.ts";
 import { runWithDeaths } from "./deaths.ts";
 import { runBuffers, runGraphs } from "./memory.ts";
 
-/** The C allocator keeps up to 300 MiB of freed megabytes, so it takes thousands to tell a leak from that. */
+/** Allocators keep up to 300 MiB that has been freed, so it takes thousands of items to tell keeping them from that. */
 const SIZES = {
-  full: { messages: 10_000_000, kills: 200, graphs: 2000, buffers: 100_000, megabytes: 8000 },
-  short: { messages: 100_000, kills: 12, graphs: 1000, buffers: 30_000, megabytes: 4000 },
+  full: { messages: 10_000_000, kills: 200, graphs: 12_000, buffers: 100_000, megabytes: 8000 },
+  short: { messages: 100_000, kills: 12, graphs: 4000, buffers: 30_000, megabytes: 4000 },
 };
 
 /** With room to spare, V8 grows its heaps rather than collect, which would pass for a leak of closed graphs. */
