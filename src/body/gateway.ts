@@ -22,16 +22,19 @@ export function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown>
   const { origin } = emitter;
   /** What a gateway that belongs to no body has reserved. */
   let own = 0;
-  const redeem = (): boolean =>
-    Body.forgiven[wide(origin.node)] > 0 && Body.forgiven[wide(origin.node)]-- > 0 && takeForgiven(origin.graph);
+  const takeNodesForgiven = (): boolean => {
+    if (Body.forgiven[wide(origin.node)] <= 0) return false;
+    Body.forgiven[wide(origin.node)]--;
+    return takeForgiven(origin.graph);
+  };
   const release = (): boolean => {
     if (attempt && attempt.forgiven > 0 && attempt.forgiven === attempt.reservations) {
       attempt.forgiven--;
-      redeem();
+      takeNodesForgiven();
       return true;
     }
     // Whose reservation it means is not known, and taking one that still holds could end the wait too soon.
-    if (!attempt && own <= 0 && redeem()) return true;
+    if (!attempt && own <= 0 && takeNodesForgiven()) return true;
     own = Math.max(0, own - 1);
     return releaseWait(origin.graph, origin.node, emitter.liveCall(), Boolean(attempt?.call));
   };
