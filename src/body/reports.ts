@@ -50,6 +50,8 @@ export interface Report {
   /** Why the source cannot be read beyond this part, and where. */
   readonly problem?: { readonly text: string; readonly origin: number };
   readonly rest?: CountedPart;
+  /** For a stretch that was not read to its end: where its lines go on, after those that are counted here. */
+  readonly unreadFrom?: number;
   /** How many items each step got. */
   readonly entered: readonly number[];
   readonly thread: number;

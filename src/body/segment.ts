@@ -108,7 +108,7 @@ class Pass {
   /** Nobody cuts a job that awaits, so from here on it goes by the clock. */
   async #runAfter(pending: Pending): Promise<Report> {
     const items = this.#items;
-    items.readAll?.();
+    items.keepOwnCopy?.();
     this.#hasAwaited = true;
     for (;; pending = this.#push(0, items.itemAt(this.#index))) {
       if (pending !== undefined) await pending;
@@ -250,6 +250,7 @@ class Pass {
       evidence: this.#evidence.seal(),
       problem: left === 0 ? problemOf(rest) : undefined,
       rest: left > 0 && !this.#hasStopped ? rest : undefined,
+      unreadFrom: this.#hasStopped ? undefined : this.#items.unreadFrom,
       entered: this.#steps.map(({ entered }) => entered),
       thread: Seat.thread[here],
       sums: plan.handsIn ? sums.splice(0) : undefined,

@@ -14,6 +14,7 @@ import { protocolOf } from "./protocol.ts";
 import { Node, Status } from "./records.ts";
 import { relieve } from "./runs.ts";
 import { backlogMs, HUNGER_MS, WAKE_MS } from "./sizing.ts";
+import { endTenure } from "./tenure.ts";
 
 /** How many times in a row a thread follows its own results before it serves the head of the lane. */
 const MAX_BYPASSES = 8;
@@ -76,6 +77,7 @@ export function leavesToAnother(node: Address, time: number): boolean {
 
 /** Relieves a run whose rest could be running on this thread. */
 export function steal(): void {
+  endTenure();
   for (const seat of seats()) {
     const job = Chain.head[seat + Seat.jobs];
     if (seat === here || job === 0 || !isShareable(job)) continue;

@@ -37,8 +37,8 @@ export const Job = struct({
   /** The resource handles that it holds. */
   grant: "int",
   writtenOff: "int",
-  /** The patrols that have yet to see it once. They pass over a job for which `isPatrolled` is not set. */
-  isPatrolled: "int",
+  /** The `Patrol`s that look at it, and those of them that have yet to see it once. */
+  patrols: "int",
   unseenBy: "int",
   /** For a timeout: its place among its node's flights, and when the owner first saw its last body, on its own clock. */
   clocked: Link,

@@ -16,7 +16,7 @@ export function relieveStalled(patrol: number): boolean {
   for (const seat of seats()) {
     if (seat === here) continue;
     for (const job of members(seat + Seat.jobs)) {
-      if (Job.isPatrolled[job] === 0 || Job.isCut[job] === 1) continue;
+      if ((Job.patrols[job] & patrol) === 0 || Job.isCut[job] === 1) continue;
       found = true;
       if ((Job.unseenBy[job] & patrol) === 0) relieve(job);
       Job.unseenBy[job] &= ~patrol;

@@ -52,7 +52,7 @@ export function cut(job: Address): void {
 
 /** `cut`, for a job that is to go on, and keeps its first message. It also sends on all that has finished. */
 export function relieve(job: Address): void {
-  if (Job.isPatrolled[job] === 0 || Job.isCut[job] === 1) return;
+  if (Job.patrols[job] === 0 || Job.isCut[job] === 1) return;
   for (;;) {
     const unstarted = Atomics.load(Job.unstarted, job);
     const kept = unstarted > 0 && unstarted === Queue.size[job + Job.messages] ? 1 : 0;
@@ -94,7 +94,7 @@ export function recount(job: Address): void {
 
 /** Sends on what the job has finished. A loan can only be settled whole. */
 export function collect(job: Address): void {
-  if (Job.isPatrolled[job] === 0 || Job.isCut[job] === 1) return;
+  if (Job.patrols[job] === 0 || Job.isCut[job] === 1) return;
   if (Job.borrowed[job] > 0) relieve(job);
   else jobProtocolOf(job).collect?.(job);
 }
@@ -138,12 +138,12 @@ function endLoan(job: Address, unstarted: number): number {
   return returned;
 }
 
-/** Has the patrols look at the job for as long as it runs. */
-export function patrolJob(job: Address): void {
-  Job.isPatrolled[job] = 1;
+/** Has the patrols look at the job for as long as it runs. `owners` is the owner's. */
+export function patrolJob(job: Address, owners: number = Patrol.owner): void {
+  Job.patrols[job] = isMain ? Patrol.sentry : Patrol.sentry | owners;
   // The owner's runs get no second chance, as its event loop counts on the sentry.
-  Job.unseenBy[job] = isMain ? 0 : Patrol.owner | Patrol.sentry;
-  requestPatrol(isMain ? Patrol.sentry : Patrol.owner | Patrol.sentry);
+  Job.unseenBy[job] = isMain ? 0 : Job.patrols[job];
+  requestPatrol(Job.patrols[job]);
 }
 
 /** The call of the message that the job started last. */

@@ -23,6 +23,7 @@ import { forgetRoomBefore } from "./room.ts";
 import { serveWaiting } from "./routing.ts";
 import { cut, relieve } from "./runs.ts";
 import { backlogMs, LEAD_MS } from "./sizing.ts";
+import { contestTenure } from "./tenure.ts";
 
 /** How many held messages one section forwards. The rest is scheduled, which keeps the lock short and cycles fair. */
 const MOVES_PER_SECTION = 4096;
@@ -91,7 +92,7 @@ function mindMemory(): void {
 
 function step(node: Address): void {
   const status = protocolOf(node).step(node);
-  if (status === Status.ready && Node.status[node] !== status && Task.priority[node] > 0) makeWayFor(node);
+  if (status === Status.ready && Node.status[node] !== status) makeWayFor(node);
   setStatus(node, status);
   forgetRoomBefore(node);
   if (Node.wanted[node] === 1) serveWaiting(node);
@@ -107,8 +108,10 @@ function halt(node: Address): void {
   setStatus(node, Status.idle);
 }
 
-/** Ends the runs that would keep an urgent node waiting. */
+/** Ends the runs that would keep a node waiting: the long, and the less urgent. */
 function makeWayFor(node: Address): void {
+  contestTenure(node);
+  if (Task.priority[node] === 0) return;
   for (const seat of seats()) {
     for (const job of members(seat + Seat.jobs)) {
       const rival = Job.node[job];

@@ -35,9 +35,16 @@ const PIECE_MS = 25;
 /** A part of a flow costs the owner a call and a wake-up, so it is longer than a run. The patrols cut one that overruns. */
 export const PART_MS = 3;
 
-/** How many items a flow's next part has, after one of `size` in which `count` items took `ms`. */
-export function nextPartSize(size: number, count: number, ms: number): number {
-  return Math.floor(Math.max(1, Math.min(count * PART_MS / ms, 2 * size, 2 ** 30)));
+/** A part takes at most this share of the time for which its flow has had the pool to itself, up to `mostMs`. */
+const LONG_PART = { share: 1 / 4, mostMs: 50 };
+
+export function partMsAfter(tenureMs: number): number {
+  return Math.max(PART_MS, Math.min(LONG_PART.share * tenureMs, LONG_PART.mostMs));
+}
+
+/** How many items a flow's next part has, to take `partMs`, after one of `size` in which `count` items took `ms`. */
+export function nextPartSize(size: number, count: number, ms: number, partMs: number): number {
+  return Math.floor(Math.max(1, Math.min(count * partMs / ms, 2 * size, 2 ** 30)));
 }
 
 /** The most that should wait ahead of a consumer: in an algorithm's read-ahead, or an ordered node's window. */

@@ -4,8 +4,10 @@ import { LocalScope, withRetries } from "../body/call_context.ts";
 import { NodeError } from "../body/errors.ts";
 import type { Report, SegmentPlan } from "../body/reports.ts";
 import { runSegment } from "../body/segment.ts";
+import { PART_MS } from "../engine/sizing.ts";
 import { copy } from "../memory/codec/mod.ts";
 import { causeOf } from "../owner/own_graph.ts";
+import type { SourceCursor } from "../sources/cursor.ts";
 import { countOf, type Part, problemOf, readerOf } from "../sources/parts.ts";
 import type { Step } from "./steps.ts";
 
@@ -15,6 +17,8 @@ export interface Crew {
   readonly threads: number;
   /** How many parts may run at once. */
   readonly concurrency: number;
+  /** How long a part should take just now. */
+  readonly partMs: number;
   /** Rejects with a `NodeError` whose input is the part, if that failed as a whole. */
   send(part: Part, signal: AbortSignal): Promise<Report>;
   /** Whether more parts are running than there are threads, so that they must be waiting for something. */
@@ -28,6 +32,8 @@ export interface Segment {
   readonly steps: readonly Step[];
   readonly plan: SegmentPlan;
   readonly crew: Crew;
+  /** Its source, if nothing but a failure will keep it from running on all of that. */
+  readonly whole?: SourceCursor;
 }
 
 /** A flow inside a pool thread runs there, one item after another. */
@@ -35,6 +41,7 @@ export class LocalCrew implements Crew {
   readonly copies = false;
   readonly threads = 1;
   readonly concurrency = 1;
+  readonly partMs = PART_MS;
   readonly #steps: readonly Step[];
   readonly #plan: SegmentPlan;
   readonly #sums: unknown[] = [];

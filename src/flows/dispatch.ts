@@ -54,11 +54,12 @@ export class Dispatch {
   /** Set once nothing more is to be read. */
   #end: typeof END | Failure | undefined;
 
-  constructor(upstream: Cursor, { crew, steps, plan }: Segment, isOrdered: boolean, onReady: () => void) {
+  constructor(upstream: Cursor, segment: Segment, isOrdered: boolean, onReady: () => void) {
+    const { crew, plan } = segment;
     this.#upstream = upstream;
     this.#crew = crew;
     this.#plan = plan;
-    this.#pace = new ReadAhead(crew, steps);
+    this.#pace = new ReadAhead(segment);
     this.#isOrdered = isOrdered;
     this.#carves = crew.copies && !plan.isSingle && maxConcurrency() > 1;
     this.#onReady = onReady;
@@ -208,8 +209,9 @@ export class Dispatch {
     this.#running++;
     this.#resize(slot, 0, Math.ceil(this.#pace.expectedBytes));
     sendPart(this.#crew, this.#plan, part, this.#stopper.signal).then((report) => {
-      this.#upstream.counted?.(part, report.count);
       this.#pace.learn(report);
+      const unread = this.#upstream.counted?.(part, report.count, report.unreadFrom, this.#pace.partSize) ?? [];
+      for (const rest of unread.reverse()) this.#split(slot, rest, (rest.end - rest.start) / slot.weight);
       if (report.rest) this.#split(slot, report.rest, 1 - report.done / report.count);
       this.#resize(slot, 0, report.bytes - slot.bytes);
       this.#settle(slot, report);

@@ -68,6 +68,7 @@ export class Execution {
   #ready: Promise<void> | undefined;
   #wake: (() => void) | undefined;
   #done = 0;
+  #drains = false;
   #stopListening: (() => void) | undefined;
   #clearTimer: (() => void) | undefined;
   #stopped: Promise<void> | undefined;
@@ -99,6 +100,7 @@ export class Execution {
 
   /** Reads it to the end, and then lets `finish` have what the graph still holds. */
   async drain(each: (item: unknown) => void, finish?: () => Promise<void>): Promise<void> {
+    this.#drains = true;
     try {
       for (let item = this.poll(); item !== END; item = this.poll()) {
         if (item === PENDING) await this.ready();
@@ -150,7 +152,8 @@ export class Execution {
       const isThreadedFold = link.at(-1)!.action === Action.fold && link[0].isThreaded;
       const plan = planOf(link, first.locate !== undefined, handsIn && isThreadedFold);
       const crew = this.crew = isMain ? this.#crewFor(link, plan) : new LocalCrew(link, plan);
-      return new SegmentCursor(upstream, first, { steps: link, plan, crew }, ordered, this.#onSums);
+      const whole = this.#drains && chain.length === 1 ? first : undefined;
+      return new SegmentCursor(upstream, first, { steps: link, plan, crew, whole }, ordered, this.#onSums);
     }, first);
     last.onReady = this.#onReady;
     signal?.throwIfAborted();

@@ -5,6 +5,8 @@ import type { Report, SegmentPlan } from "../body/reports.ts";
 import { evictClosedRunners, runnerAt } from "../body/runners.ts";
 import { segmentProtocol } from "../engine/kinds/bodies.ts";
 import { Node, Outlet, outletAt } from "../engine/records.ts";
+import { PART_MS } from "../engine/sizing.ts";
+import { partMsOf } from "../engine/tenure.ts";
 import { copy } from "../memory/codec/mod.ts";
 import { locked } from "../memory/lock.ts";
 import { type Address, wide } from "../memory/struct.ts";
@@ -48,6 +50,11 @@ export class NodeCrew implements Crew {
 
   get threads(): number {
     return this.copies ? Math.max(1, maxConcurrency() - 1) : 1;
+  }
+
+  get partMs(): number {
+    const { graph, address } = vertexOf(this.nodes[0]);
+    return graph.closed ? PART_MS : partMsOf(address);
   }
 
   async send(part: Part, signal: AbortSignal): Promise<Report> {

@@ -1,11 +1,12 @@
 /** How large a stage's parts are, and how many of them it has under way. */
 
 import type { Report } from "../body/reports.ts";
-import { aheadBytes, nextPartSize } from "../engine/sizing.ts";
+import { aheadBytes, nextPartSize, PART_MS } from "../engine/sizing.ts";
 import { serial, unlimited } from "../owner/nodes/body_options.ts";
+import type { SourceCursor } from "../sources/cursor.ts";
 import { LIST_BYTES } from "../sources/list.ts";
-import type { Crew } from "./crew.ts";
-import { goesItemByItem, type Step } from "./steps.ts";
+import type { Crew, Segment } from "./crew.ts";
+import { goesItemByItem } from "./steps.ts";
 
 /** For each thread: enough parts to bridge the owner's absence, and enough bodies that wait to be worth overlapping. */
 const PARTS_PER_THREAD = { few: 4, many: 128 };
@@ -15,21 +16,24 @@ export class ReadAhead {
   overlaps: boolean;
   hasLearnt = false;
   readonly #crew: Crew;
+  readonly #whole: SourceCursor | undefined;
   readonly #isSingle: boolean;
   #size = 1;
   #consumed = 0;
   #bytesPerItem = 0;
 
-  constructor(crew: Crew, steps: readonly Step[]) {
+  constructor({ crew, steps, whole }: Segment) {
     this.#crew = crew;
+    this.#whole = whole;
     this.#isSingle = goesItemByItem(steps[0]);
     this.overlaps = steps.some(({ body }) => body.constructor?.name === "AsyncFunction");
   }
 
-  /** It grows only with what has been consumed, so a short source is spread out, and a slow consumer is not outrun. */
+  /** It grows only with what has been consumed, or is sure to be: so a short source is spread out, and a slow consumer is not outrun. */
   get partSize(): number {
     if (this.#isSingle) return 1;
-    const most = Math.min(this.#size, 1 + this.#consumed / this.#crew.threads, LIST_BYTES / this.#bytesPerItem);
+    const wanted = Math.max(this.#consumed, (this.#whole?.expectedCount ?? 0) / PARTS_PER_THREAD.few);
+    const most = Math.min(this.#size, 1 + wanted / this.#crew.threads, LIST_BYTES / this.#bytesPerItem);
     return Math.max(1, Math.floor(most));
   }
 
@@ -56,7 +60,7 @@ export class ReadAhead {
     if (done === 0) return;
     this.hasLearnt = true;
     this.overlaps ||= hasAwaited;
-    this.#size = nextPartSize(this.#size, done, ms);
+    this.#size = nextPartSize(this.#size, done, ms, this.overlaps ? PART_MS : this.#crew.partMs);
     this.#bytesPerItem = bytes / done;
   }
 

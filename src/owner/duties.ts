@@ -2,17 +2,20 @@
 
 import { drain } from "../body/executor.ts";
 import { removeRunner } from "../body/runners.ts";
+import { section } from "../body/section.ts";
 import { hearAborts, pollSignals } from "../body/signals.ts";
 import { isPoolHungry } from "../engine/choosing.ts";
+import { relieveStalled } from "../engine/patrol.ts";
 import { GraphRecord, Graphs } from "../engine/records.ts";
 import { supplyPeers } from "../engine/settling.ts";
-import { GRAPHS } from "../memory/areas.ts";
+import { GRAPHS, POOL } from "../memory/areas.ts";
 import { tidyAttachments } from "../memory/attachments.ts";
 import { Chain, unlink } from "../memory/chain.ts";
 import { lock } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
-import { takeNudge, unlockAndRing } from "../scheduler/sleep.ts";
+import { Pool } from "../scheduler/seat.ts";
+import { Patrol, takeNudge, unlockAndRing } from "../scheduler/sleep.ts";
 import type { OwnerWork } from "../scheduler/work.ts";
 import { openGraphs, pendingGraphs } from "./core.ts";
 import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
@@ -27,6 +30,11 @@ export const ownerWork: OwnerWork = {
   isPoolHungry,
   recover,
   bury: burySeat,
+
+  patrolSlowly: () =>
+    section(() => {
+      if (!relieveStalled(Patrol.slow)) Pool.patrols[POOL] &= ~Patrol.slow;
+    }),
 
   tidy(deadline: number): void {
     tidyAttachments();

@@ -17,7 +17,7 @@ import {
   threadsAtWork,
   unpark,
 } from "./sleep.ts";
-import { PATROL_MS, SLICE_MS, work } from "./work.ts";
+import { PATROL_MS, SLICE_MS, SLOW_PATROL_MS, work } from "./work.ts";
 
 /** How long the owner looks for work between turns of its event loop, while work comes that fast. */
 const WATCH_MS = 0.1;
@@ -32,7 +32,8 @@ export class OwnerLoop {
   #turnIsDue = false;
   #watching = false;
   #parked = false;
-  #hasTimer = false;
+  /** The `Patrol`s whose timers are set. */
+  #timers = 0;
   /** When the event loop must next run, and how many turns there have been since it was last known to. */
   #sliceEnd = 0;
   #turns = 0;
@@ -109,7 +110,7 @@ export class OwnerLoop {
     if (!busy) startWatching();
     if (!busy && !watches) this.#fallAsleep();
     unlock();
-    if (Pool.patrols[POOL] & Patrol.owner) this.#setTimer();
+    this.#keepWatch();
     if (busy) this.#resume();
     else if (!Pool.started[POOL]) return;
     else if (!watches) this.#park();
@@ -120,26 +121,32 @@ export class OwnerLoop {
   #fallAsleep(): boolean {
     const dozes = Pool.started[POOL] === 1 && threadsAtWork() > 0;
     setDozing(dozes);
-    if (dozes) this.#setTimer();
+    if (dozes) this.#setTimer(Pool.patrols[POOL] & Patrol.slow || Patrol.owner);
     return fallAsleep();
   }
 
-  #setTimer(): void {
-    if (this.#hasTimer) return;
-    this.#hasTimer = true;
-    backgroundTimeout(() => unlessWrecked(this.#onTimer), PATROL_MS);
+  #keepWatch(): void {
+    if (Pool.patrols[POOL] & Patrol.owner) this.#setTimer(Patrol.owner);
+    if (Pool.patrols[POOL] & Patrol.slow) this.#setTimer(Patrol.slow);
   }
 
-  readonly #onTimer = (): void => {
-    this.#hasTimer = false;
+  #setTimer(patrol: number): void {
+    if (this.#timers & patrol) return;
+    this.#timers |= patrol;
+    const ms = patrol === Patrol.slow ? SLOW_PATROL_MS : PATROL_MS;
+    backgroundTimeout(() => unlessWrecked(() => this.#onTimer(patrol)), ms);
+  }
+
+  #onTimer(patrol: number): void {
+    this.#timers &= ~patrol;
     if (this.#stopped) return;
     this.#startSlice();
     locked(() => setDozing(false));
-    if (Pool.patrols[POOL] & Patrol.owner) work.patrol();
+    if (Pool.patrols[POOL] & patrol) patrol === Patrol.slow ? work.patrolSlowly() : work.patrol();
     if (this.#stopped) return;
-    if (Pool.patrols[POOL] & Patrol.owner) this.#setTimer();
+    this.#keepWatch();
     if (isAwake()) this.#resume();
-  };
+  }
 
   readonly #watch = (): void => {
     this.#watching = false;

@@ -78,6 +78,9 @@ export const Pool = struct({
   doze: "int",
   /** Counts the tasks taken from its lane. It wraps. */
   claims: "int",
+  /** The node that has the pool to itself, and for how long it has: see `engine/tenure.ts`. */
+  tenant: "int",
+  tenureMs: "float",
   forcedRun: "int",
 });
 

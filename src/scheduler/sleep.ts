@@ -14,8 +14,8 @@ const ASLEEP = 2;
 /** While the owner dozes, a thread that wakes it may put off the notification, which is then `owed`. */
 const Doze = { none: 0, quiet: 1, owed: 2 } as const;
 
-/** Who looks at open runs every `PATROL_MS`. */
-export const Patrol = { owner: 1, sentry: 2 } as const;
+/** Who looks at open runs every `PATROL_MS`. The `slow` patrol is the owner's too, for jobs that are meant to be long. */
+export const Patrol = { owner: 1, sentry: 2, slow: 4 } as const;
 
 const IDLE: Address = POOL + Pool.idle;
 
@@ -126,7 +126,7 @@ export function rouseOwner(): void {
 
 /** Has these `patrols` begin, if they are not under way. */
 export function requestPatrol(patrols: number): void {
-  if ((patrols & ~Pool.patrols[POOL] & Patrol.owner) !== 0) nudge(ownerSeat());
+  if ((patrols & ~Pool.patrols[POOL] & ~Patrol.sentry) !== 0) nudge(ownerSeat());
   Pool.patrols[POOL] |= patrols;
 }
 

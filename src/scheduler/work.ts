@@ -20,6 +20,8 @@ export interface PoolWork extends Work {
 }
 
 export interface OwnerWork extends Work {
+  /** The same as `patrol`, for the slow one. */
+  patrolSlowly(): void;
   /** Whether the process must stay alive. */
   isPending(): boolean;
   /** Whether the pool will need the owner again so soon that it had better not sleep. Under the lock. */
@@ -37,6 +39,7 @@ export const SLICE_MS = 4;
 
 /** How long a run may hold things up before another thread steps in, and results may wait for a dozing owner. */
 export const PATROL_MS = 5;
+export const SLOW_PATROL_MS = 100;
 
 export let work: OwnerWork;
 

@@ -2,6 +2,7 @@
 
 import type { Part } from "./parts.ts";
 import { Slice } from "./slice.ts";
+import type { Stretch } from "./stretch.ts";
 
 /** What `poll` returns in place of an item. */
 export const PENDING: unique symbol = Symbol("pending");
@@ -26,8 +27,8 @@ export abstract class Cursor {
   /** About `count` of the next items, as a part that a thread reads for itself, if they can be had so just now. */
   carve?(count: number): Part | undefined;
 
-  /** Learns how many items such a part had. */
-  counted?(part: Part, count: number): void;
+  /** Learns how many items such a part had. Returns what its thread left unread, as parts of about `size` items. */
+  counted?(part: Part, count: number, unreadFrom: number | undefined, size: number): Stretch[];
 }
 
 export abstract class SourceCursor extends Cursor {
@@ -35,6 +36,11 @@ export abstract class SourceCursor extends Cursor {
   total: number | undefined;
   /** Settles once `close` has taken effect, unless that must wait for a read which may never end. */
   closing: Promise<unknown> | undefined;
+
+  /** About how many items it has in all, or 0 if that is not known. */
+  get expectedCount(): number {
+    return this.total ?? 0;
+  }
 
   /** The `file:line` of an `origin`. Every earlier part must have been counted. */
   locate?(origin: number): string;

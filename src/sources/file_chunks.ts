@@ -36,6 +36,10 @@ class ChunkCursor extends LoadingCursor {
     this.#slice = slice;
   }
 
+  override get expectedCount(): number {
+    return super.expectedCount / this.#size;
+  }
+
   poll(): unknown {
     const bytes = this.#bytes;
     const length = Math.min(this.#size, bytes.length);

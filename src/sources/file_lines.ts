@@ -4,12 +4,12 @@ import { invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { divisible, PENDING } from "./cursor.ts";
 import { checkPath, openFile, readError, sizeOfFiles } from "./files.ts";
-import { LineNumbers } from "./line_numbers.ts";
+import { LineNumbers, MOST_PASSAGE_BYTES } from "./line_numbers.ts";
 import { LINE_TOO_LONG, splitLines } from "./lines.ts";
 import { LoadingCursor } from "./loading.ts";
 import { isCounted, type Part } from "./parts.ts";
 import type { Slice } from "./slice.ts";
-import { MOST_STRETCH_BYTES } from "./stretch.ts";
+import type { Stretch } from "./stretch.ts";
 import { TextFile, type TextOptions } from "./text_file.ts";
 
 /** Options of {@linkcode fileLines}. */
@@ -55,6 +55,9 @@ function checkEncoding(action: string, encoding: string): string {
 /** A smaller stretch does not repay the opening of the file. */
 const LEAST_STRETCH_BYTES = 4096;
 
+/** Into how many the rest of a stretch is divided at most. One that is still too long comes back in its turn. */
+const MOST_DIVISIONS = 16;
+
 /** It reads blocks in order until the lines prove cheap. From then on it only says where a file's parts are. */
 class LineCursor extends LoadingCursor {
   readonly #names: readonly string[];
@@ -87,6 +90,10 @@ class LineCursor extends LoadingCursor {
     return this.#earlierBytes + (file.mark ? this.#position - unread : file.bytesRead);
   }
 
+  override get expectedCount(): number {
+    return super.expectedCount / this.#bytesPerLine;
+  }
+
   poll(): unknown {
     if (this.#block !== undefined) this.#decode(this.#takeBlock());
     if (this.#next === this.#lines.length) return this.failure && this.#numbers.uncounted > 0 ? PENDING : this.wait();
@@ -99,10 +106,10 @@ class LineCursor extends LoadingCursor {
     const file = this.#file;
     if (file === undefined || this.#next < this.#lines.length || this.isLoading || this.failure) return undefined;
     const { mark, format } = file;
-    const bytes = Math.min(MOST_STRETCH_BYTES, count * this.#bytesPerLine);
+    const bytes = count * this.#bytesPerLine;
     if (mark && this.#position < mark.size && (this.#isCarving ||= bytes >= LEAST_STRETCH_BYTES)) {
       const start = this.#position;
-      this.#position = Math.min(mark.size, start + 2 * Math.ceil(Math.max(bytes, LEAST_STRETCH_BYTES) / 2));
+      this.#position = Math.min(mark.size, start + this.#stretchBytes(count));
       this.#block = undefined;
       return { kind: "stretch", file: mark, format, start, end: this.#position, origin: this.#numbers.addUnknown() };
     }
@@ -110,11 +117,12 @@ class LineCursor extends LoadingCursor {
     return { kind: "raw", bytes: this.#takeBlock(), format, origin: this.#numbers.addUnknown() };
   }
 
-  override counted(part: Part, count: number): void {
-    if (isCounted(part)) return;
+  override counted(part: Part, count: number, unreadFrom: number | undefined, size: number): Stretch[] {
+    if (isCounted(part)) return [];
     this.#numbers.learn(part.origin, count);
-    if (this.#next < this.#lines.length) return;
-    this.#bytesPerLine = (part.kind === "raw" ? part.bytes.length : part.end - part.start) / Math.max(1, count);
+    const bytes = part.kind === "raw" ? part.bytes.length : (unreadFrom ?? part.end) - part.start;
+    if (this.#next === this.#lines.length) this.#bytesPerLine = bytes / Math.max(1, count);
+    return part.kind === "stretch" && unreadFrom !== undefined ? this.#divide(part, unreadFrom, size) : [];
   }
 
   override locate(origin: number): string {
@@ -127,6 +135,21 @@ class LineCursor extends LoadingCursor {
     if (block === undefined) this.#refuse(this.#numbers.addKnown(0), LINE_TOO_LONG);
     else if (block.length > 0) this.#block = block;
     else await this.#openNext();
+  }
+
+  /** Even, for the sake of UTF-16. */
+  #stretchBytes(count: number): number {
+    return 2 * Math.ceil(Math.max(LEAST_STRETCH_BYTES, Math.min(count * this.#bytesPerLine, MOST_PASSAGE_BYTES)) / 2);
+  }
+
+  #divide(whole: Stretch, from: number, size: number): Stretch[] {
+    const bytes = Math.max(this.#stretchBytes(size), 2 * Math.ceil((whole.end - from) / MOST_DIVISIONS / 2));
+    const stretches: Stretch[] = [];
+    for (let start = from, { origin } = whole; start < whole.end; start += bytes) {
+      origin = this.#numbers.addUnknown(origin);
+      stretches.push({ ...whole, start, end: Math.min(whole.end, start + bytes), origin });
+    }
+    return stretches;
   }
 
   async #openNext(): Promise<void> {

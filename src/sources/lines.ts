@@ -17,12 +17,6 @@ export interface Format {
   readonly skip: number;
 }
 
-export interface WholeLines {
-  readonly bytes: Uint8Array;
-  /** Why the next line cannot be read. */
-  readonly problem?: string;
-}
-
 export interface SplitLines {
   readonly lines: string[];
   /** Why the next line cannot be read. */

@@ -2,9 +2,9 @@
 
 import { type FileMark, LEAST_READ_BYTES, withFile } from "./files.ts";
 import { LineReader } from "./line_reader.ts";
-import type { Format } from "./lines.ts";
+import { type Format, splitLines } from "./lines.ts";
 import { type List, ListReader, sliceList } from "./list.ts";
-import { readStretch } from "./stretch.ts";
+import type { Stretch } from "./stretch.ts";
 
 /** The numbers `first + index * step`, for each index from `from` up to `to`. */
 export interface Numbers {
@@ -24,16 +24,6 @@ export interface Chunks {
   readonly to: number;
 }
 
-/** The lines of a file that start at or after byte `start`, and before `end`. */
-export interface Stretch {
-  readonly kind: "stretch";
-  readonly file: FileMark;
-  readonly format: Format;
-  readonly start: number;
-  readonly end: number;
-  readonly origin: number;
-}
-
 /** Whole lines that are yet to be decoded. */
 export interface RawLines {
   readonly kind: "raw";
@@ -48,12 +38,14 @@ export type Part = CountedPart | Stretch | RawLines;
 
 /** Its items are taken in order, each once. */
 export interface PartReader {
-  /** It may grow as the last is taken, until `readAll`. */
+  /** It may grow as the last is taken. */
   readonly count: number;
+  /** The byte at which lines begin that are not in `count`, if any do. */
+  readonly unreadFrom?: number;
   itemAt(index: number): unknown;
   originAt(index: number): number;
   /** Must be called before the thread turns to other work. */
-  readAll?(): void;
+  keepOwnCopy?(): void;
   /** The items that have not been taken, which may be none. */
   restFrom(index: number): CountedPart;
 }
@@ -64,9 +56,10 @@ export function isCounted(part: Part): part is CountedPart {
 
 export function readerOf(part: Part): PartReader {
   if (part.kind === "list") return new ListReader(part);
-  if (!isCounted(part)) {
-    const lines = part.kind === "raw" ? part : readStretch(part.file, part.format, part.start, part.end);
-    return new LineReader(lines, part.format, part.origin);
+  if (part.kind === "stretch") return new LineReader(part);
+  if (part.kind === "raw") {
+    const { lines: values, problem } = splitLines(part.bytes, part.format);
+    return new ListReader({ kind: "list", values, origins: part.origin, problem });
   }
   const { from } = part;
   return {

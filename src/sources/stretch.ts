@@ -1,19 +1,30 @@
 /** Reading the lines that start within a stretch of a file. On a pool thread. */
 
 import { type FileMark, withFile } from "./files.ts";
-import {
-  type Format,
-  lastLineStart,
-  LINE_TOO_LONG,
-  MOST_LINE_BYTES,
-  nextLineStart,
-  unitOf,
-  type WholeLines,
-} from "./lines.ts";
+import { type Format, lastLineStart, LINE_TOO_LONG, MOST_LINE_BYTES, nextLineStart, unitOf } from "./lines.ts";
+
+/** The lines of a file that start at or after byte `start`, and before `end`. */
+export interface Stretch {
+  readonly kind: "stretch";
+  readonly file: FileMark;
+  readonly format: Format;
+  readonly start: number;
+  readonly end: number;
+  readonly origin: number;
+}
+
+export interface WholeLines {
+  readonly bytes: Uint8Array;
+  /** Where in the file they start. With none, it is where to look for more. */
+  readonly start: number;
+  /** Why the next line cannot be read. */
+  readonly problem?: string;
+}
 
 /** How much more is read at first, to finish the last line. */
 const SLACK_BYTES = 4096;
-export const MOST_STRETCH_BYTES: number = 2 ** 20;
+/** The most that `readStretch` takes at once. */
+export const MOST_READ_BYTES: number = 2 ** 20;
 
 /** It belongs to the thread, and spares each stretch the cost of fresh pages. */
 let scratch: Uint8Array | undefined;
@@ -25,10 +36,10 @@ export function readStretch(file: FileMark, format: Format, start: number, end: 
   const lead = start === format.skip ? 0 : unit;
   const limit = lead + end - start;
   return withFile(file, (read) => {
-    let room = (scratch ??= new Uint8Array(MOST_STRETCH_BYTES + 2 * SLACK_BYTES)).subarray(0, limit + SLACK_BYTES);
+    let room = (scratch ??= new Uint8Array(MOST_READ_BYTES + 2 * SLACK_BYTES)).subarray(0, limit + SLACK_BYTES);
     let bytes = room.subarray(0, read(room, start - lead));
     const first = lead === 0 ? 0 : nextLineStart(bytes, lead, format);
-    if (first < 0 || first >= limit) return { bytes: new Uint8Array() };
+    if (first < 0 || first >= limit) return { bytes: new Uint8Array(), start: end };
     let last = nextLineStart(bytes, limit, format);
     const lastStart = last < 0 ? lastLineStart(bytes, format) : 0;
     while (last < 0 && bytes.length === room.length && bytes.length - lastStart <= MOST_LINE_BYTES + 2 * unit) {
@@ -39,7 +50,7 @@ export function readStretch(file: FileMark, format: Format, start: number, end: 
       last = nextLineStart(bytes, searched, format);
     }
     if (last < 0) last = bytes.length;
-    if (last - lastStart <= MOST_LINE_BYTES) return { bytes: bytes.subarray(first, last) };
-    return { bytes: bytes.subarray(first, lastStart), problem: LINE_TOO_LONG };
+    const problem = last - lastStart > MOST_LINE_BYTES ? LINE_TOO_LONG : undefined;
+    return { bytes: bytes.subarray(first, problem ? lastStart : last), start: start - lead + first, problem };
   });
 }

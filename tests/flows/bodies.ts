@@ -1,6 +1,6 @@
 import process from "node:process";
 import { type BodyContext, currentThreadIndex, type Feeder, flow, range, run, threaded } from "@millrace/flow";
-import { blockUntil, bump, type Counter, type Gate, pass, passBlocking, reaches } from "../support/gates.ts";
+import { blockUntil, bump, type Counter, counter, type Gate, pass, passBlocking, reaches } from "../support/gates.ts";
 
 export class Box {
   readonly n: number;
@@ -128,3 +128,16 @@ export const nested = threaded(import.meta, async (last: number) => [
 ]);
 
 export const takeTurn = threaded(import.meta, (turns: Counter) => bump(turns));
+
+/** Once `isSlow` is set, each item takes a second to fail. */
+export const turnsSlow = threaded(import.meta, (n: number, { data: isSlow }: BodyContext<Counter>) => {
+  if (isSlow[0] === 0) return n;
+  Atomics.wait(isSlow, 0, 1, 1000);
+  throw new RangeError("Slow");
+});
+
+/** A line that is not JSON takes a while to fail. */
+export const parseOrStall = threaded(import.meta, (line: string): unknown => {
+  if (line === "{") Atomics.wait(counter(), 0, 0, 15);
+  return JSON.parse(line);
+});

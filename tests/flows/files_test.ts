@@ -96,6 +96,20 @@ suite("Files as sources", (test, threads) => {
       await assertRejects(() => flow(fileLines(path)).forEach((line) => JSON.parse(line)), SyntaxError, `${path}:1)`);
     }));
 
+  test("keep their lines' numbers when a part is handed back and divided", () =>
+    withFolder(async (save) => {
+      const bad = Array.from({ length: 12 }, (_, index) => 100_000 + 23_456 * index);
+      const all = Array.from({ length: 400_000 }, (_, n) => `${n}`);
+      for (const line of bad) all[line - 1] = "{";
+      const path = save("stalling", all.join("\n"));
+      const places: string[] = [];
+      const onError = ({ cause }: Error): number => places.push((cause as Error).message.split(" (").at(-1)!);
+      const sum = await flow(fileLines(path)).map(bodies.parseOrStall, { onError })
+        .fold(0, bodies.add as (sum: number, n: unknown) => number, (a, b) => a + b);
+      assertEquals(places, bad.map((line) => `${path}:${line})`));
+      assertEquals(sum, all.reduce((sum, line) => sum + (Number(line) || 0), 0));
+    }));
+
   test("name the line that is not valid text, after the lines before it, or replace its bytes", () =>
     withFolder(async (save) => {
       const before = lines.slice(0, 18_000).join("\n");

@@ -5,12 +5,13 @@ import { statSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { test } from "node:test";
-import { assertEquals } from "@std/assert";
-import fc from "fast-check";
-import { formatOf, splitLines } from "../../src/sources/lines.ts";
-import { readStretch } from "../../src/sources/stretch.ts";
+import { assert, assertEquals } from "@std/assert";
+import { LineReader } from "../../src/sources/line_reader.ts";
+import { type Format, formatOf, splitLines } from "../../src/sources/lines.ts";
+import { MOST_READ_BYTES, readStretch } from "../../src/sources/stretch.ts";
 import { TextFile } from "../../src/sources/text_file.ts";
 import { withFolder } from "./scratch.ts";
+import fc from "fast-check";
 
 // In UTF-16, the last three have a byte that would be a line ending by itself.
 const units = ["a", "é", "€", "😀", "\n", "\r", "\r\n", "\ufeff", "Ċ", "\u0a0d", "\u0d00"];
@@ -46,6 +47,39 @@ test("stretches of any size have each line once", () =>
         assertEquals(lines, await byReadline(text));
       }),
       settings,
+    )
+  ));
+
+test("a stretch that is cut short at any line hands back each of the others once", () =>
+  withFolder((save) =>
+    fc.assert(
+      fc.property(texts, encoders, fc.nat(60_000), fc.boolean(), (unit, encode, most, keepsCopy) => {
+        // More than is read at once.
+        const text = `${unit}\n`.repeat(1.2 * MOST_READ_BYTES / (unit.length + 1));
+        const bytes = encode(text);
+        const path = save("text", bytes);
+        const format = formatOf(bytes, undefined, true) as Format;
+        const file = { name: path, path, size: bytes.length, inode: statSync(path).ino };
+        const pieces: unknown[][] = [];
+        for (let start: number | undefined = format.skip, limit = most; start !== undefined; limit = Infinity) {
+          const reader: LineReader = new LineReader({
+            kind: "stretch",
+            file,
+            format,
+            start,
+            end: file.size,
+            origin: 0,
+          });
+          const taken: string[] = [];
+          if (keepsCopy) reader.keepOwnCopy();
+          if (keepsCopy) readStretch(file, format, format.skip + 2, MOST_READ_BYTES);
+          while (taken.length < Math.min(limit, reader.count)) taken.push(reader.itemAt(taken.length));
+          pieces.push(taken, [...reader.restFrom(taken.length).values]);
+          start = reader.unreadFrom;
+        }
+        assert(pieces.flat().join("\n") === text.replace(/\r\n?/g, "\n").slice(0, -1));
+      }),
+      { ...settings, numRuns: 25 },
     )
   ));
 

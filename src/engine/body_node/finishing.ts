@@ -18,6 +18,7 @@ import { emitAll } from "../routing.ts";
 import { cut, emitStaged, finishedIn, recount, redeem } from "../runs.ts";
 import { learnFromRun, learnFromWait, MOST_PER_RUN } from "../sizing.ts";
 import { recordSpan } from "../spans.ts";
+import { extendTenure } from "../tenure.ts";
 import { startClock, stopClock } from "./clocks.ts";
 import { isOrdered, placeResult, skipPlace } from "./ordering.ts";
 import { Body, type Rules } from "./record.ts";
@@ -170,7 +171,7 @@ function takeOff(job: Address, count: number, { pieces }: Rules): void {
   touch(node);
 }
 
-function account(job: Address, count: number, { pieces }: Rules): void {
+function account(job: Address, count: number, { pieces, heedsCuts }: Rules): void {
   const node = Job.node[job];
   const elapsed = Job.elapsedMs[wide(job)];
   const trace = GraphRecord.trace[Node.graph[node]];
@@ -178,6 +179,7 @@ function account(job: Address, count: number, { pieces }: Rules): void {
   Node.busyMs[wide(node)] += elapsed;
   Body.isPrompt[node] = +(!hasWaited && Job.reservations[job] === 0);
   if (trace !== 0) recordSpan(trace, job);
+  if (heedsCuts && !hasWaited && !isMain) extendTenure(node, elapsed);
   if (pieces !== undefined) return pieces.conclude(job);
   // However short the wait, a longer run would only have kept messages from the other slots.
   learnFromRun(node, count, elapsed, hasWaited ? Node.runLimit[node] : MOST_PER_RUN);

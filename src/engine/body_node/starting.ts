@@ -17,6 +17,7 @@ import { recordPeak } from "../routing.ts";
 import { borrow, openRun, patrolJob } from "../runs.ts";
 import { addInline, mayInline } from "../settling.ts";
 import { inlineRunSize, runSize } from "../sizing.ts";
+import { mayRunLong } from "../tenure.ts";
 import { assignPlaces, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
 import { offerElsewhere, Pin, pinHere } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
@@ -89,7 +90,8 @@ function start(
   openRun(job, count + Job.borrowed[job]);
   pieces?.carve(job);
   if (gate !== undefined) Job.grant[job] = gate.take(node);
-  if (heedsCuts || Body.timeoutMs[wide(node)] > 0) patrolJob(job);
+  if (Body.timeoutMs[wide(node)] > 0) patrolJob(job);
+  else if (heedsCuts && count === 1) patrolJob(job, mayRunLong(node) ? Patrol.slow : Patrol.owner);
   pinHere(node);
   return job;
 }

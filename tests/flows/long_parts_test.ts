@@ -1,0 +1,58 @@
+/** The long parts of a flow that has the pool to itself keep nothing waiting. */
+
+import { assertEquals, assertRejects } from "@std/assert";
+import { flow, FunctionNode, range, unlimited } from "@millrace/flow";
+import { section } from "../../src/body/section.ts";
+import { Job } from "../../src/engine/jobs.ts";
+import { inletAt } from "../../src/engine/records.ts";
+import { offer } from "../../src/engine/routing.ts";
+import { settle } from "../../src/engine/settling.ts";
+import { members } from "../../src/memory/chain.ts";
+import { locked } from "../../src/memory/lock.ts";
+import { storeReference } from "../../src/memory/values.ts";
+import { vertexOf } from "../../src/owner/node.ts";
+import { Seat, seats } from "../../src/scheduler/seat.ts";
+import { Patrol } from "../../src/scheduler/sleep.ts";
+import { bump, type Counter, counter, reaches } from "../support/gates.ts";
+import { suite } from "../support/harness.ts";
+import { eventually } from "../support/waits.ts";
+import * as bodies from "./bodies.ts";
+
+/** Under the lock. */
+function longJobs(): number {
+  return seats().flatMap((seat) => members(seat + Seat.jobs))
+    .filter((job) => (Job.patrols[job] & Patrol.slow) !== 0 && Job.isCut[job] === 0).length;
+}
+
+/** Calls `use` once an endless flow has long parts. */
+async function withLongParts(use: (isSlow: Counter, failures: Counter) => Promise<void>): Promise<void> {
+  const [controller, isSlow, failures] = [new AbortController(), counter(), counter()];
+  const endless = flow(range(0, Infinity), { signal: controller.signal, ordered: false })
+    .forEach(bodies.turnsSlow, { data: isSlow, onError: () => bump(failures) });
+  await eventually(() => locked(longJobs) > 0);
+  await use(isSlow, failures);
+  controller.abort(new Error("Enough"));
+  bump(isSlow);
+  await assertRejects(() => endless, Error, "Enough");
+}
+
+suite("A flow's long parts", (test) => {
+  test("are cut as soon as other work is ready", (g) => {
+    const node = new FunctionNode(g, unlimited, bodies.square);
+    return withLongParts(async () => {
+      const left = section(() => {
+        offer(inletAt(vertexOf(node).address, 0), storeReference(3));
+        settle();
+        return longJobs();
+      });
+      assertEquals(left, 0);
+      assertEquals(await g.call(node, 7, node), [49]);
+    });
+  }, { minThreads: 1 });
+
+  test("report what they have done if their items turn slow", () =>
+    withLongParts(async (isSlow, failures) => {
+      bump(isSlow);
+      await reaches(failures);
+    }), { minThreads: 1 });
+});
