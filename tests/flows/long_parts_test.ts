@@ -24,22 +24,25 @@ function longJobs(): number {
     .filter((job) => (Job.patrols[job] & Patrol.slow) !== 0 && Job.isCut[job] === 0).length;
 }
 
-/** Calls `use` once an endless flow has long parts. */
-async function withLongParts(use: (isSlow: Counter, failures: Counter) => Promise<void>): Promise<void> {
+/** Calls `use` once an endless flow has a long part on every thread. */
+async function withLongParts(
+  threads: number,
+  use: (isSlow: Counter, failures: Counter) => Promise<void>,
+): Promise<void> {
   const [controller, isSlow, failures] = [new AbortController(), counter(), counter()];
   const endless = flow(range(0, Infinity), { signal: controller.signal, ordered: false })
     .forEach(bodies.turnsSlow, { data: isSlow, onError: () => bump(failures) });
-  await eventually(() => locked(longJobs) > 0);
+  await eventually(() => locked(longJobs) === threads);
   await use(isSlow, failures);
   controller.abort(new Error("Enough"));
   bump(isSlow);
   await assertRejects(() => endless, Error, "Enough");
 }
 
-suite("A flow's long parts", (test) => {
+suite("A flow's long parts", (test, threads) => {
   test("are cut as soon as other work is ready", (g) => {
     const node = new FunctionNode(g, unlimited, bodies.square);
-    return withLongParts(async () => {
+    return withLongParts(threads, async () => {
       const left = section(() => {
         offer(inletAt(vertexOf(node).address, 0), storeReference(3));
         settle();
@@ -51,7 +54,7 @@ suite("A flow's long parts", (test) => {
   }, { minThreads: 1 });
 
   test("report what they have done if their items turn slow", () =>
-    withLongParts(async (isSlow, failures) => {
+    withLongParts(threads, async (isSlow, failures) => {
       bump(isSlow);
       await reaches(failures);
     }), { minThreads: 1 });
