@@ -5,9 +5,11 @@ import { NodeError } from "../body/errors.ts";
 import { purgeStrand } from "../engine/contents.ts";
 import { discardAll, failCall } from "../engine/lineage.ts";
 import { Call, GraphRecord, Strand } from "../engine/records.ts";
+import { RUN_BYTES } from "../engine/sizing.ts";
 import { append, Chain, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
-import { pop } from "../memory/queue.ts";
+import { bytesIn } from "../memory/message.ts";
+import { pop, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import type { AsyncContext } from "../runtime/async_context.ts";
 import type { Vertex } from "./vertex.ts";
@@ -71,12 +73,16 @@ export class Calls {
     failCall(call);
   }
 
-  /** Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. */
+  /**
+   * Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. It stops at
+   * `RUN_BYTES` of results, so that large ones are decoded, used and collected one after another.
+   */
   review(): Ending[] {
     const reports = this.#graph + GraphRecord.reports;
     const endings: Ending[] = [];
-    for (let link = Chain.head[reports]; link !== 0; link = Chain.head[reports]) {
+    for (let link = Chain.head[reports], bytes = 0; link !== 0 && bytes < RUN_BYTES; link = Chain.head[reports]) {
       const call = link - Call.report;
+      bytes += bytesIn(Queue.head[call + Call.results]);
       if (Call.parked[call] > 0) this.#reviewParked(call);
       if (Call.failed[call] === 1 && this.#callers.has(call)) this.#purge(call);
       unlink(reports, link);

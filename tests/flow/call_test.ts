@@ -24,15 +24,25 @@ import {
   unlimited,
   WriteOnceNode,
 } from "@millrace/flow";
+import { heapBytesInUse } from "../../src/scheduler/seat.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
-import { isPending } from "../support/waits.ts";
+import { isPending, spinUntil } from "../support/waits.ts";
 import * as bodies from "./bodies.ts";
 
 const { answerLater, byParity, countDown, counted, expand, gated, gatedIfNegative, increment, negate, same } = bodies;
 
 suite("Graph.call", (test) => {
+  test("answers its first large results before it has decoded the rest", async (g) => {
+    const node = new FunctionNode(g, unlimited, bodies.same<Uint8Array>);
+    const calls = range(40).map((n) => g.call(node, new Uint8Array(100_000).fill(n), node));
+    spinUntil(() => statsOf(g, node).completed === calls.length);
+    await Promise.race(calls);
+    assert(heapBytesInUse() > 30 * 100_000, `Only ${heapBytesInUse()} bytes were left in the heap`);
+    assertEquals((await Promise.all(calls)).map(([bytes]) => bytes.at(-1)), range(40));
+  }, { minThreads: 1 });
+
   test("resolves with what the exit emitted, which goes no further, while other messages do", async (g) => {
     const [entry, exit] = range(2).map(() => new FunctionNode(g, serial, increment));
     makeEdge(entry, exit);
