@@ -64,7 +64,8 @@ for (const runtime of selected) {
   console.log(`\n### ${runtime} ${version}\n\n${header}`);
   const points: Point[] = [];
   const notices = new Set<string>();
-  for (const { group, row } of chosen) {
+  for (const { group, row: anywhere } of chosen) {
+    const row = { ...anywhere, targets: anywhere.targets.filter(({ on }) => on?.includes(runtime) ?? true) };
     // Each run has fresh processes.
     const runs: Outcome[][] = [];
     while (runs.length < runCount) {

@@ -1,5 +1,7 @@
 /** What a benchmark is made of. Every figure is a cost, so lower is better. */
 
+import type { Runtime } from "../../scripts/runtimes.ts";
+
 /** Figures for one run that replace the harness's own. */
 export interface Reading {
   /** Milliseconds, unless the row has another unit. */
@@ -24,7 +26,10 @@ export interface Side {
 }
 
 /** A least `speed` or a greatest `cost`, as a multiple of the best peer's. `atMost` is a cost in the row's unit. */
-export type Target = { readonly speed: number } | { readonly cost: number } | { readonly atMost: number };
+export type Target = ({ readonly speed: number } | { readonly cost: number } | { readonly atMost: number }) & {
+  /** Default: every runtime. */
+  readonly on?: readonly Runtime[];
+};
 
 export interface Row {
   /** What filters match. */

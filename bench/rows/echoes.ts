@@ -12,8 +12,8 @@ interface Payload {
   readonly work: string;
   readonly trips: number;
   make(): unknown;
-  /** The target on Bun, and on Deno and Node. Default: 1 everywhere. */
-  readonly speeds?: readonly [number, number];
+  /** The target on Deno and Node. Default: 1, as it always is on Bun. */
+  readonly speedOnV8?: number;
 }
 
 const times = <T>(count: number, make: (index: number) => T): T[] =>
@@ -26,7 +26,7 @@ const payloads: Record<string, Payload> = {
   records: {
     work: "1,000 records of six fields",
     trips: 192,
-    speeds: [1, 2],
+    speedOnV8: 2,
     make: () =>
       parsed(
         times(
@@ -45,7 +45,7 @@ const payloads: Record<string, Payload> = {
   lines: {
     work: "1,000 lines of 100 characters",
     trips: 640,
-    speeds: [1, 2],
+    speedOnV8: 2,
     make: () => parsed(times(1000, (n) => `${n}`.padEnd(100, " the mill race runs"))),
   },
   keys: { work: "An object with 10,000 keys", trips: 48, make: () => Object.fromEntries(entries()) },
@@ -85,5 +85,5 @@ export const rows: readonly Row[] = Object.entries(payloads).map(([name, payload
     return roundTrips(payload, async (message) => (await g.call(stage, message, stage))[0]);
   }),
   peers: [poolSide("piscina", payload.trips, (pool) => roundTrips(payload, (message) => pool.call("echo", message)))],
-  targets: (payload.speeds ?? [1]).map((speed) => ({ speed })),
+  targets: [{ speed: 1, on: ["bun"] }, { speed: payload.speedOnV8 ?? 1, on: ["deno", "node"] }],
 }));

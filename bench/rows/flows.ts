@@ -99,15 +99,15 @@ function logMemorySide(megabytes: number): Side {
 
 const INDICES = 2_000_000;
 
-function rangeTrial(sumOf: (steps: number) => number | Promise<number>): Trial {
+function rangeTrial(sumOf: (steps: number, count: number) => number | Promise<number>, count = INDICES): Trial {
   const steps = stepsFor(0.2);
-  const right = churnRange(0, INDICES, 0, steps);
+  const right = churnRange(0, count, 0, steps);
   let sum = NaN;
-  return { run: async () => void (sum = await sumOf(steps)), check: () => strictEqual(sum, right) };
+  return { run: async () => void (sum = await sumOf(steps, count)), check: () => strictEqual(sum, right) };
 }
 
-function foldRange(data: number): Promise<number> {
-  return flow(range(0, INDICES)).map(bodies.churnAt, { data }).fold(0, bodies.add, (a, b) => a + b);
+function foldRange(data: number, count: number): Promise<number> {
+  return flow(range(0, count)).map(bodies.churnAt, { data }).fold(0, bodies.add, (a, b) => a + b);
 }
 
 function ownerShareRow(name: string, job: string, open: () => Trial): Row {
@@ -132,6 +132,7 @@ function ownerShareRow(name: string, job: string, open: () => Trial): Row {
   };
 }
 
+const LONG = { warmups: 1, rounds: 3 };
 const MAPPED = jobs(40_000, 5);
 const CALLS = 100_000;
 
@@ -199,6 +200,8 @@ export const rows: readonly Row[] = [
   })),
   ownerShareRow("owner-file", "the log report", () => logTrial(60, byFlow)),
   ownerShareRow("owner-range", "the fold over a range", () => rangeTrial(foldRange)),
+  { ...ownerShareRow("owner-file-long", "a report on 600 MB", () => logTrial(600, byFlow)), ...LONG },
+  { ...ownerShareRow("owner-range-long", "a tenfold range", () => rangeTrial(foldRange, 10 * INDICES)), ...LONG },
   {
     name: "run-number",
     work: "run on a number, 256 in flight",

@@ -39,6 +39,10 @@ function sizesRow(name: string, work: string, figure: "cost" | "mebibytes"): Row
   return { name, work, ours: side(64), peers: [side(2)], targets: [{ cost: 1.2 }], warmups: 1 };
 }
 
+function everyThread(count: number): Side {
+  return { name: `${count} threads`, operations: count, open: () => freshProcess("threads.js", count) };
+}
+
 export const rows: readonly Row[] = [
   {
     name: "startup",
@@ -50,4 +54,13 @@ export const rows: readonly Row[] = [
   },
   sizesRow("startup-64", "The same with a pool of 64 threads", "cost"),
   { ...sizesRow("startup-64-memory", "Its resident memory", "mebibytes"), unit: "MiB" },
+  {
+    name: "startup-each",
+    work: "Starting every thread of a pool, for each thread: 64 against 8",
+    ours: everyThread(64),
+    peers: [everyThread(8)],
+    targets: [{ cost: 1.2 }],
+    warmups: 0,
+    rounds: 3,
+  },
 ];
