@@ -9,7 +9,9 @@ import { type Address, wide } from "../memory/struct.ts";
 import { nextTask, runsOnOwner } from "../scheduler/lanes.ts";
 import { flightsOf, here, ownerSeat, Pool, Seat, seats } from "../scheduler/seat.ts";
 import { nudge, Patrol, rouseOwner, threadsAtWork } from "../scheduler/sleep.ts";
+import { setStatus, touch } from "./activity.ts";
 import { Job } from "./jobs.ts";
+import { Status } from "./records.ts";
 import { relieve } from "./runs.ts";
 import { PART_MS, partMsAfter } from "./sizing.ts";
 
@@ -31,11 +33,19 @@ export function endTenure(): void {
   if ((Pool.patrols[POOL] & Patrol.slow) === 0) return;
   Pool.patrols[POOL] &= ~Patrol.slow;
   for (const seat of seats()) {
-    for (const job of members(seat + Seat.jobs)) if (Job.patrols[job] & Patrol.slow) relieve(job);
+    for (const job of members(seat + Seat.jobs)) if (Job.patrols[job] & Patrol.slow) cutShort(job);
   }
   // Its doze may rest on the slow patrol's timer.
   nudge(ownerSeat());
   rouseOwner();
+}
+
+/** The node's waiting parts are long too, so its next step puts it at the back of the lane. */
+function cutShort(job: Address): void {
+  if (Job.isCut[job] === 1) return;
+  relieve(job);
+  setStatus(Job.node[job], Status.idle);
+  touch(Job.node[job]);
 }
 
 /** How long the node's parts may take. The owner also asks without the lock, as a hint. */

@@ -7,11 +7,13 @@ import { Job } from "../../src/engine/jobs.ts";
 import { inletAt } from "../../src/engine/records.ts";
 import { offer } from "../../src/engine/routing.ts";
 import { settle } from "../../src/engine/settling.ts";
+import { POOL } from "../../src/memory/areas.ts";
 import { members } from "../../src/memory/chain.ts";
 import { locked } from "../../src/memory/lock.ts";
 import { storeReference } from "../../src/memory/values.ts";
 import { vertexOf } from "../../src/owner/node.ts";
-import { Seat, seats } from "../../src/scheduler/seat.ts";
+import { firstIn } from "../../src/scheduler/lanes.ts";
+import { Pool, Seat, seats } from "../../src/scheduler/seat.ts";
 import { Patrol } from "../../src/scheduler/sleep.ts";
 import { bump, type Counter, counter, reaches } from "../support/gates.ts";
 import { suite } from "../support/harness.ts";
@@ -40,15 +42,19 @@ async function withLongParts(
 }
 
 suite("A flow's long parts", (test, threads) => {
-  test("are cut as soon as other work is ready", (g) => {
+  test("are cut as soon as other work is ready, which goes next", (g) => {
     const node = new FunctionNode(g, unlimited, bodies.square);
+    const { address } = vertexOf(node);
     return withLongParts(threads, async () => {
-      const left = section(() => {
-        offer(inletAt(vertexOf(node).address, 0), storeReference(3));
+      const contest = (): { left: number; next: number } | undefined => {
+        if (longJobs() === 0) return undefined;
+        offer(inletAt(address, 0), storeReference(3));
         settle();
-        return longJobs();
-      });
-      assertEquals(left, 0);
+        return { left: longJobs(), next: firstIn(POOL + Pool.lane) };
+      };
+      let seen: ReturnType<typeof contest>;
+      await eventually(() => (seen = section(contest)) !== undefined);
+      assertEquals(seen, { left: 0, next: address });
       assertEquals(await g.call(node, 7, node), [49]);
     });
   }, { minThreads: 1 });
