@@ -1,10 +1,10 @@
 /** Failures, drops and cancellation, and how word of them reaches the owner. */
 
-import { Link, members } from "../memory/chain.ts";
+import { Chain, Link, members } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { assertLocked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
-import { push } from "../memory/queue.ts";
+import { push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
 import { storeCopy } from "../memory/values.ts";
 import { announceAbort } from "./aborts.ts";
@@ -42,6 +42,11 @@ export function post(notice: Address): void {
   const graph = Node.graph[Notice.node[notice]];
   push(graph + GraphRecord.notices, notice);
   alert(graph);
+}
+
+/** Whether the graph has notices, or reports of calls, that the owner has yet to read. */
+export function hasMail(graph: Address): boolean {
+  return Queue.size[graph + GraphRecord.notices] + Chain.size[graph + GraphRecord.reports] > 0;
 }
 
 /** Ends a message in failure: that of its call, if it has one; else for `onError`; else of the graph. */

@@ -4,14 +4,13 @@ import { contexts } from "../body/async_contexts.ts";
 import { cancelledError, NodeError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
-import { cancelGraph } from "../engine/notices.ts";
+import { cancelGraph, hasMail } from "../engine/notices.ts";
 import { GraphRecord, Graphs, Node } from "../engine/records.ts";
 import { findFullCycle } from "../engine/stuck.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
-import { append, Chain } from "../memory/chain.ts";
+import { append } from "../memory/chain.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
-import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { warn } from "../runtime/host.ts";
 import { pace } from "../scheduler/pace.ts";
@@ -224,8 +223,7 @@ export class GraphCore {
     const { address: graph } = this;
     const stopped = GraphRecord.active[graph] === 0;
     GraphRecord.seenActive[graph] = stopped ? 0 : 1;
-    const mail = Queue.size[graph + GraphRecord.notices] + Chain.size[graph + GraphRecord.reports];
-    if (mail > 0 || cancelled !== (GraphRecord.cancelled[graph] === 1)) return undefined;
+    if (hasMail(graph) || cancelled !== (GraphRecord.cancelled[graph] === 1)) return undefined;
     // After a failure nobody may be left to release a reservation, and waiting for one would hide the error.
     const quiet = stopped && (GraphRecord.reservations[graph] === 0 || this.#failure !== undefined) &&
       !this.#awaitsHandles();

@@ -6,10 +6,9 @@ import { NodeError, RefusedError, withBody } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
 import { releaseWait, reserveWait } from "../engine/holds.ts";
-import { freeNotice, Notice, NoticeKind } from "../engine/notices.ts";
+import { freeNotice, hasMail, Notice, NoticeKind } from "../engine/notices.ts";
 import { callOf, GraphRecord } from "../engine/records.ts";
 import { MOST_PER_RUN } from "../engine/sizing.ts";
-import { Chain } from "../memory/chain.ts";
 import { freeMessage } from "../memory/message.ts";
 import { pop, pushFront, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
@@ -39,7 +38,7 @@ export function readMail(core: GraphCore, deadline: number): void {
   for (const ending of endings) answerCall(core, ending);
   core.review(cancelled, () => {
     while (notices.length > heard) pushFront(mail, notices.pop()!);
-    if (Queue.size[mail] + Chain.size[graph + GraphRecord.reports] > 0) alert(graph);
+    if (hasMail(graph)) alert(graph);
     notices.forEach(freeNotice);
     freeNotice(failure);
     for (const { results, notice } of endings) {
