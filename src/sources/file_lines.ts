@@ -58,6 +58,11 @@ const LEAST_STRETCH_BYTES = 4096;
 /** Into how many the rest of a stretch is divided at most. One that is still too long comes back in its turn. */
 const MOST_DIVISIONS = 16;
 
+/** The nearest length that a stretch may have. It is even, for the sake of UTF-16. */
+function stretchBytes(wanted: number): number {
+  return 2 * Math.ceil(Math.max(LEAST_STRETCH_BYTES, Math.min(wanted, MOST_PASSAGE_BYTES)) / 2);
+}
+
 /** It reads blocks in order until the lines prove cheap. From then on it only says where a file's parts are. */
 class LineCursor extends LoadingCursor {
   readonly #names: readonly string[];
@@ -109,7 +114,7 @@ class LineCursor extends LoadingCursor {
     const bytes = count * this.#bytesPerLine;
     if (mark && this.#position < mark.size && (this.#isCarving ||= bytes >= LEAST_STRETCH_BYTES)) {
       const start = this.#position;
-      this.#position = Math.min(mark.size, start + this.#stretchBytes(count));
+      this.#position = Math.min(mark.size, start + stretchBytes(bytes));
       this.#block = undefined;
       return { kind: "stretch", file: mark, format, start, end: this.#position, origin: this.#numbers.addUnknown() };
     }
@@ -137,13 +142,8 @@ class LineCursor extends LoadingCursor {
     else await this.#openNext();
   }
 
-  /** Even, for the sake of UTF-16. */
-  #stretchBytes(count: number): number {
-    return 2 * Math.ceil(Math.max(LEAST_STRETCH_BYTES, Math.min(count * this.#bytesPerLine, MOST_PASSAGE_BYTES)) / 2);
-  }
-
   #divide(whole: Stretch, from: number, size: number): Stretch[] {
-    const bytes = Math.max(this.#stretchBytes(size), 2 * Math.ceil((whole.end - from) / MOST_DIVISIONS / 2));
+    const bytes = stretchBytes(Math.max(size * this.#bytesPerLine, (whole.end - from) / MOST_DIVISIONS));
     const stretches: Stretch[] = [];
     for (let start = from, { origin } = whole; start < whole.end; start += bytes) {
       origin = this.#numbers.addUnknown(origin);
