@@ -9,19 +9,26 @@ export interface Step {
   readonly env?: Readonly<Record<string, string>>;
 }
 
-/** Runs every step, even after a failure, then prints a summary and sets the exit code. */
-export function runSteps(steps: readonly Step[]): void {
-  const summary = steps.map(({ name, command: [program, ...args], env }) => {
-    console.log(`\n== ${name}`);
+/**
+ * Runs the steps, then prints a summary and sets the exit code. A failure ends the run only with `bail`, which leaves
+ * its report at the end of the log.
+ */
+export function runSteps(steps: readonly Step[], { bail = false }: { bail?: boolean } = {}): void {
+  const summary: string[] = [];
+  for (const step of steps) {
+    console.log(`\n== ${step.name}`);
     const start = performance.now();
-    const { status, error } = spawnSync(program, args, {
-      cwd: root,
-      env: { ...process.env, ...env },
-      stdio: "inherit",
-    });
-    if (error) console.error(`Cannot run ${program}: ${error.message}`);
-    if (status !== 0) process.exitCode = 1;
-    return `${status === 0 ? "ok    " : "FAILED"} ${name} (${((performance.now() - start) / 1000).toFixed(1)} s)`;
-  });
+    const passed = passes(step);
+    summary.push(`${passed ? "ok    " : "FAILED"} ${step.name} (${((performance.now() - start) / 1000).toFixed(1)} s)`);
+    if (passed) continue;
+    process.exitCode = 1;
+    if (bail) break;
+  }
   console.log(`\n${summary.join("\n")}`);
+}
+
+function passes({ command: [program, ...args], env }: Step): boolean {
+  const { status, error } = spawnSync(program, args, { cwd: root, env: { ...process.env, ...env }, stdio: "inherit" });
+  if (error) console.error(`Cannot run ${program}: ${error.message}`);
+  return status === 0;
 }

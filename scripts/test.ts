@@ -1,4 +1,4 @@
-// Usage: npm test -- [deno] [bun] [node] [FILE_FILTER...] [--name=PATTERN] [--repeat=N]
+// Usage: npm test -- [deno] [bun] [node] [FILE_FILTER...] [--name=PATTERN] [--repeat=N] [--bail]
 // `deno task test` starts this through `env`: its shell would read the binary in node_modules/.bin as JavaScript.
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
@@ -11,8 +11,8 @@ import { binary, denoFlags, type Runtime, selectRuntimes } from "./runtimes.ts";
 import { runSteps, type Step } from "./steps.ts";
 import { testFiles } from "./test_files.ts";
 
-const { values: { name, repeat }, positionals } = parseArgs({
-  options: { name: { type: "string" }, repeat: { type: "string", default: "1" } },
+const { values: { name, repeat, bail }, positionals } = parseArgs({
+  options: { name: { type: "string" }, repeat: { type: "string", default: "1" }, bail: { type: "boolean" } },
   allowPositionals: true,
 });
 if (!/^[1-9]\d*$/.test(repeat)) {
@@ -52,4 +52,4 @@ function step(runtime: Runtime): Step {
   return { name: runtime, command: [binary(runtime), ...runner, ...byName, ...files], env };
 }
 
-runSteps(Array.from({ length: Number(repeat) }, () => selected.map(step)).flat());
+runSteps(Array.from({ length: Number(repeat) }, () => selected.map(step)).flat(), { bail });
