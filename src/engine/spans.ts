@@ -9,7 +9,7 @@ import { Job } from "./jobs.ts";
 
 export const Trace = struct({ spans: Queue, missed: "float" });
 
-/** Times are in milliseconds since the epoch, the only clock that threads share. */
+/** Times count from the epoch of `clockOrigin`, as not every runtime has a monotonic clock that threads share. */
 export const Span = struct({ next: "int", node: "int", thread: "int", start: "float", end: "float" });
 
 const MAX_SPANS = 1_000_000;

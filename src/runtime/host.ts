@@ -75,9 +75,22 @@ export function now(): number {
 /** Whole milliseconds on the wall clock, which may jump, but is the cheaper to read. */
 export const wallMs: () => number = unfaked("Date", Date).now;
 
-/** When this thread's clock started, in milliseconds since the epoch. */
+let originCorrection = 0;
+
+/** When this thread's clock started, in milliseconds since the epoch, as the owner reckons that. */
 export function clockOrigin(): number {
-  return clock.timeOrigin;
+  return clock.timeOrigin + originCorrection;
+}
+
+/** How far the wall clock has jumped since this thread's started: it may have been set, or the machine suspended. */
+export function wallShift(): number {
+  return wallMs() - now() - clock.timeOrigin;
+}
+
+/** For a new thread, given the owner's `wallShift`. Less than a millisecond is only the wall clock's rounding. */
+export function alignClock(ownersShift: number): void {
+  const gap = wallShift() - ownersShift;
+  originCorrection = Math.abs(gap) < 1 ? 0 : gap;
 }
 
 /** How many threads the machine can run at once. */

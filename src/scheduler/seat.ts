@@ -90,6 +90,7 @@ export interface Boot {
   readonly seat: Address;
   readonly port: Port;
   readonly setting: Setting;
+  readonly wallShift: number;
   /** Set by the copy of the library that serves this thread, should a body import a second one. */
   taken?: boolean;
 }

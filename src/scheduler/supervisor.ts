@@ -6,7 +6,15 @@ import { fence } from "../memory/guard.ts";
 import { lock, lockBreakage, locked, unlessWrecked } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
-import { afterTurn, backgroundTimeout, foregroundTimeout, settlesWithin, warn, warnOnce } from "../runtime/host.ts";
+import {
+  afterTurn,
+  backgroundTimeout,
+  foregroundTimeout,
+  settlesWithin,
+  wallShift,
+  warn,
+  warnOnce,
+} from "../runtime/host.ts";
 import type { Reservation } from "../runtime/reservation.ts";
 import { currentSetting } from "../runtime/setting.ts";
 import { STARTS_AT_ONCE, startThread, stopThread, type Worker } from "../runtime/threads.ts";
@@ -136,7 +144,7 @@ export class Supervisor {
     let exited: () => void;
     const exit = new Promise<void>((resolve) => exited = resolve);
     try {
-      const boot: Boot = { heap: this.#heap, seat, port, setting: currentSetting() };
+      const boot: Boot = { heap: this.#heap, seat, port, setting: currentSetting(), wallShift: wallShift() };
       const worker = startThread(this.#charter.entry()!, boot, [port], {
         online: () => this.#hasShownLife = true,
         message: (posted) => {

@@ -4,7 +4,7 @@ import { POOL } from "../memory/areas.ts";
 import { joinPeers } from "../memory/attachments.ts";
 import { lock } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
-import { backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
+import { alignClock, backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
 import { pathOf } from "../runtime/module_files.ts";
 import { adoptSetting, hideScriptAmong } from "../runtime/setting.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
@@ -47,6 +47,7 @@ export function becomePoolThread(boot: Boot, duties: PoolWork, entry = ""): void
   guardAgainstSecondExit();
   serveRequests();
   adoptSetting(boot.setting);
+  alignClock(boot.wallShift);
   // In a bundle, the script is being imported just now.
   nextTurn().then(hideScriptAmong([{ path: entry.startsWith("file:") ? pathOf(entry) : entry }])).then(loop);
 }

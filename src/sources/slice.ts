@@ -8,14 +8,14 @@ const MOST_ITEMS = 65_536;
 const CHEAP_ITEMS_PER_CLOCK_READ = 256;
 
 export class Slice {
-  #end = 0;
+  #startedAt = 0;
   #left = 0;
   readonly #paused = new Set<{ onReady(): void }>();
 
   /** Whether `reader` must pause, to be resumed in the next turn. An item `isCheap` if no code of the user's makes it. */
   pauses(reader: { onReady(): void }, isCheap: boolean): boolean {
-    if (this.#end === 0) this.#start();
-    if (--this.#left > 0 && ((isCheap && this.#left % CHEAP_ITEMS_PER_CLOCK_READ !== 0) || wallMs() < this.#end)) {
+    if (this.#startedAt === 0) this.#start();
+    if (--this.#left > 0 && ((isCheap && this.#left % CHEAP_ITEMS_PER_CLOCK_READ !== 0) || this.#hasTime())) {
       return false;
     }
     this.#left = 0;
@@ -23,12 +23,17 @@ export class Slice {
     return true;
   }
 
+  /** The wall clock may be set back. */
+  #hasTime(): boolean {
+    return Math.abs(wallMs() - this.#startedAt) < SLICE_MS;
+  }
+
   #start(): void {
-    this.#end = wallMs() + SLICE_MS;
+    this.#startedAt = wallMs();
     this.#left = MOST_ITEMS;
     afterTurn(() => {
       const paused = [...this.#paused];
-      this.#end = 0;
+      this.#startedAt = 0;
       this.#paused.clear();
       for (const reader of paused) reader.onReady();
     });

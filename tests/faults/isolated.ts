@@ -65,8 +65,8 @@ async function runHere(run: Run, threads: number, { keepsHeap }: IsolatedOptions
 
 /** Waits for something that announces itself with no event. Unlike a wait on a counter, it holds the process open. */
 export async function until(holds: () => boolean, complaint = () => `Still false: ${holds}`): Promise<void> {
-  for (const deadline = Date.now() + TIMEOUT_MS / 3; !holds();) {
-    if (Date.now() > deadline) throw new Error(complaint());
+  for (const deadline = performance.now() + TIMEOUT_MS / 3; !holds();) {
+    if (performance.now() > deadline) throw new Error(complaint());
     await new Promise((resolve) => setTimeout(resolve, 1));
   }
 }

@@ -18,7 +18,8 @@ import {
 } from "@millrace/flow";
 import { counter, valueOf } from "../support/gates.ts";
 import { chain, queueInto, range } from "../support/graphs.ts";
-import { suite, TIMEOUT_MS } from "../support/harness.ts";
+import { suite } from "../support/harness.ts";
+import { spinUntil } from "../support/waits.ts";
 import { counted, withText } from "./bodies.ts";
 
 /** More than one hold of the lock forwards. */
@@ -69,8 +70,7 @@ suite("While the owner is in a busy loop", (test) => {
       first.tryPut(0);
       await g.waitForAll();
       for (let n = 1; n < count; n++) first.tryPut(n);
-      const deadline = Date.now() + TIMEOUT_MS / 2;
-      while (valueOf(arrived) < count && Date.now() < deadline);
+      spinUntil(() => valueOf(arrived) >= count);
       assertEquals(valueOf(arrived), count);
     }, { minThreads: 1 });
   }

@@ -7,10 +7,12 @@ import {
   assertThrows,
 } from "@std/assert";
 import {
+  configure,
   FunctionNode,
   Graph,
   makeEdge,
   serial,
+  shutdown,
   startTrace,
   type TraceData,
   type TraceEvent,
@@ -31,40 +33,56 @@ function namings({ traceEvents }: TraceData, what: string): TraceEvent[] {
   return traceEvents.filter(({ ph, name }) => ph === "M" && name === what);
 }
 
-suite("startTrace", (test) => {
+async function assertOnOneClock(g: Graph): Promise<void> {
+  const first = new FunctionNode(g, serial, same<number>, { name: "first" });
+  const spin = (ms: number): void => {
+    for (const end = performance.now() + ms; performance.now() < end;);
+  };
+  makeEdge(first, new FunctionNode(g, serial, spin, { name: "spin" }));
+  const before = performance.now();
+  const trace = startTrace(g);
+  spin(20);
+  first.tryPut(20);
+  await g.waitForAll();
+  const elapsed = 1000 * (performance.now() - before);
+  const [[early], [late]] = ["first", "spin"].map((name) => runsOf(trace.stop(), name));
+  // Threads agree on the time to about a millisecond.
+  const slack = 3000;
+  assertGreaterOrEqual(early.ts, 20_000 - slack);
+  assertGreaterOrEqual(late.ts, early.ts + early.dur! - slack);
+  assertGreaterOrEqual(late.dur!, 20_000 - slack);
+  assertLessOrEqual(late.ts + late.dur!, elapsed + slack);
+}
+
+suite("startTrace", (test, threads) => {
   test("records each run on the row of its thread, and names the rows", async (g) => {
     const where = new FunctionNode(g, unlimited, threadOf, { name: "where" });
-    const threads = collect(g, where);
+    const seen = collect(g, where);
     const trace = startTrace(g);
     range(300).forEach(where.tryPut);
     await g.waitForAll();
     const data = trace.stop();
-    assertEquals(sorted(runsOf(data, "where").map(({ tid }) => tid)), sorted(threads));
-    assertEquals(runsOf(data, g.nodes[1].name).map(({ tid }) => tid), threads.map(() => 0));
-    assertEquals(namings(data, "thread_name").map(({ tid }) => tid), sorted([...new Set([0, ...threads])]));
+    assertEquals(sorted(runsOf(data, "where").map(({ tid }) => tid)), sorted(seen));
+    assertEquals(runsOf(data, g.nodes[1].name).map(({ tid }) => tid), seen.map(() => 0));
+    assertEquals(namings(data, "thread_name").map(({ tid }) => tid), sorted([...new Set([0, ...seen])]));
     assertEquals(data.missed, 0);
   });
 
-  test("times runs in microseconds from its start, on one clock for all threads", async (g) => {
-    const first = new FunctionNode(g, serial, same<number>, { name: "first" });
-    const spin = (ms: number): void => {
-      for (const end = performance.now() + ms; performance.now() < end;);
-    };
-    makeEdge(first, new FunctionNode(g, serial, spin, { name: "spin" }));
-    const before = performance.now();
-    const trace = startTrace(g);
-    spin(20);
-    first.tryPut(20);
-    await g.waitForAll();
-    const elapsed = 1000 * (performance.now() - before);
-    const [[early], [late]] = ["first", "spin"].map((name) => runsOf(trace.stop(), name));
-    // Threads agree on the time to about a millisecond.
-    const slack = 3000;
-    assertGreaterOrEqual(early.ts, 20_000 - slack);
-    assertGreaterOrEqual(late.ts, early.ts + early.dur! - slack);
-    assertGreaterOrEqual(late.dur!, 20_000 - slack);
-    assertLessOrEqual(late.ts + late.dur!, elapsed + slack);
-  });
+  test("times runs in microseconds from its start, on one clock for all threads", assertOnOneClock);
+
+  for (const ms of [60_000, -60_000]) {
+    test(`does so on threads that start after the system's clock was set by ${ms} ms`, async () => {
+      await shutdown();
+      configure({ threads });
+      // To this thread, that is the same as having started that much earlier.
+      Object.defineProperty(performance, "timeOrigin", { value: performance.timeOrigin - ms, configurable: true });
+      try {
+        await assertOnOneClock(new Graph());
+      } finally {
+        Reflect.deleteProperty(performance, "timeOrigin");
+      }
+    }, { minThreads: 1, maxThreads: 1, ownPool: true });
+  }
 
   test("records nothing before its start or after its stop, and each message of a node that was batching", async (g) => {
     const stage = new FunctionNode(g, serial, same<number>);
