@@ -105,7 +105,7 @@ export function learnFromWait(node: Address, count: number): void {
 export function pieceSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
   const size = Math.min(most, Math.max(1, Math.floor(from / threads)));
   const budgetMs = Math.max(PIECE_MS, 8 * leastMs);
-  return size * eachMs > 4 * budgetMs ? Math.max(1, Math.floor(budgetMs / eachMs)) : size;
+  return size * eachMs > 4 * budgetMs && Pool.forcedRun[POOL] === 0 ? Math.max(1, Math.floor(budgetMs / eachMs)) : size;
 }
 
 /** Whether a run may keep what its bodies put, and hand that over in one piece. It must be sure to be taken. */

@@ -52,6 +52,16 @@ export const inexact = threaded(import.meta, async () => {
   ];
 });
 
+/** Lists its piece. The first two wait at one gate, and those from `lateFrom` on at another. */
+export const listPiece = threaded(
+  import.meta,
+  (first: number, last: number, _: number[][], data: { early: Gate; late: Gate; lateFrom: number }) => {
+    if (first < 2) passBlocking(data.early);
+    if (first >= data.lateFrom) passBlocking(data.late);
+    return [[first, last]];
+  },
+);
+
 export const measure = threaded(import.meta, (first: number, last: number, total: BigInt64Array) => {
   Atomics.add(total, 0, BigInt(last - first));
 });

@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { parallelFor, parallelForRange, parallelScan, parallelSort, run } from "@millrace/flow";
+import { parallelFor, parallelForRange, parallelReduce, parallelScan, parallelSort, run } from "@millrace/flow";
 import { Message } from "../../src/memory/message.ts";
 import { Word } from "../../src/memory/struct.ts";
 import { openGraphs } from "../../src/owner/core.ts";
@@ -95,7 +95,19 @@ suite("Loops, one after another and at once", (test, threads) => {
 
   test("give the same inside a body as on the owner, to the last bit", async () => {
     assertEquals(await run(bodies.inexact), await bodies.inexact());
-  });
+  }, { runSize: 64 });
+
+  test("keep the size of a reduction's pieces, though its first and smallest finish late", async () => {
+    const data = { early: gate(), late: gate(), lateFrom: 500_000 };
+    const reduced = parallelReduce(0, 4_000_000, [], bodies.listPiece, (a, b) => [...a, ...b], { data });
+    await reaches(data.late.entered, threads - 2);
+    open(data.early);
+    await reaches(data.late.entered, threads);
+    open(data.late);
+    const held = (await reduced).filter(([first]) => first >= data.lateFrom).slice(0, threads);
+    const sizes = held.map(([first, last]) => last - first);
+    assertEquals(sizes, range(threads).fill(sizes[0]));
+  }, { minThreads: 3, maxThreads: 8 });
 });
 
 suite("parallelSort", (test) => {

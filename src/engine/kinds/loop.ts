@@ -33,9 +33,13 @@ export const Loop = struct({
   /** For such a reduction too: what a unit took in the quicker of the last two pieces, and the quickest piece of all. */
   eachMs: "float",
   leastMs: "float",
+  /** The size of the piece that was carved last. */
+  lastUnits: "int",
 });
 
 const MOST_UNITS = 2 ** 30;
+/** A piece that finishes after the pieces have grown this many times has timed a thread's start, or a stall. */
+const STALE_RATIO = 8;
 
 const pieces: Pieces = {
   carve(job) {
@@ -45,7 +49,7 @@ const pieces: Pieces = {
     const left = Message.units[message] || Loop.count[wide(node)] - from;
     const units = Math.min(MOST_UNITS, left, sizeFor(node, from, left));
     if (units < left) leaveOver(node, from + units, Message.units[message] && left - units);
-    Job.units[job] = Message.units[message] = units;
+    Loop.lastUnits[node] = Job.units[job] = Message.units[message] = units;
     // A piece that is taken whole cannot be divided.
     Job.unclaimed[job] = Loop.mostPerPiece[wide(node)] > 0 ? 0 : units - 1;
     if (units > 1) patrolJob(job);
@@ -73,7 +77,7 @@ const pieces: Pieces = {
       leaveOver(node, Message.number[wide(message)] + done, Message.units[message] - done);
     }
     Message.units[message] = 0;
-    if (Loop.mostPerPiece[wide(node)] > 0 && !isFlight(job, here)) {
+    if (Loop.mostPerPiece[wide(node)] > 0 && !isFlight(job, here) && done * STALE_RATIO > Loop.lastUnits[node]) {
       Loop.eachMs[wide(node)] = Math.min(ms / done, Node.eachMs[wide(node)] || Infinity);
       Loop.leastMs[wide(node)] = Math.min(ms, Loop.leastMs[wide(node)] || Infinity);
     }
