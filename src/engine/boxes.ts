@@ -5,7 +5,17 @@
 
 import { Link } from "../memory/chain.ts";
 import { Message } from "../memory/message.ts";
-import { extract, moveFirst, pop, push, pushFront, Queue, removeAfter, returnLast } from "../memory/queue.ts";
+import {
+  extract,
+  mergeFirst,
+  moveFirst,
+  pop,
+  push,
+  pushFront,
+  Queue,
+  removeAfter,
+  returnLast,
+} from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { hasCalls } from "./lineage.ts";
 import { Strand } from "./records.ts";
@@ -40,6 +50,12 @@ export function dislodgeRun(node: Address, box: number, count: number, queue: Ad
 export function relodgeRun(node: Address, box: number, count: number, queue: Address): void {
   returnLast(queue, count, node + box);
   retrack(node, box, count);
+}
+
+/** Moves the first `count` messages behind any of a lower `rank`. */
+export function mergeFront(node: Address, box: number, count: number, rank: (message: Address) => number): void {
+  const span = mergeFirst(node + box, count, rank);
+  if (span > count) retrack(node, box, span);
 }
 
 /** Removes and returns the messages that `matches` picks. */

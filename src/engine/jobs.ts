@@ -30,6 +30,9 @@ export const Job = struct({
   /** How many of its last messages it has from the buffer `lender` rather than from the inbox. */
   borrowed: "int",
   lender: "int",
+  /** The turn after its last message's, and whether any of its messages has come back before: see `turns.ts`. */
+  endTurn: "int",
+  isNumbered: "int",
   /** An inline job stays on its thread. */
   inline: "int",
   /** Whether the heap had room when it was claimed. */

@@ -73,6 +73,8 @@ export interface JobProtocol {
   commit(job: Address): void;
   /** Sends on what a run has finished so far. It may be running meanwhile. */
   collect?(job: Address): void;
+  /** Puts the inbox back in order, once the job's last `count` messages have returned to its front. */
+  reorder?(job: Address, count: number): void;
   /** For a job whose message can be divided: returns to the node what its thread has not begun. */
   takeBack?(job: Address): void;
 

@@ -120,9 +120,12 @@ function closeRun(job: Address): void {
 function returnUnstarted(job: Address, permits: number): void {
   const unstarted = Math.max(0, Math.min(permits, Queue.size[job + Job.messages]));
   const count = Job.borrowed[job] === 0 ? unstarted : unstarted - endLoan(job, unstarted);
-  if (count > 0) relodgeRun(Job.node[job], Node.inbox, count, job + Job.messages);
+  if (count > 0) {
+    relodgeRun(Job.node[job], Node.inbox, count, job + Job.messages);
+    jobProtocolOf(job).reorder!(job, count);
+    touch(Job.node[job]);
+  }
   recount(job);
-  if (count > 0) touch(Job.node[job]);
 }
 
 /** Returns how many went back. The rest have started, and so have now left the buffer. */

@@ -17,7 +17,7 @@ export const Message = struct({
   number: "float",
   /** Its tie to the call that it derives from, if any. */
   strand: "int",
-  /** In an ordered node, its place in the window. This word is 0 when the message moves on. */
+  /** Its place in an ordered node's window, or its turn in another's inbox. This word is 0 when the message moves on. */
   place: "int",
   /** In a node without a body, the inlet that it came in by. */
   inlet: "alias",

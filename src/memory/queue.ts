@@ -52,10 +52,31 @@ export function returnLast(from: Address, count: number, to: Address): void {
   pushRunFront(to, first, last, count);
 }
 
+/**
+ * Moves the first `count` items back among the rest, by `rank`, in which both parts must be sorted. Returns how many items
+ * there then are up to the last of them.
+ */
+export function mergeFirst(queue: Address, count: number, rank: (item: Address) => number): number {
+  let moved = Queue.head[queue];
+  const last = skip(moved, count - 1);
+  let other = Link.next[last];
+  let previous = 0;
+  let span = count;
+  while (other !== 0 && rank(other) < rank(last)) {
+    const next = rank(other) < rank(moved) ? other : moved;
+    previous = linkAfter(queue, previous, next);
+    if (next === moved) moved = Link.next[moved];
+    else [other, span] = [Link.next[other], span + 1];
+  }
+  linkAfter(queue, previous, moved);
+  Link.next[last] = other;
+  if (other === 0) Queue.tail[queue] = last;
+  return span;
+}
+
 /** Removes the item after `previous`, or the first if that is 0. */
 export function removeAfter(queue: Address, previous: Address, item: Address): void {
-  if (previous === 0) Queue.head[queue] = Link.next[item];
-  else Link.next[previous] = Link.next[item];
+  linkAfter(queue, previous, Link.next[item]);
   if (item === Queue.tail[queue]) Queue.tail[queue] = previous;
   Queue.size[queue]--;
 }
@@ -84,6 +105,10 @@ export function items(queue: Address): Address[] {
 function skip(item: Address, count: number): Address {
   while (count-- > 0) item = Link.next[item];
   return item;
+}
+
+function linkAfter(queue: Address, previous: Address, item: Address): Address {
+  return previous === 0 ? Queue.head[queue] = item : Link.next[previous] = item;
 }
 
 function pushRun(queue: Address, first: Address, last: Address, count: number): void {

@@ -4,7 +4,17 @@ import { test } from "node:test";
 import { assertEquals } from "@std/assert";
 import fc from "fast-check";
 import { append, Chain, insertBefore, Link, members, prepend, unlink } from "../../src/memory/chain.ts";
-import { extract, items, moveFirst, pop, push, pushFront, Queue, returnLast } from "../../src/memory/queue.ts";
+import {
+  extract,
+  items,
+  mergeFirst,
+  moveFirst,
+  pop,
+  push,
+  pushFront,
+  Queue,
+  returnLast,
+} from "../../src/memory/queue.ts";
 import { type Address, attach } from "../../src/memory/struct.ts";
 
 const OPTIONS = { seed: 20_260_101, numRuns: 300 };
@@ -63,6 +73,18 @@ test("Queue behaves as an array over any run of operations", () => {
       const count = 1 + n % model.length;
       returnLast(list, count, other);
       otherModel.unshift(...model.splice(-count));
+    },
+    mergeFirst({ list, model }, n) {
+      if (model.length === 0) return;
+      const count = 1 + n % model.length;
+      // Rising in each part, with no two alike.
+      const ranks = new Map(
+        model.map((record, at) => [record, at < count ? at * (n % 3 + 1) + n % 5 + 0.5 : at - count]),
+      );
+      const rank = (record: Address): number => ranks.get(record)!;
+      const last = model[count - 1];
+      model.sort((a, b) => rank(a) - rank(b));
+      assertEquals(mergeFirst(list, count, rank), model.indexOf(last) + 1);
     },
     extract({ list, model, spare }, n) {
       const matches = (record: Address): boolean => (record / 2 + n) % 3 === 0;

@@ -1,5 +1,5 @@
 import { type BodyContext, type BodyPorts, currentThreadIndex, shutdown, threaded } from "@millrace/flow";
-import { bump, type Counter, type Gate, pass, passBlocking, valueOf } from "../support/gates.ts";
+import { blockUntil, bump, type Counter, type Gate, pass, passBlocking, valueOf } from "../support/gates.ts";
 
 export const askToShutDown = threaded(import.meta, (_: number) => shutdown());
 
@@ -67,3 +67,23 @@ export const listenOften = threaded(import.meta, (_: number, { signal }: BodyCon
 export const fanOut = threaded(import.meta, (count: number, [out]: BodyPorts<[number]>) => {
   for (let n = 0; n < count; n++) out.tryPut(n);
 });
+
+/** `turn` counts the bodies that have finished. Every `STRIDE`th also waits at the gate. */
+export interface Turnstile {
+  readonly turn: Counter;
+  readonly held: Gate;
+  /** If given, each odd message fails once, and is marked here. */
+  readonly tried?: Uint8Array;
+}
+
+export const STRIDE = 50;
+
+export const takeTurn = threaded(import.meta, (n: number, { turn, held, tried }: Turnstile) => {
+  if (tried !== undefined && n % 2 === 1 && Atomics.exchange(tried, n, 1) === 0) throw new Error("Once more");
+  blockUntil(turn, n);
+  if (n % STRIDE === 0) passBlocking(held);
+  bump(turn);
+  return n;
+});
+
+export const messageInTurn = threaded(import.meta, (n: number, { data }: BodyContext<Turnstile>) => takeTurn(n, data));

@@ -72,6 +72,11 @@ export function clearWindow(node: Address): void {
   Body.inWindow[node] = Body.windowBytes[wide(node)] = 0;
 }
 
+/** How many places are older. */
+export function ageOf(node: Address, place: Address): number {
+  return (place - Body.window[node] - Body.oldest[node] + Body.windowSize[node]) % Body.windowSize[node];
+}
+
 function placeAt(node: Address, age: number): Address {
   return Body.window[node] + (Body.oldest[node] + age) % Body.windowSize[node];
 }

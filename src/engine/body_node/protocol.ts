@@ -12,6 +12,7 @@ import { clearWindow, emitInOrder, skipPlace, waitingResults } from "./ordering.
 import { Pin } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
 import { accept, acceptRun, claim, hasFreeSlot, step } from "./starting.ts";
+import { restoreTurns } from "./turns.ts";
 
 export interface BodyProtocol extends Protocol {
   readonly rules: Rules;
@@ -39,6 +40,7 @@ export function bodyProtocol(rules: Rules): BodyProtocol {
       claim: (node) => claim(node, rules),
       commit: (job) => commit(job, rules),
       collect: (job) => collectFinished(job, rules),
+      reorder: (job, count) => restoreTurns(job, count, rules),
       takeBack: rules.pieces?.takeBack,
       writeOff: (job, cause) => writeOff(job, cause, rules),
       bury: (job) => buryJob(job, rules),

@@ -36,6 +36,9 @@ export const Body = struct({
   /** Set between a put that may run inline and the node's step. */
   inline: "int",
 
+  /** How many messages its jobs have taken from the inbox. It wraps. */
+  turns: "int",
+
   /** For `ordered`: a ring with a place for each started message, the index of the oldest, and how many there are. */
   window: "int",
   windowSize: "int",
@@ -75,6 +78,8 @@ export interface Pieces {
   carve(job: Address): void;
   /** Returns to the inbox the units that the job's thread has not claimed. It may be running meanwhile. */
   takeBack(job: Address): void;
+  /** The first unit that a message stands for. */
+  readonly startOf: (message: Address) => number;
   /** How many units the first message in the inbox stands for. */
   waiting(node: Address): number;
   /** Returns what the job left undone to the inbox, and learns from the rest. */

@@ -21,6 +21,7 @@ import { mayRunLong } from "../tenure.ts";
 import { assignPlaces, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
 import { offerElsewhere, Pin, pinHere } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
+import { countTurns } from "./turns.ts";
 
 /** A rejecting node's slot is taken when the message is accepted. */
 export function hasFreeSlot(node: Address): boolean {
@@ -85,6 +86,7 @@ function start(
   const isSingle = Body.rejecting[node] === 1 || gate !== undefined || pieces !== undefined;
   const count = isSingle ? 1 : sizeOf(node, most, windowOf(node));
   dislodgeRun(node, Node.inbox, count, job + Job.messages);
+  countTurns(job, count);
   if (isOrdered(node)) assignPlaces(node, job + Job.messages);
   if (Body.rejecting[node] === 1) pullAhead(job);
   openRun(job, count + Job.borrowed[job]);

@@ -12,7 +12,7 @@ import { here } from "../../scheduler/seat.ts";
 import { touch } from "../activity.ts";
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body, type Pieces } from "../body_node/record.ts";
-import { lodgeFirst } from "../boxes.ts";
+import { lodgeFirst, mergeFront } from "../boxes.ts";
 import { isFlight, Job } from "../jobs.ts";
 import { inletAt, Node, UNBOUNDED } from "../records.ts";
 import { offer } from "../routing.ts";
@@ -64,6 +64,8 @@ const pieces: Pieces = {
     touch(Job.node[job]);
   },
 
+  startOf: (message) => Message.number[wide(message)],
+
   waiting(node) {
     const message = Queue.head[node + Node.inbox];
     return message === 0 ? 0 : Message.units[message] || Loop.count[wide(node)] - Message.number[wide(message)];
@@ -96,6 +98,7 @@ function leaveOver(node: Address, from: number, units: number): void {
   Message.units[message] = units;
   Node.received[wide(node)]++;
   lodgeFirst(node, Node.inbox, message);
+  mergeFront(node, Node.inbox, 1, pieces.startOf);
 }
 
 function loopProtocol(kind: string, returns: boolean): BodyProtocol {

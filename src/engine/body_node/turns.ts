@@ -1,0 +1,50 @@
+/**
+ * Messages that come back to an inbox go among the others in their order of arrival. Otherwise later ones could take
+ * every slot while an earlier one waits, and bodies that wait for their turn would wait for ever.
+ *
+ * Few come back, so only those are numbered, in `Message.place`. An ordered node and a loop know the order already.
+ */
+
+import { Link } from "../../memory/chain.ts";
+import { Message } from "../../memory/message.ts";
+import { Queue } from "../../memory/queue.ts";
+import type { Address } from "../../memory/struct.ts";
+import { mergeFront } from "../boxes.ts";
+import { Job } from "../jobs.ts";
+import { Node } from "../records.ts";
+import { ageOf, isOrdered } from "./ordering.ts";
+import { Body, type Rules } from "./record.ts";
+
+/** Counts the messages that a new job has taken from the inbox. */
+export function countTurns(job: Address, count: number): void {
+  const node = Job.node[job];
+  Job.endTurn[job] = Body.turns[node] += count;
+  Job.isNumbered[job] = +(Message.place[Queue.head[job + Job.messages]] !== 0 && !isOrdered(node));
+}
+
+/** Moves the inbox's first `count` messages, which were the job's last, behind any that arrived before them. */
+export function restoreTurns(job: Address, count: number, { pieces }: Rules): void {
+  const node = Job.node[job];
+  if (pieces !== undefined) return mergeFront(node, Node.inbox, count, pieces.startOf);
+  if (Node.concurrency[node] === 1) return;
+  if (!isOrdered(node)) number(Queue.head[node + Node.inbox], Job.endTurn[job] -= count, count);
+  mergeFront(node, Node.inbox, count, (message) => rankOf(node, message));
+}
+
+/** One that has come back before keeps its number. */
+function number(first: Address, firstTurn: number, count: number): void {
+  for (let index = 0, message = first; index < count; index++, message = Link.next[message]) {
+    Message.place[message] ||= numberFor(firstTurn + index);
+  }
+}
+
+/** Never 0, though turns wrap. */
+function numberFor(turn: number): number {
+  return turn << 1 | 1;
+}
+
+function rankOf(node: Address, message: Address): number {
+  const place = Message.place[message];
+  if (place === 0) return Infinity;
+  return isOrdered(node) ? ageOf(node, place) : place - numberFor(Body.turns[node]) | 0;
+}
