@@ -27,12 +27,13 @@ const files = {
     await server.ssrLoadModule("/app.ts");`,
 };
 
-const tools = {
-  "bun --hot": [launchers.Bun[0], "--hot", "--no-clear-screen", "app.ts"],
-  "bun --watch": [launchers.Bun[0], "--watch", "--no-clear-screen", "app.ts"],
-  "node --watch": [NODE, "--watch", "app.ts"],
-  "deno run --watch": [launchers.Deno[0], "run", "-A", "--watch", "app.ts"],
-  "Vite's dev server": [NODE, "serve.js"],
+/** `idle` is what a tool prints once it is sure to see a save. Deno misses some before that, whatever the program. */
+const tools: Record<string, { line: string[]; idle?: RegExp }> = {
+  "bun --hot": { line: [launchers.Bun[0], "--hot", "--no-clear-screen", "app.ts"] },
+  "bun --watch": { line: [launchers.Bun[0], "--watch", "--no-clear-screen", "app.ts"] },
+  "node --watch": { line: [NODE, "--watch", "app.ts"], idle: /Completed running/ },
+  "deno run --watch": { line: [launchers.Deno[0], "run", "-A", "--watch", "app.ts"], idle: /Process finished/ },
+  "Vite's dev server": { line: [NODE, "serve.js"] },
 };
 
 describe("A reload", { concurrency: 2 }, () => {
@@ -66,7 +67,7 @@ describe("A reload", { concurrency: 2 }, () => {
     await project.prints("1,2\n", NODE, "app.js");
   });
 
-  for (const [name, line] of Object.entries(tools)) {
+  for (const [name, { line, idle }] of Object.entries(tools)) {
     it(`under ${name} runs the new code, and leaves no threads behind`, async () => {
       const project = projectWith(files);
       await using watcher = new Watcher(project, ...line);
@@ -74,6 +75,7 @@ describe("A reload", { concurrency: 2 }, () => {
       for (let rate = 1; rate <= 5; rate++) {
         if (rate > 1) save(project, { "rate.ts": `export const rate: number = ${rate};` });
         workers = Number((await watcher.prints(new RegExp(`results ${7 * rate} workers (\\d+)`)))[1]);
+        if (idle) await watcher.prints(idle);
       }
       // The two that were last replaced may still be on their way out.
       assert(workers >= 2 && workers <= 4, `${workers} threads`);
