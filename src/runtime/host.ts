@@ -84,7 +84,9 @@ export function clockOrigin(): number {
 
 /** How far the wall clock has jumped since this thread's started: it may have been set, or the machine suspended. */
 export function wallShift(): number {
-  return wallMs() - now() - clock.timeOrigin;
+  const read = (): number => wallMs() - now() - clock.timeOrigin;
+  // A thread that is put aside between the two clocks reads too little.
+  return Math.max(read(), read(), read());
 }
 
 /** For a new thread, given the owner's `wallShift`. Less than a millisecond is only the wall clock's rounding. */
