@@ -88,10 +88,24 @@ function aborts(calls: number): Trial {
   };
 }
 
+function retries(count: number): Trial {
+  return freshGraph(Tally.of(count, (n) => n), (g, tally) => {
+    const outage = Promise.withResolvers<void>();
+    let attempts = 0;
+    const node = new FunctionNode(g, unlimited, async (n: number) => {
+      if (++attempts === count) outage.reject(new Error("The connection has dropped"));
+      if (attempts <= count) await outage.promise;
+      tally.add(n);
+    }, { retries: 1 });
+    for (let n = 0; n < count; n++) node.tryPut(n);
+  });
+}
+
 export const rows: readonly Row[] = [
   tenfold("growth-messages", "Ten times the messages through three threaded nodes", 50_000, flood),
   tenfold("growth-nodes", "Ten times the nodes in a chain that is built, run and closed", 100, chain),
   tenfold("growth-depth", "Ten times the depth of a queue that is filled, then drained", 30_000, backlog),
   tenfold("growth-bounded", "Ten times the queues in a chain that ends in a capacity", 100, boundedChain),
   tenfold("growth-aborts", "Ten times the calls, running or waiting, that are aborted one by one", 2_000, aborts),
+  tenfold("growth-retries", "Ten times the async bodies that fail together, and are tried again", 2_000, retries),
 ];

@@ -22,7 +22,6 @@ import { extendTenure } from "../tenure.ts";
 import { startClock, stopClock } from "./clocks.ts";
 import { isOrdered, placeResult, skipPlace } from "./ordering.ts";
 import { Body, type Rules } from "./record.ts";
-import { restoreTurns } from "./turns.ts";
 
 const MAX_IMPORT_DEATHS = 3;
 
@@ -44,7 +43,7 @@ export function commit(job: Address, rules: Rules): void {
   }
   if (count > 0) account(job, count, rules);
   deliver(job, progress === Progress.threw ? left - 1 : left, rules);
-  if (progress === Progress.threw) failAttempt(job, pop(job + Job.messages), Job.error[job], rules);
+  if (progress === Progress.threw) failAttempt(node, pop(job + Job.messages), Job.error[job]);
   if (progress === Progress.cannotRun) failGraph(newNotice(NoticeKind.threw, node, 0, Job.error[job]));
   if (Job.grant[job] !== 0) rules.gate!.giveBack(Job.grant[job]);
   closeJob(job);
@@ -71,7 +70,7 @@ export function writeOff(job: Address, cause: Error, rules: Rules): void {
   const isOwners = Job.chain[job] === here + Seat.jobs || isFlight(job, here);
   deliver(job, Queue.size[messages] - (isDone ? 0 : 1), rules);
   if (isOwners && !isDone) shutOut(job, callOf(Queue.head[messages]));
-  if (!isDone) failAttempt(job, standIn(Queue.head[messages]), storeReference(cause), rules);
+  if (!isDone) failAttempt(node, standIn(Queue.head[messages]), storeReference(cause));
   if (Job.progress[job] === Progress.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
   Job.writtenOff[job] = isOwners ? WrittenOff.slotKept : WrittenOff.slotFreed;
   addActivity(Node.graph[node], -1);
@@ -133,13 +132,11 @@ function tidy(node: Address): void {
   }
 }
 
-function failAttempt(job: Address, message: Address, error: Address, rules: Rules): void {
-  const node = Job.node[job];
+function failAttempt(node: Address, message: Address, error: Address): void {
   if (Message.attempts[message] < Body.retries[node] && !isCancelled(node) && !isDoomed(message)) {
     Message.attempts[message]++;
     freeMessage(error);
     lodgeFirst(node, Node.inbox, message);
-    restoreTurns(job, 1, rules);
   } else {
     skipPlace(node, message);
     failMessage(node, message, error);

@@ -21,7 +21,7 @@ import { mayRunLong } from "../tenure.ts";
 import { assignPlaces, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
 import { offerElsewhere, Pin, pinHere } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
-import { countTurns } from "./turns.ts";
+import { countTurns, isRetry } from "./turns.ts";
 
 /** A rejecting node's slot is taken when the message is accepted. */
 export function hasFreeSlot(node: Address): boolean {
@@ -84,7 +84,7 @@ function start(
   const job = openJob(node);
   // A rejecting node's messages each have a slot, and handles are lent for one body.
   const isSingle = Body.rejecting[node] === 1 || gate !== undefined || pieces !== undefined;
-  const count = isSingle ? 1 : sizeOf(node, most, windowOf(node));
+  const count = isSingle || isRetry(Queue.head[node + Node.inbox]) ? 1 : sizeOf(node, most, windowOf(node));
   dislodgeRun(node, Node.inbox, count, job + Job.messages);
   countTurns(job, count);
   if (isOrdered(node)) assignPlaces(node, job + Job.messages);

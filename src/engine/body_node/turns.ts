@@ -1,8 +1,9 @@
 /**
- * Messages that come back to an inbox go among the others in their order of arrival. Otherwise later ones could take
- * every slot while an earlier one waits, and bodies that wait for their turn would wait for ever.
+ * What a run hands back goes among the inbox's other messages in order of arrival. Otherwise later ones could take every
+ * slot while an earlier one waits, and bodies that wait for their turn would wait for ever.
  *
- * Few come back, so only those are numbered, in `Message.place`. An ordered node and a loop know the order already.
+ * Only what is handed back is numbered, in `Message.place`, and that is at most a run for each thread. An ordered node
+ * and a loop know the order already.
  */
 
 import { Link } from "../../memory/chain.ts";
@@ -14,6 +15,11 @@ import { Job } from "../jobs.ts";
 import { Node } from "../records.ts";
 import { ageOf, isOrdered } from "./ordering.ts";
 import { Body, type Rules } from "./record.ts";
+
+/** A retry goes first and alone, so it takes only the slot that it gave up, and needs no turn. */
+export function isRetry(message: Address): boolean {
+  return Message.attempts[message] > 0;
+}
 
 /** Counts the messages that a new job has taken from the inbox. */
 export function countTurns(job: Address, count: number): void {
@@ -44,6 +50,7 @@ function numberFor(turn: number): number {
 }
 
 function rankOf(node: Address, message: Address): number {
+  if (isRetry(message)) return -Infinity;
   const place = Message.place[message];
   if (place === 0) return Infinity;
   return isOrdered(node) ? ageOf(node, place) : place - numberFor(Body.turns[node]) | 0;
