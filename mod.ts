@@ -22,9 +22,10 @@
 import "./src/entry.ts";
 
 export { configure, maxConcurrency, type PoolOptions, shutdown } from "./src/scheduler/pool.ts";
-export type { ModuleMeta } from "./src/scheduler/modules.ts";
-export { threaded } from "./src/scheduler/registry.ts";
-export { currentThreadIndex, isMain } from "./src/scheduler/seat.ts";
+export type { ModuleMeta } from "./src/modules/records.ts";
+export { threaded } from "./src/modules/registry.ts";
+export { currentThreadIndex } from "./src/scheduler/worker.ts";
+export { isMain } from "./src/runtime/threads.ts";
 
 export { run, type RunOptions } from "./src/algorithms/run.ts";
 export type { FlowOptions, FlowProgress, FlowSource } from "./src/flows/execution.ts";

@@ -1,9 +1,9 @@
 /** The one place that wires node kinds into the scheduler, and the module that every pool thread starts from. */
 
 import "./body/sorting.ts";
-import { BodyRunner } from "./body/body_runner.ts";
+import { BodyExecutor } from "./body/body_executor.ts";
 import { poolWork } from "./body/duties.ts";
-import { onNewNode } from "./body/runners.ts";
+import { onNewNode } from "./body/executors.ts";
 import {
   asyncProtocol,
   forEachProtocol,
@@ -36,7 +36,7 @@ import { onTicket } from "./memory/codec/mod.ts";
 import { closeAllGraphs, ownerWork } from "./owner/duties.ts";
 import { bootData } from "./runtime/threads.ts";
 import { wirePool } from "./scheduler/pool.ts";
-import type { Boot } from "./scheduler/seat.ts";
+import type { Boot } from "./scheduler/worker.ts";
 import { useWork } from "./scheduler/work.ts";
 import { becomePoolThread } from "./scheduler/worker_loop.ts";
 
@@ -71,7 +71,7 @@ protocols.push(
 
 useWork(ownerWork);
 onTicket((id) => id < 0 ? new Buckets(id) : new Local(id));
-onNewNode((node) => new BodyRunner(node));
+onNewNode((node) => new BodyExecutor(node));
 
 wirePool(import.meta.url, async () => {
   await closeAllGraphs();

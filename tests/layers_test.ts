@@ -10,6 +10,7 @@ import { root } from "../scripts/paths.js";
 const LAYERS = [
   ["runtime"],
   ["memory"],
+  ["modules"],
   ["scheduler"],
   ["engine", "sources"],
   ["body", "local"],
@@ -57,7 +58,7 @@ test("no module imports itself by way of others, even for a type", () => {
 });
 
 test("the engine never takes or lets go of the lock, which its callers hold", () => {
-  const lockers = files.filter((file) => /\b(lock|locked|unlock|unlockAndRing)\(/.test(textOf(file)));
+  const lockers = files.filter((file) => /\b(lock|locked|unlock|unlockAndNotify)\(/.test(textOf(file)));
   assert(lockers.includes("body/section.ts"));
   assertEquals(lockers.filter((file) => file.startsWith("engine/")), []);
 });

@@ -2,15 +2,15 @@ import { forEachProtocol } from "../engine/kinds/bodies.ts";
 import { Node } from "../engine/records.ts";
 import { chainOf } from "../flows/flow.ts";
 import { stepOf } from "../flows/steps.ts";
+import { threadedRef } from "../modules/registry.ts";
 import { makeEdge } from "../owner/edges.ts";
 import { vertexOf } from "../owner/node.ts";
 import { unlimited } from "../owner/nodes/body_options.ts";
 import { InputNode } from "../owner/nodes/input.ts";
-import { type AlgorithmOptions, checkCall, runGraph, StepNode } from "../owner/own_graph.ts";
+import { AlgorithmNode, type AlgorithmOptions, checkCall, runGraph } from "../owner/own_graph.ts";
 import { checkItems, checkSource, eachItem, type Source } from "../runtime/source.ts";
+import { isMain } from "../runtime/threads.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
-import { threadedRef } from "../scheduler/registry.ts";
-import { isMain } from "../scheduler/seat.ts";
 import { divisibles } from "../sources/cursor.ts";
 
 /** How far the source is read ahead of the bodies. */
@@ -44,12 +44,12 @@ export async function parallelForEach<T>(
     : opened;
   await runGraph("parallelForEach", signal, (g) => {
     const source = new InputNode(g, rest);
-    const given = new StepNode<T, T>(g, forEachProtocol, unlimited, body, {
+    const given = new AlgorithmNode<T, T>(g, forEachProtocol, unlimited, body, {
       capacity: ITEMS_PER_THREAD * maxConcurrency(),
     });
     // Added items have a node of their own, with no capacity, since a full cycle would be stuck.
-    const added = new StepNode<T, T>(g, forEachProtocol, unlimited, body);
-    Node.isFrugal[vertexOf(source).address] = 1;
+    const added = new AlgorithmNode<T, T>(g, forEachProtocol, unlimited, body);
+    Node.boundsReadAhead[vertexOf(source).address] = 1;
     makeEdge(source, given);
     makeEdge(given, added);
     makeEdge(added, added);

@@ -17,12 +17,12 @@ import { Graph } from "../owner/graph.ts";
 import { vertexOf } from "../owner/node.ts";
 import { serial, unlimited } from "../owner/nodes/body_options.ts";
 import { FunctionNode } from "../owner/nodes/function.ts";
-import { causeOf, closeWhenStopped, StepNode, throwIfCancelled } from "../owner/own_graph.ts";
+import { AlgorithmNode, causeOf, closeWhenStopped, throwIfCancelled } from "../owner/own_graph.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { currentContext } from "../runtime/async_context.ts";
 import { backgroundTimeout } from "../runtime/host.ts";
-import { runsOnOwner } from "../scheduler/lanes.ts";
-import { threadedRef } from "../scheduler/registry.ts";
+import { runsOnOwner } from "../scheduler/ready_queues.ts";
+import { threadedRef } from "../modules/registry.ts";
 
 /** How long an idle graph is kept, with its loop's `data`; how many are; and beyond what size that data is not. */
 const KEPT = { ms: 1000, graphs: 32, bytes: 64 * 1024 };
@@ -101,13 +101,13 @@ class LoopGraph {
     const graph = this.graph = new Graph({ name });
     this.body = body;
     try {
-      const pieces = new StepNode<number, Partials<unknown>>(graph, protocol, unlimited, body, {}, {
+      const pieces = new AlgorithmNode<number, Partials<unknown>>(graph, protocol, unlimited, body, {}, {
         words: Loop.words,
       });
       const { address: node, graph: core } = vertexOf(pieces);
       this.#node = node;
       if (protocol === reduceProtocol) {
-        Node.isFrugal[node] = 1;
+        Node.boundsReadAhead[node] = 1;
         makeEdge(
           pieces,
           new FunctionNode(graph, serial, async (partials: Partials<unknown>) => {

@@ -10,19 +10,19 @@ import { QueueNode } from "../owner/nodes/buffer.ts";
 import { InputNode } from "../owner/nodes/input.ts";
 import { Taker } from "../owner/nodes/taker.ts";
 import {
+  AlgorithmNode,
   type AlgorithmOptions,
   causeOf,
   checkCall,
   closeWhenStopped,
-  StepNode,
   throwIfCancelled,
 } from "../owner/own_graph.ts";
 import type { Receiver } from "../owner/types.ts";
 import { checkInteger, invalid } from "../runtime/describe.ts";
 import { checkSource, eachItem, type Source } from "../runtime/source.ts";
+import { isMain } from "../runtime/threads.ts";
 import { pace } from "../scheduler/pace.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
-import { isMain } from "../scheduler/seat.ts";
 import { divisibles } from "../sources/cursor.ts";
 import { run } from "./run.ts";
 import { type AnyStage, checkStage, type FittingStages, type PipelineResult, type Stage } from "./stages.ts";
@@ -121,7 +121,7 @@ async function* byTokens(source: Source<unknown>, steps: Step[], tokens: number,
     const first = steps.reduceRight((next: Receiver<unknown>, step) => {
       const { body, isBare, concurrency, data, retries, timeout } = step;
       const options = { data, retries, timeout, ordered: true, capacity: tokens };
-      const stage = new StepNode(graph, isBare ? stageProtocol : functionProtocol, concurrency, body, options);
+      const stage = new AlgorithmNode(graph, isBare ? stageProtocol : functionProtocol, concurrency, body, options);
       makeEdge(stage, next);
       return stage;
     }, results);

@@ -4,8 +4,8 @@ import { type AnyBody, isThenable } from "../body/context.ts";
 import type { Range } from "../body/loops.ts";
 import { type AlgorithmOptions, checkCall } from "../owner/own_graph.ts";
 import { checkInteger } from "../runtime/describe.ts";
+import { isMain } from "../runtime/threads.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
-import { isMain } from "../scheduler/seat.ts";
 import { runLoop } from "./loop_graph.ts";
 
 /** Without a grain: how many of a loop's async bodies may overlap. */

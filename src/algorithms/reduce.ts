@@ -4,9 +4,9 @@ import type { AnyBody } from "../body/context.ts";
 import { type Partials, type Range, reduceUnits } from "../body/loops.ts";
 import { pieceSize } from "../engine/sizing.ts";
 import { copy, encode } from "../memory/codec/mod.ts";
+import { threadedRef } from "../modules/registry.ts";
 import { checkCall, checkUnshared } from "../owner/own_graph.ts";
-import { threadedRef } from "../scheduler/registry.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
 import { type LoopPlan, runLoop } from "./loop_graph.ts";
 import { rangeOf, type RangeOptions, threadCount } from "./range.ts";
 

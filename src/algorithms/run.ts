@@ -3,13 +3,13 @@
 import { CallContext, LocalScope, withRetries } from "../body/call_context.ts";
 import type { AnyBody, BodyContext } from "../body/context.ts";
 import { runProtocol } from "../engine/kinds/bodies.ts";
+import { threadedRef } from "../modules/registry.ts";
 import { Graph } from "../owner/graph.ts";
 import { checkAttempts, unlimited } from "../owner/nodes/body_options.ts";
-import { causeOf, checkNotAtTopLevel, closeWhenStopped, StepNode } from "../owner/own_graph.ts";
+import { AlgorithmNode, causeOf, checkNotAtTopLevel, closeWhenStopped } from "../owner/own_graph.ts";
 import { checkFunction, checkInteger, checkMilliseconds, checkSignal } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { threadedRef } from "../scheduler/registry.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
 
 /** How many nodes are kept for further calls while nobody uses them. */
 const MOST_IDLE = 64;
@@ -31,17 +31,17 @@ export interface RunOptions<Data = unknown> {
 }
 
 /** The graph of one node that serves all calls of one body with the same settings. */
-interface Desk {
+interface CachedNode {
   readonly body: AnyBody;
   readonly settings: string;
   readonly graph: Graph;
-  readonly node: StepNode<unknown, unknown>;
+  readonly node: AlgorithmNode<unknown, unknown>;
   callers: number;
 }
 
 /** Owner only. `idle` has the least recently used first. */
-const desks = new Map<AnyBody, Map<string, Desk>>();
-const idle = new Set<Desk>();
+const cachedNodes = new Map<AnyBody, Map<string, CachedNode>>();
+const idle = new Set<CachedNode>();
 
 const NO_OPTIONS = {};
 
@@ -68,7 +68,7 @@ export function run(body: unknown, input?: unknown, options: RunOptions = NO_OPT
   try {
     checkFunction("run a body", "it", body);
     if (options !== NO_OPTIONS) checkRunOptions(options);
-    return isMain ? runAtDesk(body as AnyBody, input, options) : runHere(body as AnyBody, input, options);
+    return isMain ? callCachedNode(body as AnyBody, input, options) : runHere(body as AnyBody, input, options);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -84,21 +84,24 @@ function checkRunOptions(options: RunOptions): void {
   options.signal?.throwIfAborted();
 }
 
-function runAtDesk(body: AnyBody, input: unknown, options: RunOptions): Promise<unknown> {
+function callCachedNode(body: AnyBody, input: unknown, options: RunOptions): Promise<unknown> {
   const { data, signal, grace } = options;
   // Closures come and go, so they share one node, and travel with their input.
   const isThreaded = threadedRef(body) !== undefined;
-  const desk = deskFor(isThreaded ? body : callClosure, options);
+  const cached = cachedNodeFor(isThreaded ? body : callClosure, options);
   const argument = isThreaded ? input : [body, input];
-  if (desk.callers++ === 0) idle.delete(desk);
-  return desk.graph.call(desk.node, data === undefined ? argument : [argument, data], desk.node, { signal, grace })
+  if (cached.callers++ === 0) idle.delete(cached);
+  return cached.graph.call(cached.node, data === undefined ? argument : [argument, data], cached.node, {
+    signal,
+    grace,
+  })
     .then(
       (results) => {
-        leaveDesk(desk);
+        releaseNode(cached);
         return results[0];
       },
       (error) => {
-        leaveDesk(desk);
+        releaseNode(cached);
         throw error === signal?.reason ? error : causeOf(error);
       },
     );
@@ -109,31 +112,31 @@ function callClosure(argument: unknown, context: unknown): unknown {
   return body(input, context);
 }
 
-function deskFor(body: AnyBody, { data, timeout, retries, priority }: RunOptions): Desk {
+function cachedNodeFor(body: AnyBody, { data, timeout, retries, priority }: RunOptions): CachedNode {
   const hasData = data !== undefined;
   const settings = (timeout ?? retries ?? priority ?? data) === undefined
     ? ""
     : `${[timeout, retries, priority, hasData]}`;
-  const found = desks.get(body)?.get(settings);
+  const found = cachedNodes.get(body)?.get(settings);
   if (found !== undefined && !found.graph.isCancelled) return found;
-  if (found?.callers === 0) closeDesk(found);
+  if (found?.callers === 0) closeNode(found);
   const graph = new Graph({ name: "run" });
-  const node = new StepNode(graph, runProtocol, unlimited, body, { data: hasData, timeout, retries, priority });
-  const desk = { body, settings, graph, node, callers: 0 };
-  desks.set(body, (desks.get(body) ?? new Map()).set(settings, desk));
-  return desk;
+  const node = new AlgorithmNode(graph, runProtocol, unlimited, body, { data: hasData, timeout, retries, priority });
+  const cached = { body, settings, graph, node, callers: 0 };
+  cachedNodes.set(body, (cachedNodes.get(body) ?? new Map()).set(settings, cached));
+  return cached;
 }
 
-function leaveDesk(desk: Desk): void {
-  if (--desk.callers > 0) return;
-  if (desk.graph.isCancelled) return closeDesk(desk);
-  if (idle.add(desk).size > MOST_IDLE) closeDesk(idle.values().next().value!);
+function releaseNode(cached: CachedNode): void {
+  if (--cached.callers > 0) return;
+  if (cached.graph.isCancelled) return closeNode(cached);
+  if (idle.add(cached).size > MOST_IDLE) closeNode(idle.values().next().value!);
 }
 
-function closeDesk(desk: Desk): void {
-  const { body, settings, graph } = desk;
-  idle.delete(desk);
-  if (desks.get(body)?.get(settings) === desk) desks.get(body)!.delete(settings);
+function closeNode(cached: CachedNode): void {
+  const { body, settings, graph } = cached;
+  idle.delete(cached);
+  if (cachedNodes.get(body)?.get(settings) === cached) cachedNodes.get(body)!.delete(settings);
   closeWhenStopped(graph);
 }
 

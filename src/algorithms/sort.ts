@@ -2,12 +2,12 @@
 
 import { LEAF_LENGTH, type Sortable, sortPiece } from "../body/sorting.ts";
 import { isShared } from "../memory/codec/mod.ts";
+import { hasUsersBodies } from "../modules/registry.ts";
 import { type AlgorithmOptions, checkCall } from "../owner/own_graph.ts";
 import { invalid } from "../runtime/describe.ts";
 import { nextTurn, warnOnce } from "../runtime/host.ts";
+import { isMain } from "../runtime/threads.ts";
 import { maxConcurrency, requiresThreads, wouldRerunProgram } from "../scheduler/pool.ts";
-import { hasUsersBodies } from "../scheduler/registry.ts";
-import { isMain } from "../scheduler/seat.ts";
 import { parallelForEach } from "./for_each.ts";
 
 /** Any typed array. */

@@ -6,7 +6,7 @@ import { checkCopyable } from "../memory/copyable.ts";
 import { checkAttempts, serial } from "../owner/nodes/body_options.ts";
 import { checkChoice, checkFunction } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { threadedRef } from "../scheduler/registry.ts";
+import { threadedRef } from "../modules/registry.ts";
 
 /** A parallel stage overlaps freely. A serial one takes one item at a time. oneTBB's spellings work too. */
 export type StageMode = "parallel" | "serialInOrder" | "serialOutOfOrder" | "serial_in_order" | "serial_out_of_order";

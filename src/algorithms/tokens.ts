@@ -1,7 +1,7 @@
 import { section } from "../body/section.ts";
-import { touch } from "../engine/activity.ts";
+import { markDirty } from "../engine/activity.ts";
 import { Input } from "../engine/kinds/input.ts";
-import { unlessWrecked } from "../memory/lock.ts";
+import { unlessPoisoned } from "../memory/lock.ts";
 import { wide } from "../memory/struct.ts";
 import type { GraphCore } from "../owner/core.ts";
 import { vertexOf } from "../owner/node.ts";
@@ -24,7 +24,7 @@ export class Tokens {
   /** The source must be new. An item that it cannot store ends it. */
   constructor(source: InputNode<unknown>, count: number) {
     this.#vertex = vertexOf(source);
-    (this.#vertex.part as Feed).isStrict = true;
+    (this.#vertex.hooks as Feed).isStrict = true;
     Input.quota[wide(this.#vertex.address)] = count;
   }
 
@@ -37,7 +37,7 @@ export class Tokens {
     this.#isDueSoon = true;
     afterTurn(() => {
       this.#isDueSoon = false;
-      unlessWrecked(() => this.#pay());
+      unlessPoisoned(() => this.#pay());
     });
   }
 
@@ -46,7 +46,7 @@ export class Tokens {
     if (this.#owed === 0 || graph.closed) return;
     section(() => {
       Input.quota[wide(address)] += this.#owed;
-      touch(address);
+      markDirty(address);
     });
     this.#owed = 0;
   }

@@ -2,7 +2,8 @@
 
 import { POOL } from "../memory/areas.ts";
 import { now, wallMs } from "../runtime/host.ts";
-import { isMain, Pool } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
+import { Pool } from "../scheduler/worker.ts";
 
 /** The clock as this thread last read it. A job's end is the next's start. */
 export let lastTick = 0;
@@ -18,7 +19,7 @@ let lastMs = 0;
  * the owner while a sentry is on duty.
  */
 export function isLate(deadline: number): boolean {
-  return isMain && Pool.sentryIsSure[POOL] === 0 && isPast(deadline);
+  return isMain && Pool.monitorIsIdle[POOL] === 0 && isPast(deadline);
 }
 
 /** Up to a millisecond behind. */

@@ -1,6 +1,6 @@
 /** The context of one run of a body. It belongs to the thread that runs it. */
 
-import { Job, Verdict } from "../engine/jobs.ts";
+import { Job, Settler } from "../engine/jobs.ts";
 import { failCall } from "../engine/lineage.ts";
 import { cancelGraph } from "../engine/notices.ts";
 import { Call, GraphRecord } from "../engine/records.ts";
@@ -26,7 +26,7 @@ export interface BodyContext<Data = unknown, State = unknown> {
 }
 
 /** A node, as the bodies on one thread see it. */
-export interface Site {
+export interface NodeView {
   readonly name: string;
   readonly node: Address;
   readonly graph: Address;
@@ -44,7 +44,7 @@ export interface Site {
 }
 
 export class Attempt implements BodyContext {
-  readonly site: Site;
+  readonly view: NodeView;
   /** Both may be freed once the attempt is over. */
   readonly job: Address;
   readonly call: Address;
@@ -59,31 +59,31 @@ export class Attempt implements BodyContext {
   #watch: SignalWatch | undefined;
   #hasTimedOut = false;
 
-  constructor(site: Site, job: Address, call: Address) {
-    this.site = site;
+  constructor(view: NodeView, job: Address, call: Address) {
+    this.view = view;
     this.job = job;
     this.call = call;
     this.#generation = call === 0 ? 0 : Call.generation[call];
-    this.#resets = GraphRecord.resets[site.graph];
-    this.#deadline = site.timeoutMs === 0 ? 0 : now() + site.timeoutMs;
+    this.#resets = GraphRecord.resets[view.graph];
+    this.#deadline = view.timeoutMs === 0 ? 0 : now() + view.timeoutMs;
   }
 
   get data(): unknown {
-    return this.site.data;
+    return this.view.data;
   }
 
   get state(): unknown {
-    return this.site.state;
+    return this.view.state;
   }
 
   set state(state: unknown) {
-    this.site.state = state;
+    this.view.state = state;
   }
 
   get signal(): AbortSignal {
     if (this.#watch === undefined) {
       this.#watch = new SignalWatch(
-        this.call === 0 ? [this.site.graph] : [this.site.graph, this.call],
+        this.call === 0 ? [this.view.graph] : [this.view.graph, this.call],
         () => this.#reasonToStop(),
       );
       this.#endWatchIfDone();
@@ -93,19 +93,19 @@ export class Attempt implements BodyContext {
 
   get cancel(): () => void {
     return () => {
-      if (this.site.closed) return;
+      if (this.view.closed) return;
       section(() => {
-        if (!this.site.closed) cancelGraph(this.site.graph);
+        if (!this.view.closed) cancelGraph(this.view.graph);
       });
     };
   }
 
   /** Fails the message's call, and leaves the graph alone. */
   cancelCall(): void {
-    const { site, call } = this;
-    if (site.closed) return;
+    const { view, call } = this;
+    if (view.closed) return;
     section(() => {
-      if (site.closed || Call.generation[call] !== this.#generation || Call.failed[call] === 1) return;
+      if (view.closed || Call.generation[call] !== this.#generation || Call.failed[call] === 1) return;
       failCall(call);
     });
   }
@@ -132,7 +132,7 @@ export class Attempt implements BodyContext {
 
   /** Whether the owner has given the body up while its thread lives on. In a section. */
   get isGivenUp(): boolean {
-    return this.isOver ? this.#wasGivenUp : Job.verdict[this.job] === Verdict.givenUp;
+    return this.isOver ? this.#wasGivenUp : Job.settler[this.job] === Settler.watchdog;
   }
 
   end(wasGivenUp = false): void {
@@ -152,11 +152,11 @@ export class Attempt implements BodyContext {
   }
 
   #reasonToStop(): Error | undefined {
-    const { site, call } = this;
-    if (this.hasTimedOut && (!this.isOver || this.#hasTimedOut)) return timeoutError(site.timeoutMs);
+    const { view, call } = this;
+    if (this.hasTimedOut && (!this.isOver || this.#hasTimedOut)) return timeoutError(view.timeoutMs);
     if (
-      site.closed || Atomics.load(GraphRecord.cancelled, site.graph) === 1 ||
-      GraphRecord.resets[site.graph] !== this.#resets
+      view.closed || Atomics.load(GraphRecord.cancelled, view.graph) === 1 ||
+      GraphRecord.resets[view.graph] !== this.#resets
     ) {
       return abortError("The graph was cancelled");
     }

@@ -9,11 +9,11 @@ import { locked } from "../memory/lock.ts";
 import { type Address, WORD_BYTES } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
 import { now } from "../runtime/host.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
 import { standBack } from "../scheduler/sleep.ts";
-import type { Attempt, Site } from "./context.ts";
+import { deferOrEnter } from "./batch.ts";
+import type { Attempt, NodeView } from "./context.ts";
 import { storeError } from "./errors.ts";
-import { stageOrEnter } from "./run.ts";
 import { enterWith, leave } from "./section.ts";
 
 /** An output, as a body sees it. */
@@ -25,7 +25,7 @@ export interface BodyPort<in T> {
 /** A {@linkcode BodyPort} for each element of a tuple type. */
 export type BodyPorts<T extends readonly unknown[]> = { readonly [Index in keyof T]: BodyPort<T[Index]> };
 
-export type Origin = Pick<Site, "name" | "node" | "graph" | "outlets" | "threaded" | "closed" | "current">;
+export type Origin = Pick<NodeView, "name" | "node" | "graph" | "outlets" | "threaded" | "closed" | "current">;
 
 /** It may outlive the body, the call and the graph, and checks each under the lock. */
 export class Emitter {
@@ -53,7 +53,7 @@ export class Emitter {
       const job = this.#openJob();
       message = job === 0
         ? enterWith(value, encoded, Share.result)
-        : stageOrEnter(job, outlet, this.#call, value, encoded, Share.result);
+        : deferOrEnter(job, outlet, this.#call, value, encoded, Share.result);
     } catch (error) {
       throw storeError(`emit a message from node "${origin.name}"`, error);
     }
@@ -88,17 +88,17 @@ export class Emitter {
   }
 }
 
-const plainPorts = new WeakMap<Site, readonly BodyPort<unknown>[]>();
+const plainPorts = new WeakMap<NodeView, readonly BodyPort<unknown>[]>();
 
 /** Bodies that have no call, and cannot be given up alone, share one set of ports. */
 export function portsFor(attempt: Attempt): readonly BodyPort<unknown>[] {
-  const { site } = attempt;
-  const isPlain = attempt.call === 0 && site.timeoutMs === 0;
-  let ports = isPlain ? plainPorts.get(site) : undefined;
+  const { view } = attempt;
+  const isPlain = attempt.call === 0 && view.timeoutMs === 0;
+  let ports = isPlain ? plainPorts.get(view) : undefined;
   if (ports === undefined) {
-    const emitter = new Emitter(site, isPlain ? undefined : attempt);
-    ports = site.outlets.map((_, index) => ({ tryPut: (message) => emitter.tryPut(index, message) }));
-    if (isPlain) plainPorts.set(site, ports);
+    const emitter = new Emitter(view, isPlain ? undefined : attempt);
+    ports = view.outlets.map((_, index) => ({ tryPut: (message) => emitter.tryPut(index, message) }));
+    if (isPlain) plainPorts.set(view, ports);
   }
   return ports;
 }

@@ -2,7 +2,7 @@
 
 import { CopyError } from "../memory/codec/mod.ts";
 import { HeapFullError } from "../memory/heap.ts";
-import type { Place } from "../runtime/callers.ts";
+import type { SourceLocation } from "../runtime/callers.ts";
 import { textOf } from "../runtime/describe.ts";
 
 /**
@@ -29,12 +29,12 @@ export class NodeError<Input = unknown> extends Error {
 /** A body's own name, if it has one, and where it was defined or given to its node. */
 export interface BodySource {
   readonly name: string;
-  readonly place: Place | undefined;
+  readonly location: SourceLocation | undefined;
 }
 
 /** For a node whose name says nothing. */
-export function withBody<Failure extends Error>(error: Failure, { name, place }: BodySource): Failure {
-  const words = [name === "" ? "its body" : `its body ${name}`, place?.()].filter(Boolean);
+export function withBody<Failure extends Error>(error: Failure, { name, location }: BodySource): Failure {
+  const words = [name === "" ? "its body" : `its body ${name}`, location?.()].filter(Boolean);
   if (words.length > 1 || name !== "") reword(error, `${error.message} (in ${words.join(", at ")})`);
   return error;
 }

@@ -5,7 +5,7 @@ import { excessReleaseError, releaseHolds, releaseWait, reserveWait, takeForgive
 import { Job } from "../engine/jobs.ts";
 import { GraphRecord } from "../engine/records.ts";
 import { wide } from "../memory/struct.ts";
-import { here } from "../scheduler/seat.ts";
+import { thisWorker } from "../scheduler/worker.ts";
 import type { Attempt } from "./context.ts";
 import type { BodyPort, Emitter } from "./emitter.ts";
 import { section } from "./section.ts";
@@ -61,13 +61,13 @@ export function gatewayOf(emitter: Emitter, attempt?: Attempt): Gateway<unknown>
 
 /** A body that throws may not have started the work that would release its reservations. */
 export function forgiveHolds(attempt: Attempt): void {
-  const { site, job, call } = attempt;
-  if (attempt.reservations <= 0 || site.closed) return;
+  const { view, job, call } = attempt;
+  if (attempt.reservations <= 0 || view.closed) return;
   section(() => {
-    if (site.closed || attempt.isGivenUp) return;
-    attempt.forgiven = releaseHolds(site.graph, here, site.node, call, attempt.reservations);
-    GraphRecord.forgiven[wide(site.graph)] += attempt.forgiven;
-    Body.forgiven[wide(site.node)] += attempt.forgiven;
+    if (view.closed || attempt.isGivenUp) return;
+    attempt.forgiven = releaseHolds(view.graph, thisWorker, view.node, call, attempt.reservations);
+    GraphRecord.forgiven[wide(view.graph)] += attempt.forgiven;
+    Body.forgiven[wide(view.node)] += attempt.forgiven;
     Job.reservations[job] = 0;
   });
 }

@@ -32,10 +32,10 @@ export const invocations: ReadonlyMap<Protocol, Invocation> = new Map<Protocol, 
   [continueProtocol, (body, _, attempt) => body(attempt)],
   [asyncProtocol, (body, message, attempt) => {
     Job.reservations[attempt.job] = 0;
-    return body(message, gatewayOf(new Emitter(attempt.site, attempt), attempt), attempt);
+    return body(message, gatewayOf(new Emitter(attempt.view, attempt), attempt), attempt);
   }],
   [resourceLimitedProtocol, (body, message, attempt) => {
-    return body(message, portsFor(attempt), handlesOf(Job.grant[attempt.job], attempt.site.threaded), attempt);
+    return body(message, portsFor(attempt), handlesOf(Job.grant[attempt.job], attempt.view.threaded), attempt);
   }],
   [stageProtocol, (body, item) => body(item)],
   [runProtocol, (body, message, attempt) => {

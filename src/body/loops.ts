@@ -7,9 +7,9 @@ import { copy } from "../memory/codec/mod.ts";
 import type { Address } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { specialise } from "../runtime/specialise.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
 import { isLate } from "./clock.ts";
-import { type AnyBody, type Attempt, isThenable, type Site } from "./context.ts";
+import { type AnyBody, type Attempt, isThenable, type NodeView } from "./context.ts";
 
 /** What a loop's threads are told. It has `count` indices, in units of `grain`. */
 export interface Range {
@@ -43,10 +43,10 @@ interface Known {
 const sweeps = new WeakMap<AnyBody, typeof sweep>();
 const ownersStop = new Int32Array(1);
 
-function rangeAt(site: Site): Range {
-  const serial = Loop.serial[site.node];
-  if ((site.state as Known | undefined)?.serial !== serial) site.state = { serial, range: read(Loop.range[site.node]) };
-  return (site.state as Known).range;
+function rangeAt(view: NodeView): Range {
+  const serial = Loop.serial[view.node];
+  if ((view.state as Known | undefined)?.serial !== serial) view.state = { serial, range: read(Loop.range[view.node]) };
+  return (view.state as Known).range;
 }
 
 /** How many of the next `wanted` units are this thread's. */
@@ -54,20 +54,20 @@ function claim(job: Address, wanted: number): number {
   return Math.max(0, Math.min(wanted, Atomics.sub(Job.unclaimed, job, wanted)));
 }
 
-export function visitPiece(threadedBody: AnyBody, unit: unknown, { job, site }: Attempt): unknown {
-  const range = rangeAt(site);
+export function visitPiece(threadedBody: AnyBody, unit: unknown, { job, view }: Attempt): unknown {
+  const range = rangeAt(view);
   const { count, grain, body = threadedBody } = range;
   const start = unit as number * grain;
   const finishAt = (index: number): void => void (Job.units[job] = Math.ceil((index - start) / grain));
-  const isCancelled = (): boolean => site.closed || GraphRecord.cancelled[site.graph] === 1;
-  const visit = range.isWhole ? visitWhole : isMain ? sweepOnOwner(job, site) : sweepFor(body);
+  const isCancelled = (): boolean => view.closed || GraphRecord.cancelled[view.graph] === 1;
+  const visit = range.isWhole ? visitWhole : isMain ? sweepOnOwner(job, view) : sweepFor(body);
   const paused: Paused = { promise: undefined };
   let index = start;
-  for (let units = 1; units > 0; units = mustEnd(job, site) ? 0 : claim(job, Math.min(GROWTH * units, MOST_CLAIMED))) {
+  for (let units = 1; units > 0; units = mustEnd(job, view) ? 0 : claim(job, Math.min(GROWTH * units, MOST_CLAIMED))) {
     const end = Math.min(count, index + units * grain);
     // It stops early only at the end of a unit.
-    do index = visit(body, range, small(index), small(end), Job.isCut, job, paused); while (
-      index < end && paused.promise === undefined && (index % grain !== 0 || !mustEnd(job, site)) && !isCancelled()
+    do index = visit(body, range, small(index), small(end), Job.isPreempted, job, paused); while (
+      index < end && paused.promise === undefined && (index % grain !== 0 || !mustEnd(job, view)) && !isCancelled()
     );
     if (paused.promise !== undefined) return finishUnit(paused.promise);
     if (index < end) break;
@@ -110,11 +110,11 @@ function sweep(
 }
 
 /** The owner cannot count on a patrol to stop it, so it looks after each index. */
-function sweepOnOwner(job: Address, site: Site): typeof sweep {
+function sweepOnOwner(job: Address, view: NodeView): typeof sweep {
   return (body, range, from, to, _stops, _at, paused) => {
     const timed = (value: unknown, data: unknown): unknown => {
       const result = body(value, data);
-      ownersStop[0] = +mustEnd(job, site);
+      ownersStop[0] = +mustEnd(job, view);
       return result;
     };
     return sweep(timed, range, from, to, ownersStop, 0, paused);
@@ -128,7 +128,8 @@ const visitWhole: typeof sweep = (body, { first, data }, from, to, _stops, _at, 
 };
 
 function sweepFor(body: AnyBody): typeof sweep {
-  const probe = (copy: typeof sweep): number => copy(body, {} as Range, 0, 0, Job.isCut, 0, { promise: undefined });
+  const probe = (copy: typeof sweep): number =>
+    copy(body, {} as Range, 0, 0, Job.isPreempted, 0, { promise: undefined });
   if (!sweeps.has(body)) sweeps.set(body, specialise(sweep, probe));
   return sweeps.get(body)!;
 }
@@ -138,14 +139,14 @@ function small(number: number): number {
   return (number | 0) === number ? number | 0 : number;
 }
 
-export function reducePiece(threadedBody: AnyBody, unit: unknown, { job, site }: Attempt): unknown {
-  const range = rangeAt(site);
+export function reducePiece(threadedBody: AnyBody, unit: unknown, { job, view }: Attempt): unknown {
+  const range = rangeAt(view);
   const from = unit as number;
   const stride = range.isWhole ? Job.units[job] : 1;
   const values: unknown[] = [];
   let to = from;
   do values.push(reduceUnits(range.body ?? threadedBody, range, to, to += stride)); while (
-    !isThenable(values.at(-1)) && !mustEnd(job, site) && claim(job, 1) > 0
+    !isThenable(values.at(-1)) && !mustEnd(job, view) && claim(job, 1) > 0
   );
   Job.units[job] = to - from;
   const last = values.at(-1);
@@ -160,6 +161,6 @@ export function reduceUnits(body: AnyBody, range: Range, from: number, to: numbe
   return body(start, end, copy(from < prefixes.length ? prefixes[from] : identity), from < prefixes.length, data);
 }
 
-function mustEnd(job: Address, site: Site): boolean {
-  return Job.isCut[job] === 1 || isLate(site.deadline);
+function mustEnd(job: Address, view: NodeView): boolean {
+  return Job.isPreempted[job] === 1 || isLate(view.deadline);
 }

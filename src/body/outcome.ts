@@ -8,7 +8,7 @@ import { HeapFullError, Share } from "../memory/heap.ts";
 import { Block, BlockType, isBlock, Message } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { immediateOf, NOT_IMMEDIATE, prepare, setValue, store, storePayload } from "../memory/values.ts";
-import { countBytes, shareOf } from "./run.ts";
+import { countBytes, shareOf } from "./batch.ts";
 
 /** The result takes the place of the input, in the same cell. A number does so without an atomic operation. */
 export function storeResult(
@@ -43,7 +43,7 @@ function storeInside(job: Address, message: Address, result: unknown, copies: bo
 
 /** With one reference, which is ours, no other thread can reach the block, and the next result can have it. */
 function isPrivateBytes(block: Address): boolean {
-  return Block.type[block] === BlockType.encoded && Block.parts[block] === 0 && Block.references[block] === 1;
+  return Block.type[block] === BlockType.encoded && Block.children[block] === 0 && Block.references[block] === 1;
 }
 
 function spend(job: Address, message: Address, input: Address): void {

@@ -27,7 +27,7 @@ export interface SegmentPlan {
   readonly handsIn?: boolean;
 }
 
-export interface Mishap {
+export interface ItemFailure {
   /** How many results come before it. */
   readonly at: number;
   readonly step: number;
@@ -45,7 +45,7 @@ export interface Report {
   readonly results: List;
   readonly bytes: number;
   /** The failures. For each, `evidence` has what was thrown and then the input. */
-  readonly mishaps: readonly Mishap[];
+  readonly failures: readonly ItemFailure[];
   readonly evidence: List;
   /** Why the source cannot be read beyond this part, and where. */
   readonly problem?: { readonly text: string; readonly origin: number };

@@ -3,11 +3,11 @@
  * ready run straight after it.
  */
 
+import { collectOwn } from "../engine/batches.ts";
 import { Job, jobProtocolOf } from "../engine/jobs.ts";
 import { GraphRecord, Node } from "../engine/records.ts";
-import { collectOwn } from "../engine/runs.ts";
 import { beginSection, endSection } from "../engine/settling.ts";
-import { isSlight } from "../engine/sizing.ts";
+import { backlogIsBelowWakeCost } from "../engine/sizing.ts";
 import { POOL } from "../memory/areas.ts";
 import { flushCache } from "../memory/cache.ts";
 import { Chain } from "../memory/chain.ts";
@@ -18,14 +18,15 @@ import { assertUnlocked, lock } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
 import { checkStack } from "../runtime/stack.ts";
-import { wantsHelper } from "../scheduler/lanes.ts";
+import { isMain } from "../runtime/threads.ts";
 import { startWantedThreads } from "../scheduler/pool.ts";
-import { isMain, Pool } from "../scheduler/seat.ts";
-import { unlockAndRing } from "../scheduler/sleep.ts";
+import { wantsHelper } from "../scheduler/ready_queues.ts";
+import { unlockAndNotify } from "../scheduler/sleep.ts";
 import { SLICE_MS } from "../scheduler/work.ts";
+import { Pool } from "../scheduler/worker.ts";
 import { contextOf } from "./async_contexts.ts";
 import { lastTick, tick } from "./clock.ts";
-import { evictClosedRunners, runnerFor } from "./runners.ts";
+import { evictClosedExecutors, executorOf } from "./executors.ts";
 
 /** How deep puts from inline bodies may nest before they are scheduled instead. */
 const MAX_INLINE_DEPTH = 48;
@@ -45,7 +46,7 @@ export function enter(): void {
 
 export function enterBetweenJobs(inlines: boolean = inlineDepth < MAX_INLINE_DEPTH): void {
   lock();
-  evictClosedRunners();
+  evictClosedExecutors();
   beginSection(inlines);
   if (debt === undefined) return;
   const pay = debt;
@@ -74,7 +75,7 @@ export function enterWith(value: unknown, encoded: Encoded | undefined, share: S
 /** `deadline` is the thread's, if it is at work already. */
 export function leave(deadline?: number): void {
   const jobs = close();
-  if (jobs !== undefined) runInline(jobs, deadline);
+  if (jobs !== undefined) executeInline(jobs, deadline);
 }
 
 export function section<T>(change: () => T): T {
@@ -88,10 +89,10 @@ export function section<T>(change: () => T): T {
 }
 
 /** Runs users' code. Not under the lock. */
-export function runJob(job: Address, deadline: number): Promise<unknown> | void {
+export function executeJob(job: Address, deadline: number): Promise<unknown> | void {
   assertUnlocked();
-  const runner = runnerFor(Job.node[job]);
-  return isMain ? contextOf(Job.node[job]).run(() => runner.run(job, deadline)) : runner.run(job, deadline);
+  const executor = executorOf(Job.node[job]);
+  return isMain ? contextOf(Job.node[job]).run(() => executor.run(job, deadline)) : executor.run(job, deadline);
 }
 
 /** Commits a job whose promise has settled. */
@@ -103,12 +104,12 @@ export function finish(job: Address): void {
 }
 
 /** Runs jobs, and the inline jobs that they lead to, in a loop: a long chain takes no stack. */
-export function runInline(jobs: Address[], deadline: number = tick() + SLICE_MS): void {
+export function executeInline(jobs: Address[], deadline: number = tick() + SLICE_MS): void {
   inlineDepth++;
   try {
     for (let hop = 0; hop < jobs.length; hop++) {
       const job = jobs[hop];
-      if (runJob(job, deadline) !== undefined) continue;
+      if (executeJob(job, deadline) !== undefined) continue;
       const isSpent = lastTick > deadline && hop >= LEAST_INLINE_HOPS && isCircling(job, hop);
       enterBetweenJobs(!isSpent && inlineDepth < MAX_INLINE_DEPTH);
       jobProtocolOf(job).commit(job);
@@ -125,7 +126,7 @@ function isCircling(job: Address, hops: number): boolean {
 
 function close(): Address[] | undefined {
   const jobs = endSection();
-  unlockAndRing(wantsHelper(isSlight));
+  unlockAndNotify(wantsHelper(backlogIsBelowWakeCost));
   // At once, as the owner's event loop may be about to block.
   if (isMain && Pool.wanted[POOL] > 0) startWantedThreads();
   return jobs;

@@ -8,13 +8,13 @@ import { invalid } from "../runtime/describe.ts";
 import { now } from "../runtime/host.ts";
 import { callApart } from "../runtime/inlining.ts";
 import { isItems, type Items, openSource, type SourceReader } from "../runtime/source.ts";
-import { here, Seat } from "../scheduler/seat.ts";
+import { thisWorker, Worker } from "../scheduler/worker.ts";
 import { LIST_BYTES, ListWriter } from "../sources/list.ts";
 import { countOf, type Part, type PartReader, problemOf, readerOf } from "../sources/parts.ts";
 import { CallContext, type Scope } from "./call_context.ts";
 import { isLate } from "./clock.ts";
 import { type AnyBody, type Attempt, isThenable } from "./context.ts";
-import { Action, type Mishap, type Report, type SegmentPlan } from "./reports.ts";
+import { Action, type ItemFailure, type Report, type SegmentPlan } from "./reports.ts";
 
 /** What a segment needs of the thread that runs it. */
 export interface Shift {
@@ -25,7 +25,7 @@ export interface Shift {
   /** The accumulators that this thread is not using just now. It has more than one only if `add` is async. */
   readonly sums: unknown[];
   /** Whether the rest of the part should be handed back, and whether nobody waits for it any more. */
-  isCut(): boolean;
+  isPreempted(): boolean;
   isAborted(): boolean;
 }
 
@@ -45,15 +45,15 @@ export function runSegment(shift: Shift, part: Part): Report | Promise<Report> {
 
 /** For the node of a segment. */
 export function shiftOf(attempt: Attempt): Shift {
-  const { site, job, call } = attempt;
+  const { view, job, call } = attempt;
   return {
-    plan: site.data as SegmentPlan,
-    bodies: site.bodies,
+    plan: view.data as SegmentPlan,
+    bodies: view.bodies,
     scope: attempt,
-    copies: site.threaded,
-    sums: (site.state ??= []) as unknown[],
-    isCut: () => Job.isCut[job] === 1 || Call.failed[call] === 1 || isLate(site.deadline),
-    isAborted: () => site.closed || Call.failed[call] === 1,
+    copies: view.threaded,
+    sums: (view.state ??= []) as unknown[],
+    isPreempted: () => Job.isPreempted[job] === 1 || Call.failed[call] === 1 || isLate(view.deadline),
+    isAborted: () => view.closed || Call.failed[call] === 1,
   };
 }
 
@@ -64,7 +64,7 @@ class Pass {
   readonly #steps: readonly Station[];
   readonly #results: ListWriter;
   readonly #evidence: ListWriter;
-  readonly #mishaps: Mishap[] = [];
+  readonly #failures: ItemFailure[] = [];
   /** The item that is running. */
   #index = 0;
   #hasAwaited = false;
@@ -100,7 +100,7 @@ class Pass {
       const pending = this.#push(0, items.itemAt(this.#index));
       if (pending !== undefined) return this.#runAfter(pending);
       this.#index++;
-      if (this.#isFull() || this.#shift.isCut()) break;
+      if (this.#isFull() || this.#shift.isPreempted()) break;
     }
     return this.#report();
   }
@@ -224,7 +224,7 @@ class Pass {
     const { plan, copies } = this.#shift;
     if (plan.isSingle) throw error;
     const { skips } = plan.steps[step];
-    this.#mishaps.push({ at: this.#results.count, step, origin: this.#items.originAt(this.#index) });
+    this.#failures.push({ at: this.#results.count, step, origin: this.#items.originAt(this.#index) });
     for (const value of [error, skips ? input : undefined]) {
       if (copies) this.#evidence.addEncoded(encodeThrown(value), 0);
       else this.#evidence.add(value, 0, false);
@@ -246,13 +246,13 @@ class Pass {
       hasStopped: this.#hasStopped,
       bytes: this.#results.byteLength + this.#evidence.byteLength,
       results: this.#results.seal(),
-      mishaps: this.#mishaps,
+      failures: this.#failures,
       evidence: this.#evidence.seal(),
       problem: left === 0 ? problemOf(rest) : undefined,
       rest: left > 0 && !this.#hasStopped ? rest : undefined,
       unreadFrom: this.#hasStopped ? undefined : this.#items.unreadFrom,
       entered: this.#steps.map(({ entered }) => entered),
-      thread: Seat.thread[here],
+      thread: Worker.threadId[thisWorker],
       sums: plan.handsIn ? sums.splice(0) : undefined,
     };
   }

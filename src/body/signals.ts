@@ -5,7 +5,7 @@ import { ABORTS } from "../memory/areas.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
 import { allowManyListeners } from "../runtime/abort.ts";
 import { currentContext } from "../runtime/async_context.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
 import { section } from "./section.ts";
 
 /** The reason to abort, if there is one by now. */
@@ -72,7 +72,7 @@ export class SignalWatch {
 }
 
 /** Fires the signals of what was aborted since this thread last looked. */
-export function hearAborts(): void {
+export function fireAbortedSignals(): void {
   if (Aborts.count[ABORTS] === abortsSeen) return;
   pollSignals(section(() => {
     const subjects = abortsSince(abortsSeen);

@@ -1,7 +1,7 @@
 /** The body of `parallelSort`. It is here so that every pool thread has it. */
 
 import { specialise } from "../runtime/specialise.ts";
-import { defineOwn } from "../scheduler/registry.ts";
+import { defineOwn } from "../modules/registry.ts";
 
 /** What a sort needs of a typed array. */
 export interface Sortable {

@@ -4,8 +4,8 @@ import { Job, Progress } from "../engine/jobs.ts";
 import { Node } from "../engine/records.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { nextTurn } from "../runtime/host.ts";
+import { isMain } from "../runtime/threads.ts";
 import { pool } from "../scheduler/pool.ts";
-import { isMain } from "../scheduler/seat.ts";
 import { tick } from "./clock.ts";
 import { finish } from "./section.ts";
 
@@ -40,14 +40,14 @@ export interface Follower<W extends Wait> {
 }
 
 /** Does for a runner's `run` what is left once it has got as far as it can at once. */
-export function followRun<W extends Wait>(
+export function followBatch<W extends Wait>(
   job: Address,
   wait: W | undefined,
   follower: Follower<W>,
 ): Promise<void> | void {
   // The owner has no time to spend on a node whose promises have been slow.
-  if (wait !== undefined && Job.inline[job] === 0 && (!isMain || Node.runLimit[Job.node[job]] > 1)) {
-    return linger(job, wait, follower);
+  if (wait !== undefined && Job.inline[job] === 0 && (!isMain || Node.batchLimit[Job.node[job]] > 1)) {
+    return awaitBriefly(job, wait, follower);
   }
   if (wait !== undefined) follower.detach(job, wait);
   recordElapsed(job);
@@ -57,10 +57,10 @@ export function recordElapsed(job: Address): void {
   Job.elapsedMs[wide(job)] = tick() - Job.startedAt[wide(job)];
 }
 
-async function linger<W extends Wait>(job: Address, wait: W | undefined, follower: Follower<W>): Promise<void> {
+async function awaitBriefly<W extends Wait>(job: Address, wait: W | undefined, follower: Follower<W>): Promise<void> {
   const startedIn = pool;
   while (wait !== undefined) {
-    Job.progress[job] = Progress.lingering;
+    Job.progress[job] = Progress.awaitingBriefly;
     for (let ticks = 0; ticks < PATIENCE && !wait.hasSettled; ticks++) await undefined;
     if (pool !== startedIn) return;
     if (!wait.hasSettled) break;

@@ -2,8 +2,8 @@
 
 import { ABORTS } from "../memory/areas.ts";
 import { type Address, struct, Word } from "../memory/struct.ts";
-import { hasWorkInHand, isRetiring, seats } from "../scheduler/seat.ts";
-import { nudge } from "../scheduler/sleep.ts";
+import { hasOpenWork, isRetiring, workers } from "../scheduler/worker.ts";
+import { requestMaintenance } from "../scheduler/sleep.ts";
 
 const LENGTH = 1024;
 
@@ -13,7 +13,7 @@ export const Aborts = struct({ count: "int", ring: { words: LENGTH } });
 /** `subject` is a call or a graph. */
 export function announceAbort(subject: Address): void {
   Word.at[entryAt(Aborts.count[ABORTS]++)] = subject;
-  for (const seat of seats()) if (hasWorkInHand(seat) || isRetiring(seat)) nudge(seat);
+  for (const worker of workers()) if (hasOpenWork(worker) || isRetiring(worker)) requestMaintenance(worker);
 }
 
 /** What was announced since `Aborts.count` was `seen`, or nothing if the log no longer reaches that far back. */

@@ -4,35 +4,35 @@ import { GRAPHS } from "../memory/areas.ts";
 import { append } from "../memory/chain.ts";
 import { assertLocked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
-import { runsHere, schedule, unschedule } from "../scheduler/lanes.ts";
-import { ownerSeat } from "../scheduler/seat.ts";
-import { nudge } from "../scheduler/sleep.ts";
+import { runsHere, schedule, unschedule } from "../scheduler/ready_queues.ts";
+import { ownerWorker } from "../scheduler/worker.ts";
+import { requestMaintenance } from "../scheduler/sleep.ts";
 import { GraphRecord, Graphs, Node, Status } from "./records.ts";
 import { forgetRoomBefore } from "./room.ts";
 
 /** These belong to the thread, and are empty outside a section. */
-const touched: Address[] = [];
-let touchedCount = 0;
-let stepped = 0;
+const dirty: Address[] = [];
+let dirtyCount = 0;
+let updated = 0;
 const changedGraphs: Address[] = [];
 let lastReadied: Address = 0;
 
-onAttach(() => touchedCount = stepped = changedGraphs.length = 0);
+onAttach(() => dirtyCount = updated = changedGraphs.length = 0);
 
 /** Has the node take a step before the section ends. */
-export function touch(node: Address): void {
+export function markDirty(node: Address): void {
   assertLocked();
   forgetRoomBefore(node);
-  if (Node.touched[node] === 1) return;
-  Node.touched[node] = 1;
-  touched[touchedCount++] = node;
+  if (Node.isDirty[node] === 1) return;
+  Node.isDirty[node] = 1;
+  dirty[dirtyCount++] = node;
 }
 
 /** The next node that is due a step, or 0. */
-export function takeTouched(): Address {
-  if (stepped === touchedCount) return stepped = touchedCount = 0;
-  const node = touched[stepped++];
-  Node.touched[node] = 0;
+export function takeDirty(): Address {
+  if (updated === dirtyCount) return updated = dirtyCount = 0;
+  const node = dirty[updated++];
+  Node.isDirty[node] = 0;
   return node;
 }
 
@@ -80,7 +80,7 @@ export function alert(graph: Address): void {
   if (GraphRecord.alerted[graph] === 1) return;
   GraphRecord.alerted[graph] = 1;
   append(GRAPHS + Graphs.alerts, graph + GraphRecord.alert);
-  nudge(ownerSeat());
+  requestMaintenance(ownerWorker());
 }
 
 function isNews(graph: Address): boolean {

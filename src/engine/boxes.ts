@@ -18,27 +18,27 @@ import {
 } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
 import { hasCalls } from "./lineage.ts";
-import { Strand } from "./records.ts";
+import { CallTag } from "./records.ts";
 
-export function lodge(node: Address, box: number, message: Address): void {
+export function enqueue(node: Address, box: number, message: Address): void {
   track(message, node, node + box, Queue.tail[node + box]);
   push(node + box, message);
 }
 
-export function lodgeFirst(node: Address, box: number, message: Address): void {
+export function enqueueFirst(node: Address, box: number, message: Address): void {
   pushFront(node + box, message);
   retrack(node, box, 1);
 }
 
 /** Removes and returns the first message, or 0. */
-export function dislodge(node: Address, box: number): Address {
+export function dequeue(node: Address, box: number): Address {
   const message = pop(node + box);
   if (message !== 0) untrack(message);
   return message;
 }
 
 /** Moves the first `count` messages to the end of `queue`. */
-export function dislodgeRun(node: Address, box: number, count: number, queue: Address): void {
+export function dequeueBatch(node: Address, box: number, count: number, queue: Address): void {
   const first = Queue.head[node + box];
   moveFirst(node + box, count, queue);
   if (count > 0 && hasCalls(node)) {
@@ -47,7 +47,7 @@ export function dislodgeRun(node: Address, box: number, count: number, queue: Ad
 }
 
 /** Moves the last `count` messages of `queue` back to the front. */
-export function relodgeRun(node: Address, box: number, count: number, queue: Address): void {
+export function requeueBatch(node: Address, box: number, count: number, queue: Address): void {
   returnLast(queue, count, node + box);
   retrack(node, box, count);
 }
@@ -59,7 +59,7 @@ export function mergeFront(node: Address, box: number, count: number, rank: (mes
 }
 
 /** Removes and returns the messages that `matches` picks. */
-export function dislodgeAll(node: Address, box: number, matches: (message: Address) => boolean): Address[] {
+export function dequeueAll(node: Address, box: number, matches: (message: Address) => boolean): Address[] {
   const found = extract(node + box, matches);
   found.forEach(untrack);
   retrack(node, box, Queue.size[node + box]);
@@ -67,24 +67,24 @@ export function dislodgeAll(node: Address, box: number, matches: (message: Addre
 }
 
 /** Removes a call's message from wherever in its box it is. */
-export function dislodgeStrand(strand: Address): void {
-  const [box, message] = [Strand.box[strand], Strand.message[strand]];
-  const previous = Queue.head[box] === message ? 0 : Strand.previous[strand];
+export function dequeueTagged(callTag: Address): void {
+  const [box, message] = [CallTag.box[callTag], CallTag.message[callTag]];
+  const previous = Queue.head[box] === message ? 0 : CallTag.previous[callTag];
   removeAfter(box, previous, message);
   untrack(message);
-  if (Link.next[message] !== 0) track(Link.next[message], Strand.node[strand], box, previous);
+  if (Link.next[message] !== 0) track(Link.next[message], CallTag.node[callTag], box, previous);
 }
 
 function track(message: Address, node: Address, box: Address, previous: Address): void {
-  const strand = Message.strand[message];
-  if (strand === 0) return;
-  Strand.node[strand] = node;
-  Strand.box[strand] = box;
-  Strand.previous[strand] = previous;
+  const callTag = Message.callTag[message];
+  if (callTag === 0) return;
+  CallTag.node[callTag] = node;
+  CallTag.box[callTag] = box;
+  CallTag.previous[callTag] = previous;
 }
 
 function untrack(message: Address): void {
-  if (Message.strand[message] !== 0) Strand.box[Message.strand[message]] = 0;
+  if (Message.callTag[message] !== 0) CallTag.box[Message.callTag[message]] = 0;
 }
 
 /** Tracks the first `count` messages, and the one that has come to follow them. */

@@ -3,12 +3,12 @@
 import { members } from "../memory/chain.ts";
 import { items, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
-import { touch } from "./activity.ts";
-import { dislodge, dislodgeStrand } from "./boxes.ts";
+import { markDirty } from "./activity.ts";
+import { dequeue, dequeueTagged } from "./boxes.ts";
 import { cancelMessage } from "./lineage.ts";
 import { Notice } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
-import { Inlet, inletsOf, Node, Strand } from "./records.ts";
+import { CallTag, Inlet, inletsOf, Node } from "./records.ts";
 
 /** The node's messages in shared queues, with those that wait to get in. */
 export function heldBy(node: Address): Address[] {
@@ -23,29 +23,29 @@ export function heldBy(node: Address): Address[] {
 
 /** Discards the messages that wait in the inbox. */
 export function purgeInbox(node: Address): void {
-  while (Queue.size[node + Node.inbox] > 0) abandon(node, dislodge(node, Node.inbox));
+  while (Queue.size[node + Node.inbox] > 0) discardQueued(node, dequeue(node, Node.inbox));
 }
 
 /** Discards a message of a failed call, if it rests in an inbox or an outbox. */
-export function purgeStrand(strand: Address): boolean {
-  const node = Strand.node[strand];
-  if (Strand.box[strand] === 0) return false;
-  dislodgeStrand(strand);
-  abandon(node, Strand.message[strand]);
-  touch(node);
+export function purgeTagged(callTag: Address): boolean {
+  const node = CallTag.node[callTag];
+  if (CallTag.box[callTag] === 0) return false;
+  dequeueTagged(callTag);
+  discardQueued(node, CallTag.message[callTag]);
+  markDirty(node);
   return true;
 }
 
 /** Empties a node that has no running body. */
 export function clearNode(node: Address): void {
   purgeInbox(node);
-  while (Queue.size[node + Node.outbox] > 0) cancelMessage(node, dislodge(node, Node.outbox));
+  while (Queue.size[node + Node.outbox] > 0) cancelMessage(node, dequeue(node, Node.outbox));
   if (Node.reserved[node] !== 0) cancelMessage(node, Node.reserved[node]);
   protocolOf(node).clear?.(node);
   Node.reserved[node] = Node.filed[node] = 0;
 }
 
-function abandon(node: Address, message: Address): void {
+function discardQueued(node: Address, message: Address): void {
   protocolOf(node).forget?.(node, message);
   cancelMessage(node, message);
 }

@@ -2,23 +2,27 @@
 
 import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
-import { firstOf } from "../scheduler/lanes.ts";
-import { flightsOf, ownerSeat, Pool, Seat } from "../scheduler/seat.ts";
-import { nudge, rouseOwner } from "../scheduler/sleep.ts";
+import { firstOf } from "../scheduler/ready_queues.ts";
+import { asyncWorkOf, ownerWorker, Pool, Worker } from "../scheduler/worker.ts";
+import { flushOwnerWake, requestMaintenance } from "../scheduler/sleep.ts";
 import { Node } from "./records.ts";
 import { bodiesWaiting } from "./sizing.ts";
 
 /** Asks the owner for more threads if those that it has cannot take all that is ready. */
-export function mindDemand(): void {
-  if (Pool.unstarted[POOL] === 0 || Chain.size[POOL + Pool.lane] === 0) return;
+export function requestThreads(): void {
+  if (Pool.unstarted[POOL] === 0 || Chain.size[POOL + Pool.readyQueue] === 0) return;
   const size = Pool.size[POOL];
   let wanted = 0;
   for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {
-    const seat = link - Seat.member;
-    if (seat !== ownerSeat()) wanted += flightsOf(seat) + Chain.size[seat + Seat.jobs];
+    const worker = link - Worker.member;
+    if (worker !== ownerWorker()) wanted += asyncWorkOf(worker) + Chain.size[worker + Worker.jobs];
   }
-  for (let line = Chain.head[POOL + Pool.lane]; line !== 0 && wanted < size; line = Link.next[line]) {
-    for (let node = firstOf(line); node !== 0 && wanted < size; node = Link.next[node]) {
+  for (
+    let graphQueue = Chain.head[POOL + Pool.readyQueue];
+    graphQueue !== 0 && wanted < size;
+    graphQueue = Link.next[graphQueue]
+  ) {
+    for (let node = firstOf(graphQueue); node !== 0 && wanted < size; node = Link.next[node]) {
       wanted += Math.max(
         1,
         Math.min(bodiesWaiting(node) + Node.claimed[node], Node.concurrency[node] - Node.running[node]),
@@ -27,6 +31,6 @@ export function mindDemand(): void {
   }
   if (wanted <= Math.max(Pool.wanted[POOL], size - Pool.unstarted[POOL])) return;
   Pool.wanted[POOL] = Math.min(wanted, size);
-  nudge(ownerSeat());
-  rouseOwner();
+  requestMaintenance(ownerWorker());
+  flushOwnerWake();
 }

@@ -11,7 +11,7 @@ import { allocate, free, Share } from "../memory/heap.ts";
 import { assertLocked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
 import { type Address, struct } from "../memory/struct.ts";
-import { addActivity, touch } from "./activity.ts";
+import { addActivity, markDirty } from "./activity.ts";
 import { Node } from "./records.ts";
 
 /** Its handles follow. `users` counts the clients and requests that refer to it. */
@@ -148,7 +148,7 @@ function passOn(limiter: Address, handle: Address): void {
   unlink(limiter + Resource.line, ticket);
   Ticket.handle[ticket] = handle;
   const request = Ticket.request[ticket];
-  if (--Request.missing[request] === 0) touch(Request.node[request]);
+  if (--Request.missing[request] === 0) markDirty(Request.node[request]);
 }
 
 function releaseLimiter(limiter: Address): void {

@@ -6,16 +6,16 @@
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
-import { here, Seat } from "../scheduler/seat.ts";
+import { thisWorker, Worker } from "../scheduler/worker.ts";
 import { addActivity } from "./activity.ts";
 import { releaseCall } from "./lineage.ts";
 import { Call, GraphRecord } from "./records.ts";
 
-export const Hold = struct({ link: Link, seat: "int", node: "int", call: "int", count: "int" });
+export const Hold = struct({ link: Link, worker: "int", node: "int", call: "int", count: "int" });
 
 /** `node` and `call` may be 0. */
 export function reserveWait(graph: Address, node: Address, call: Address): void {
-  const hold = findHold(graph, here, node, call) || newHold(graph, node, call);
+  const hold = findHold(graph, thisWorker, node, call) || newHold(graph, node, call);
   Hold.count[hold]++;
   GraphRecord.reservations[graph]++;
   addActivity(graph, 0);
@@ -27,7 +27,8 @@ export function reserveWait(graph: Address, node: Address, call: Address): void 
  */
 export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
   if (GraphRecord.reservations[graph] === 0) return takeForgiven(graph);
-  const hold = findHold(graph, here, node, call) || Chain.head[holdsIn(graph, call)] || Chain.head[holdsIn(graph, 0)] ||
+  const hold = findHold(graph, thisWorker, node, call) || Chain.head[holdsIn(graph, call)] ||
+    Chain.head[holdsIn(graph, 0)] ||
     (isCalls ? 0 : anyCallsHold(graph));
   if (hold !== 0) releaseHold(graph, hold, 1);
   return hold !== 0 || takeForgiven(graph);
@@ -39,8 +40,8 @@ export function takeForgiven(graph: Address): boolean {
 }
 
 /** Releases up to `most` of the reservations that one thread has made for a node and a call, and returns how many. */
-export function releaseHolds(graph: Address, seat: Address, node: Address, call: Address, most: number): number {
-  const hold = findHold(graph, seat, node, call);
+export function releaseHolds(graph: Address, worker: Address, node: Address, call: Address, most: number): number {
+  const hold = findHold(graph, worker, node, call);
   const count = Math.min(most, Hold.count[hold]);
   if (count > 0) releaseHold(graph, hold, count);
   return count;
@@ -55,7 +56,7 @@ export function releaseHold(graph: Address, hold: Address, count: number): void 
   addActivity(graph, 0);
   if ((Hold.count[hold] -= count) > 0) return;
   const call = Hold.call[hold];
-  Seat.holds[Hold.seat[hold]]--;
+  Worker.holds[Hold.worker[hold]]--;
   unlink(holdsIn(graph, call), hold);
   free(hold);
   if (call !== 0) releaseCall(call);
@@ -71,9 +72,9 @@ function holdsIn(graph: Address, call: Address): Address {
   return call === 0 ? graph + GraphRecord.holds : call + Call.holds;
 }
 
-function findHold(graph: Address, seat: Address, node: Address, call: Address): Address {
+function findHold(graph: Address, worker: Address, node: Address, call: Address): Address {
   let hold = Chain.head[holdsIn(graph, call)];
-  while (hold !== 0 && (Hold.seat[hold] !== seat || Hold.node[hold] !== node)) hold = Link.next[hold];
+  while (hold !== 0 && (Hold.worker[hold] !== worker || Hold.node[hold] !== node)) hold = Link.next[hold];
   return hold;
 }
 
@@ -85,8 +86,8 @@ function anyCallsHold(graph: Address): Address {
 
 function newHold(graph: Address, node: Address, call: Address): Address {
   const hold = allocate(Hold.words);
-  Hold.seat[hold] = here;
-  Seat.holds[here]++;
+  Hold.worker[hold] = thisWorker;
+  Worker.holds[thisWorker]++;
   Hold.node[hold] = node;
   Hold.call[hold] = call;
   append(holdsIn(graph, call), hold);

@@ -8,9 +8,9 @@ import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { allocate, free, isOverfull } from "../memory/heap.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, struct, Word } from "../memory/struct.ts";
-import { here, Pool, Seat } from "../scheduler/seat.ts";
-import { setSentry } from "../scheduler/sleep.ts";
-import { addActivity, touch } from "./activity.ts";
+import { Pool, thisWorker, Worker } from "../scheduler/worker.ts";
+import { setMonitor } from "../scheduler/sleep.ts";
+import { addActivity, markDirty } from "./activity.ts";
 import { type JobProtocol, protocols } from "./protocol.ts";
 import { Node } from "./records.ts";
 
@@ -24,7 +24,7 @@ export const Job = struct({
   messages: Queue,
   /** How many it adds to its node's `claimed`, and to its successors' `promised`. */
   claimed: "int",
-  promised: "int",
+  booked: "int",
   /** How many messages have been sent on while it ran. */
   collected: "int",
   /** How many of its last messages it has from the buffer `lender` rather than from the inbox. */
@@ -39,9 +39,9 @@ export const Job = struct({
   hadRoom: "int",
   /** The resource handles that it holds. */
   grant: "int",
-  writtenOff: "int",
+  abandoned: "int",
   /** The `Patrol`s that look at it, and those of them that have yet to see it once. */
-  patrols: "int",
+  stallChecks: "int",
   unseenBy: "int",
   /** For a timeout: its place among its node's flights, and when the owner first saw its last body, on its own clock. */
   clocked: Link,
@@ -50,16 +50,16 @@ export const Job = struct({
   /** When the owner first saw it `loading`. */
   loadingSince: "float",
   /** Set when it is to end as soon as it can. Its thread reads this without the lock. */
-  isCut: "int",
+  isPreempted: "int",
 
-  /** These four are atomic. How many more messages it may start: see `runs.ts`. */
+  /** These four are atomic. How many more messages it may start: see `batches.ts`. */
   unstarted: "int",
   /** The same for the units of a loop's piece, which its thread claims a few at a time. */
   unclaimed: "int",
   /** Who has the last word on a flight: a `Verdict`. */
-  verdict: "int",
+  settler: "int",
   /** What its bodies have put: see `staging.ts`. */
-  staged: Word,
+  deferredPuts: Word,
 
   /** From here on, written by the job's thread. */
   progress: "int",
@@ -81,19 +81,19 @@ export const Job = struct({
 });
 
 /** What became of the last message that the job started. One that is `awaiting` makes the job a flight. */
-export const Progress = { finished: 0, threw: 1, awaiting: 2, lingering: 3, loading: 4, cannotRun: 5 } as const;
+export const Progress = { finished: 0, threw: 1, awaiting: 2, awaitingBriefly: 3, loading: 4, cannotRun: 5 } as const;
 
 /** A flight's thread records its outcome, unless the owner has given it up first. It then says when the body has ended. */
-export const Verdict = { open: 0, settling: 1, givenUp: 2, ended: 3 } as const;
+export const Settler = { undecided: 0, worker: 1, watchdog: 2, watchdogAndEnded: 3 } as const;
 
 export function openJob(node: Address): Address {
   const job = allocate(Job.words);
   Job.node[job] = node;
   Job.kind[job] = Node.kind[node];
-  append(Job.chain[job] = here + Seat.jobs, job);
-  Seat.hasWorked[here] = 1;
-  Seat.lags[here] = 0;
-  if (Pool.sentry[POOL] === here) setSentry(0);
+  append(Job.chain[job] = thisWorker + Worker.jobs, job);
+  Worker.hasWorked[thisWorker] = 1;
+  Worker.lags[thisWorker] = 0;
+  if (Pool.monitor[POOL] === thisWorker) setMonitor(0);
   Job.hadRoom[job] = +!isOverfull();
   Node.hasPass[node] = 0;
   Node.running[node]++;
@@ -111,7 +111,7 @@ export function closeJob(job: Address): void {
 
 export function releaseSlot(node: Address): void {
   Node.running[node]--;
-  touch(node);
+  markDirty(node);
 }
 
 export function freeJob(job: Address): void {
@@ -129,20 +129,20 @@ export function moveJob(job: Address, chain: Address): void {
   append(Job.chain[job] = chain, job);
 }
 
-export function isFlight(job: Address, seat: Address): boolean {
-  return Job.chain[job] === seat + Seat.flights;
+export function isAsyncJob(job: Address, worker: Address): boolean {
+  return Job.chain[job] === worker + Worker.asyncJobs;
 }
 
-export function jobsOf(seat: Address): Address[] {
-  return [Seat.jobs, Seat.flights, Seat.strays].flatMap((chain) => members(seat + chain));
+export function jobsOf(worker: Address): Address[] {
+  return [Worker.jobs, Worker.asyncJobs, Worker.abandonedJobs].flatMap((chain) => members(worker + chain));
 }
 
 /** The graph's jobs that hold a thread. There are a few for each thread at most. */
 export function jobsAtWork(graph: Address): Address[] {
   const found: Address[] = [];
   for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {
-    for (let job = Chain.head[link - Seat.member + Seat.jobs]; job !== 0; job = Link.next[job]) {
-      if (Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph) found.push(job);
+    for (let job = Chain.head[link - Worker.member + Worker.jobs]; job !== 0; job = Link.next[job]) {
+      if (Job.abandoned[job] === 0 && Node.graph[Job.node[job]] === graph) found.push(job);
     }
   }
   return found;

@@ -8,7 +8,7 @@ import { pop, push } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { announceAbort } from "./aborts.ts";
 import { alert } from "./activity.ts";
-import { Call, callOf, GraphRecord, Node, Strand } from "./records.ts";
+import { Call, callOf, CallTag, GraphRecord, Node } from "./records.ts";
 
 export function hasCalls(node: Address): boolean {
   return Chain.size[Node.graph[node] + GraphRecord.calls] > 0;
@@ -17,10 +17,10 @@ export function hasCalls(node: Address): boolean {
 export function joinCall(message: Address, call: Address): Address {
   assertLocked();
   if (call === 0) return message;
-  const strand = Message.strand[message] = allocate(Strand.words);
-  Strand.call[strand] = call;
-  Strand.message[strand] = message;
-  append(call + Call.strands, strand);
+  const callTag = Message.callTag[message] = allocate(CallTag.words);
+  CallTag.call[callTag] = call;
+  CallTag.message[callTag] = message;
+  append(call + Call.tags, callTag);
   Call.live[call]++;
   return message;
 }
@@ -32,12 +32,12 @@ export function beginCall(message: Address, call: Address): Address {
 }
 
 export function leaveCall(message: Address): Address {
-  const strand = Message.strand[message];
-  if (strand === 0) return message;
-  const call = Strand.call[strand];
-  Message.strand[message] = 0;
-  unlink(call + Call.strands, strand);
-  free(strand);
+  const callTag = Message.callTag[message];
+  if (callTag === 0) return message;
+  const call = CallTag.call[callTag];
+  Message.callTag[message] = 0;
+  unlink(call + Call.tags, callTag);
+  free(callTag);
   releaseCall(call);
   return message;
 }
@@ -74,7 +74,7 @@ export function cancelMessage(node: Address, message: Address): void {
 }
 
 /** Whether the message's call has failed, so that it should go no further. */
-export function isDoomed(message: Address): boolean {
+export function hasFailedCall(message: Address): boolean {
   const call = callOf(message);
   return call !== 0 && Call.failed[call] === 1;
 }

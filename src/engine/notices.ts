@@ -8,8 +8,8 @@ import { push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
 import { storeCopy } from "../memory/values.ts";
 import { announceAbort } from "./aborts.ts";
-import { alert, touch } from "./activity.ts";
-import { cancelMessage, discard, failCall, isDoomed, leaveCall, markFailed } from "./lineage.ts";
+import { alert, markDirty } from "./activity.ts";
+import { cancelMessage, discard, failCall, hasFailedCall, leaveCall, markFailed } from "./lineage.ts";
 import { Call, callOf, GraphRecord, isCancelled, Node } from "./records.ts";
 
 /** `message` and `error` are messages that the notice owns, or 0. */
@@ -99,7 +99,7 @@ export function failGraph(notice: Address): void {
 export function cancelGraph(graph: Address): void {
   if (GraphRecord.cancelled[graph] === 1) return;
   Atomics.store(GraphRecord.cancelled, graph, 1);
-  members(graph + GraphRecord.nodes, Node.member).forEach(touch);
+  members(graph + GraphRecord.nodes, Node.member).forEach(markDirty);
   for (const call of members(graph + GraphRecord.calls)) if (Call.live[call] > 0) markFailed(call);
   announceAbort(graph);
   alert(graph);
@@ -107,14 +107,14 @@ export function cancelGraph(graph: Address): void {
 
 /** Ends a message that successors refused. It stays in its call until the owner has heard, in that call's context. */
 export function drop(node: Address, message: Address): void {
-  if (isCancelled(node) || isDoomed(message)) return cancelMessage(node, message);
+  if (isCancelled(node) || hasFailedCall(message)) return cancelMessage(node, message);
   Node.dropped[wide(node)]++;
   post(newNotice(NoticeKind.dropped, node, message, 0));
 }
 
 /** Ends a message that `node` refused while another successor took it. Without a handler, only the first is news. */
 export function miss(node: Address, message: Address): void {
-  if (isCancelled(node) || isDoomed(message)) return discard(message);
+  if (isCancelled(node) || hasFailedCall(message)) return discard(message);
   const isNews = ++Node.missed[wide(node)] === 1 || GraphRecord.hearsMisses[Node.graph[node]] === 1;
   if (isNews) post(newNotice(NoticeKind.missed, node, message, 0));
   else discard(message);

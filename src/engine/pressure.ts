@@ -9,8 +9,8 @@ import { fits, isOverfull, isTight, mayGoOutside, Share, wordsWithin } from "../
 import { PAGE_WORDS } from "../memory/pages.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, WORD_BYTES } from "../memory/struct.ts";
-import { threadsFor } from "../scheduler/lanes.ts";
-import { touch } from "./activity.ts";
+import { threadsFor } from "../scheduler/ready_queues.ts";
+import { markDirty } from "./activity.ts";
 import { protocolOf } from "./protocol.ts";
 import {
   Edge,
@@ -26,7 +26,7 @@ import {
   queued,
 } from "./records.ts";
 import { roomAt } from "./room.ts";
-import { aheadBytes, amplyMany, MOST_PER_RUN } from "./sizing.ts";
+import { aheadBytes, enoughForPool, MAX_BATCH } from "./sizing.ts";
 
 /** What lies ahead of a node: too little to hold it back, work for bodies, or results that the owner is to read. */
 export const Backlog = { none: 0, work: 1, reader: 2 } as const;
@@ -35,11 +35,11 @@ export const Backlog = { none: 0, work: 1, reader: 2 } as const;
 export function isThrottled(node: Address): boolean {
   const isFull = isOverfull();
   const isWary = isFull || isTight() ||
-    (Node.isFrugal[node] === 1 && Node.eachBytes[node] * MOST_PER_RUN > aheadBytes());
+    (Node.boundsReadAhead[node] === 1 && Node.eachBytes[node] * MAX_BATCH > aheadBytes());
   if (!isWary || Node.hasPass[node] === 1) return false;
   // Each flight takes a record.
   const hasEnough = isFull && Node.running[node] >= threadsFor(node);
-  const least = isFull ? 0 : amplyMany(Node.eachBytes[node], isTight() ? aheadBytes() / 8 : aheadBytes());
+  const least = isFull ? 0 : enoughForPool(Node.eachBytes[node], isTight() ? aheadBytes() / 8 : aheadBytes());
   const awaitsCallers = isFull && Chain.size[Node.graph[node] + GraphRecord.reports] > 0;
   const backlog = awaitsCallers
     ? Backlog.reader
@@ -74,7 +74,7 @@ export function recheckThrottled(): void {
   for (const node of members(GRAPHS + Graphs.throttled, Node.throttled)) {
     unlink(GRAPHS + Graphs.throttled, node + Node.throttled);
     Node.throttle[node] = Backlog.none;
-    touch(node);
+    markDirty(node);
   }
 }
 
@@ -91,7 +91,7 @@ export function grantPasses(): void {
     }
     const node = nodes.find((node) => Node.concurrency[node] > 0) ?? nodes[0];
     Node.hasPass[node] = 1;
-    touch(node);
+    markDirty(node);
   }
 }
 
@@ -102,7 +102,7 @@ export function admissionOf(inlet: Address, bytes: number): Share | undefined {
   if (!isTight(bytes) || words > wordsWithin(Share.input)) return Share.input;
   if (isCancelled(node) || Chain.size[inlet + Inlet.waiting] > 0 || roomAt(inlet) <= 0) return undefined;
   const doesFit = fits(words + PAGE_WORDS, Share.input);
-  const backlog = backlogIn([node], doesFit ? amplyMany(bytes, aheadBytes() / 8) : 0);
+  const backlog = backlogIn([node], doesFit ? enoughForPool(bytes, aheadBytes() / 8) : 0);
   const isStuck = isAtRest(Node.graph[node]) && GraphRecord.stalled[Node.graph[node]] === 0;
   if (backlog === Backlog.reader || (backlog === Backlog.work && !isStuck)) return undefined;
   if (doesFit) return Share.input;

@@ -24,7 +24,7 @@ export interface Protocol {
   /** Takes the message, or returns false and leaves it with the caller. */
   accept(inlet: Address, message: Address): boolean;
   /** Takes the first `count` of a queue of messages that belong to no call, or returns false to be offered them singly. */
-  acceptRun?(inlet: Address, messages: Address, count: number): boolean;
+  acceptBatch?(inlet: Address, messages: Address, count: number): boolean;
   /** Whether it ever refuses a message of its own accord. */
   mayRefuse?(node: Address): boolean;
   /** Whether it runs its body inside a put, where it can. */
@@ -33,7 +33,7 @@ export interface Protocol {
   isOpen?(inlet: Address): boolean;
 
   /** Moves what can be moved after any change to the node, and says what it needs next. */
-  step(node: Address): Status;
+  update(node: Address): Status;
   /** For a kind whose messages stand for many bodies each: how many wait. */
   unitsWaiting?(node: Address): number;
 
@@ -42,7 +42,7 @@ export interface Protocol {
   /** Stands in for `step` while the graph is cancelled. */
   halt?(node: Address): void;
   /** Its run has emitted this many messages that it had staged. */
-  countStaged?(node: Address, count: number): void;
+  countDeferred?(node: Address, count: number): void;
   /** An edge has been made from the node. */
   connected?(edge: Address): void;
 
@@ -79,9 +79,9 @@ export interface JobProtocol {
   takeBack?(job: Address): void;
 
   /** Fails the job's running message, and leaves the job to be committed or buried without further effect. */
-  writeOff?(job: Address, cause: Error): void;
+  abandon?(job: Address, cause: Error): void;
   /** Frees a job that was written off, now that its body can run no more. */
-  bury?(job: Address): void;
+  freeAbandoned?(job: Address): void;
 }
 
 /** The same list on every thread, so that an index means the same kind. */

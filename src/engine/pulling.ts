@@ -3,12 +3,12 @@
 import { copyMessage } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { touch } from "./activity.ts";
-import { lodgeFirst } from "./boxes.ts";
+import { markDirty } from "./activity.ts";
+import { enqueueFirst } from "./boxes.ts";
 import { discard, leaveCall } from "./lineage.ts";
 import { protocolOf } from "./protocol.ts";
 import { Node } from "./records.ts";
-import { catchUp } from "./runs.ts";
+import { catchUp } from "./batches.ts";
 import { settle } from "./settling.ts";
 
 export function get(node: Address): Address {
@@ -31,7 +31,7 @@ export function reserve(node: Address): Address {
 export function release(node: Address): boolean {
   return endReservation(
     node,
-    (message) => lodgeFirst(node, protocolOf(node).sorts ? Node.inbox : Node.outbox, message),
+    (message) => enqueueFirst(node, protocolOf(node).sorts ? Node.inbox : Node.outbox, message),
   );
 }
 
@@ -47,7 +47,7 @@ function endReservation(node: Address, settle: (message: Address) => void): bool
   if (message === 0) return protocolOf(node).lends ?? false;
   Node.reserved[node] = 0;
   settle(message);
-  touch(node);
+  markDirty(node);
   return true;
 }
 

@@ -2,9 +2,9 @@
 
 import { Chain, Link, members } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
-import { runsOnOwner } from "../scheduler/lanes.ts";
+import { runsOnOwner } from "../scheduler/ready_queues.ts";
 import { Task } from "../scheduler/tasks.ts";
-import { touch } from "./activity.ts";
+import { markDirty } from "./activity.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, outletsOf, UNBOUNDED } from "./records.ts";
 import { passesOnRoom } from "./room.ts";
@@ -36,7 +36,7 @@ export function reaches(node: Address, what: number): boolean {
 const pending: Address[] = [];
 
 /** Keeps room for `count` more messages in the bounded nodes that `sender` reaches, or with less than 0 frees it. */
-export function promiseRoom(sender: Address, count: number): void {
+export function bookRoom(sender: Address, count: number): void {
   for (let node: Address | undefined = sender; node !== undefined; node = pending.pop()) {
     for (let index = 0; index < Node.outletCount[node]; index++) {
       for (let edge = Chain.head[outletAt(node, index) + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
@@ -44,8 +44,8 @@ export function promiseRoom(sender: Address, count: number): void {
         if (passesOnRoom(Edge.to[edge])) {
           pending.push(next);
         } else if (Node.capacity[next] !== UNBOUNDED) {
-          Node.promised[next] += count;
-          touch(next);
+          Node.booked[next] += count;
+          markDirty(next);
         }
       }
     }

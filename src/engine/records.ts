@@ -5,7 +5,7 @@ import { Message } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, struct } from "../memory/struct.ts";
 import { MAX_INT32 } from "../runtime/describe.ts";
-import { Lines, Task } from "../scheduler/tasks.ts";
+import { GraphQueues, Task } from "../scheduler/tasks.ts";
 
 /** A limit or an amount of room that is none. */
 export const UNBOUNDED: number = MAX_INT32;
@@ -17,7 +17,7 @@ export const Graphs = struct({
   clocked: Chain,
   /** The nodes that are held back for want of memory, and whether puts are waiting for it on the owner. */
   throttled: Chain,
-  hasGuests: "int",
+  hasWaitingPuts: "int",
   lastId: "int",
   closures: "int",
 });
@@ -40,7 +40,7 @@ export const GraphRecord = struct({
   /** The `Trace` that is being recorded, if any. */
   trace: "int",
   nodes: Chain,
-  lines: Lines,
+  graphQueues: GraphQueues,
 
   /** Ready nodes and running jobs. */
   active: "int",
@@ -84,7 +84,7 @@ export const Node = struct({
 
   status: "int",
   /** Set while the node waits for its step, at the end of the current section. */
-  touched: "int",
+  isDirty: "int",
   /** Set when an edge or a `put` waits for one of its inlets. */
   wanted: "int",
   /** Set when the owner waits for its outbox. */
@@ -93,19 +93,19 @@ export const Node = struct({
   passing: "int",
   /** The room after it, and whether that is still good: a `Knowledge`. */
   room: "int",
-  knowsRoom: "int",
+  roomCache: "int",
   /** The first of the edges whose senders' `room` rests on this node. */
-  gauges: "int",
+  dependents: "int",
   /** The `Reach` of what it emits, and the graph's `wiring` when that was found. */
   reach: "int",
   reachAt: "int",
   /** The most that its next run may have, and what one message took in the last. */
-  runLimit: "int",
+  batchLimit: "int",
   eachMs: "float",
   /** The new memory that its runs have lately taken, which is no less than one message's. */
   eachBytes: "int",
   /** Set on an algorithm's producer, which stays within `aheadBytes` however empty the heap is. */
-  isFrugal: "int",
+  boundsReadAhead: "int",
   /** The `Backlog` that it is throttled by, its place among such nodes, and whether it may start once regardless. */
   throttle: "int",
   throttled: Link,
@@ -122,7 +122,7 @@ export const Node = struct({
   /** How many of its messages are in jobs, besides the one that each job is running. */
   claimed: "int",
   /** How much of its capacity is kept for what its predecessors' runs may yet emit. */
-  promised: "int",
+  booked: "int",
   running: "int",
 
   peakQueued: "int",
@@ -158,8 +158,8 @@ export const Edge = struct({
   waits: "int",
   refused: "int",
   /** Whether it is among its receiver's `gauges`, and the next of those. */
-  isGauge: "int",
-  nextGauge: "int",
+  isDependent: "int",
+  nextDependent: "int",
 });
 
 /** Kept until the graph closes and reused, so a stale address is safe to read, and `generation` exposes it. */
@@ -178,7 +178,7 @@ export const Call = struct({
   failure: "int",
   reported: "int",
   results: Queue,
-  strands: Chain,
+  tags: Chain,
   holds: Chain,
   /** Its records in queueing joins. */
   joins: Chain,
@@ -188,11 +188,11 @@ export const Call = struct({
  * Ties one message to its call, and says where the message rests, so that a failed call can be cleared away without a
  * search. `box` is the inbox or outbox of `node`, or 0. `previous` means nothing at the head of the box.
  */
-export const Strand = struct({ link: Link, call: "int", message: "int", node: "int", box: "int", previous: "int" });
+export const CallTag = struct({ link: Link, call: "int", message: "int", node: "int", box: "int", previous: "int" });
 
 /** The call that a message derives from. Address 0 reads as zeros, so one without a strand gives 0. */
 export function callOf(message: Address): Address {
-  return Strand.call[Message.strand[message]];
+  return CallTag.call[Message.callTag[message]];
 }
 
 export function inletAt(node: Address, index: number): Address {

@@ -12,7 +12,7 @@ import type { Address } from "../memory/struct.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, queued, UNBOUNDED } from "./records.ts";
 
-const Knowledge = { none: 0, pending: 1, good: 2 } as const;
+const RoomCache = { none: 0, pending: 1, good: 2 } as const;
 
 /** These belong to the thread. A walk's stack has a node to visit, or the negative of one whose successors have been. */
 const pending: number[] = [];
@@ -37,22 +37,22 @@ export function roomAfter(node: Address): number {
 
 /** Call this when what the node holds has changed, or is about to. */
 export function forgetRoomBefore(changed: Address): void {
-  if (Node.gauges[changed] === 0) return;
+  if (Node.dependents[changed] === 0) return;
   for (let node: Address | undefined = changed; node !== undefined; node = pending.pop()) {
-    for (let edge = Node.gauges[node]; edge !== 0; edge = Edge.nextGauge[edge]) {
+    for (let edge = Node.dependents[node]; edge !== 0; edge = Edge.nextDependent[edge]) {
       const sender = Outlet.node[Edge.from[edge]];
-      Edge.isGauge[edge] = 0;
-      Node.knowsRoom[sender] = Knowledge.none;
-      if (Node.gauges[sender] !== 0) pending.push(sender);
+      Edge.isDependent[edge] = 0;
+      Node.roomCache[sender] = RoomCache.none;
+      if (Node.dependents[sender] !== 0) pending.push(sender);
     }
-    Node.gauges[node] = 0;
+    Node.dependents[node] = 0;
   }
 }
 
 /** Call this before an edge is made or removed. */
 export function forgetRoomOver(edge: Address): void {
   const sender = Outlet.node[Edge.from[edge]];
-  Node.knowsRoom[sender] = Knowledge.none;
+  Node.roomCache[sender] = RoomCache.none;
   forgetRoomBefore(sender);
   forgetRoomBefore(Inlet.node[Edge.to[edge]]);
 }
@@ -77,22 +77,22 @@ export function passesOnRoom(inlet: Address): boolean {
 /** Visits each node that passes on room once, successors first. One that is met again round a cycle limits nothing. */
 function measure(start: Address): number {
   assertLocked();
-  if (Node.knowsRoom[start] === Knowledge.good) return Node.room[start];
+  if (Node.roomCache[start] === RoomCache.good) return Node.room[start];
   let inCycle: Address[] | undefined;
   for (let node: number | undefined = start; node !== undefined; node = pending.pop()) {
     if (node < 0) {
       Node.room[-node] = leastOverOutlets(-node);
-      Node.knowsRoom[-node] = Knowledge.good;
+      Node.roomCache[-node] = RoomCache.good;
       if (sawCycle) (inCycle ??= []).push(-node);
-    } else if (Node.knowsRoom[node] === Knowledge.none) {
-      Node.knowsRoom[node] = Knowledge.pending;
+    } else if (Node.roomCache[node] === RoomCache.none) {
+      Node.roomCache[node] = RoomCache.pending;
       Node.room[node] = UNBOUNDED;
       pending.push(-node);
       pushSuccessors(node);
     }
   }
   // What a walk finds in a cycle depends on where it came in.
-  if (inCycle) { for (const node of inCycle) Node.knowsRoom[node] = Knowledge.none; }
+  if (inCycle) { for (const node of inCycle) Node.roomCache[node] = RoomCache.none; }
   sawCycle = false;
   return Node.room[start];
 }
@@ -111,7 +111,7 @@ function leastOverOutlets(node: Address): number {
   for (let index = 0; index < Node.outletCount[node]; index++) {
     let room: number | undefined;
     for (let edge = Chain.head[outletAt(node, index) + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
-      const over = gauge(edge);
+      const over = readRoomOver(edge);
       if (over <= 0) awaitPrompt(edge);
       room = pick(room ?? over, over);
     }
@@ -120,15 +120,15 @@ function leastOverOutlets(node: Address): number {
   return least;
 }
 
-function gauge(edge: Address): number {
+function readRoomOver(edge: Address): number {
   const inlet = Edge.to[edge];
   const node = Inlet.node[inlet];
-  if (Edge.isGauge[edge] === 0) {
-    Edge.isGauge[edge] = 1;
-    Edge.nextGauge[edge] = Node.gauges[node];
-    Node.gauges[node] = edge;
+  if (Edge.isDependent[edge] === 0) {
+    Edge.isDependent[edge] = 1;
+    Edge.nextDependent[edge] = Node.dependents[node];
+    Node.dependents[node] = edge;
   }
-  if (Node.knowsRoom[node] === Knowledge.pending && passesOnRoom(inlet)) sawCycle = true;
+  if (Node.roomCache[node] === RoomCache.pending && passesOnRoom(inlet)) sawCycle = true;
   return knownRoomAt(inlet);
 }
 
@@ -141,7 +141,7 @@ function knownRoomAt(inlet: Address): number {
 }
 
 function load(node: Address): number {
-  return queued(node) + Node.promised[node] + (Node.concurrency[node] === UNBOUNDED ? Node.running[node] : 0);
+  return queued(node) + Node.booked[node] + (Node.concurrency[node] === UNBOUNDED ? Node.running[node] : 0);
 }
 
 /**

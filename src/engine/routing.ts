@@ -11,8 +11,8 @@ import { assertLocked } from "../memory/lock.ts";
 import { pop, Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { storeCopy } from "../memory/values.ts";
-import { touch } from "./activity.ts";
-import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, isDoomed } from "./lineage.ts";
+import { markDirty } from "./activity.ts";
+import { cancelMessage, capture, discard, discardAll, duplicate, hasCalls, hasFailedCall } from "./lineage.ts";
 import { drop, failGraph, miss, newNotice, Notice, NoticeKind, post } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, outletAt, queued } from "./records.ts";
@@ -24,7 +24,7 @@ export function offer(inlet: Address, message: Address): boolean {
   const node = Inlet.node[inlet];
   const exhausted = isExhausted();
   if (exhausted && !isCancelled(node)) failGraph(newNotice(NoticeKind.fault, node, 0, storeCopy(heapFullText())));
-  if (exhausted || isDoomed(message)) {
+  if (exhausted || hasFailedCall(message)) {
     cancelMessage(node, message);
   } else if (!protocolOf(node).accept(inlet, message)) {
     Node.rejected[wide(node)]++;
@@ -97,21 +97,21 @@ export function emit(outlet: Address, message: Address): void {
 /** Emits a queue of messages. Where one successor takes them all, they move in one piece. */
 export function emitAll(outlet: Address, messages: Address): void {
   if (!hasEdges(outlet) && !hasCalls(Outlet.node[outlet])) return discardAll(messages);
-  if (Queue.size[messages] === 0 || offerRun(outlet, messages, Queue.size[messages])) return;
+  if (Queue.size[messages] === 0 || offerBatch(outlet, messages, Queue.size[messages])) return;
   for (let message = pop(messages); message !== 0; message = pop(messages)) emit(outlet, message);
 }
 
 /** Moves the first `count` messages to an only successor, full or not. False if they must be offered singly. */
-export function offerRun(outlet: Address, messages: Address, count: number): boolean {
+export function offerBatch(outlet: Address, messages: Address, count: number): boolean {
   const edges = outlet + Outlet.edges;
   return Chain.size[edges] === 1 && !hasCalls(Outlet.node[outlet]) &&
-    admitRun(Edge.to[Chain.head[edges]], messages, count);
+    admitBatch(Edge.to[Chain.head[edges]], messages, count);
 }
 
 /** The same for one inlet, and messages that belong to no call. */
-export function admitRun(inlet: Address, messages: Address, count: number): boolean {
+export function admitBatch(inlet: Address, messages: Address, count: number): boolean {
   const node = Inlet.node[inlet];
-  if (!protocolOf(node).acceptRun?.(inlet, messages, count)) return false;
+  if (!protocolOf(node).acceptBatch?.(inlet, messages, count)) return false;
   forgetRoomBefore(node);
   Node.received[wide(node)] += count;
   return true;
@@ -175,7 +175,7 @@ function promptSenders(inlet: Address): void {
     const edge = link - Edge.incoming;
     if (Edge.waits[edge] === 0) continue;
     Edge.waits[edge] = 0;
-    touch(Outlet.node[Edge.from[edge]]);
+    markDirty(Outlet.node[Edge.from[edge]]);
     first ||= link;
   }
   if (first === 0 || first === Chain.tail[edges]) return;

@@ -8,20 +8,27 @@ import { Peer, Standing, supplyPeer, takeStaleAttachments } from "../memory/atta
 import { Chain, Link, members } from "../memory/chain.ts";
 import { assertLocked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
-import { firstOf, runsOnOwner } from "../scheduler/lanes.ts";
-import { here, isBehind, isMain, ownerSeat, Pool, Seat, seats } from "../scheduler/seat.ts";
-import { isRingOwed, nudge, nudgeAll, rouseOwner, wake } from "../scheduler/sleep.ts";
-import { Lines, Task } from "../scheduler/tasks.ts";
-import { publishActivity, setStatus, takeTouched } from "./activity.ts";
-import { mindDemand } from "./demand.ts";
-import { drainIntake, isIntakeOpen } from "./intake.ts";
+import { isMain } from "../runtime/threads.ts";
+import { firstOf, runsOnOwner } from "../scheduler/ready_queues.ts";
+import {
+  flushOwnerWake,
+  isOwnerWakeDeferred,
+  requestMaintenance,
+  requestMaintenanceOfAll,
+  wake,
+} from "../scheduler/sleep.ts";
+import { GraphQueues, Task } from "../scheduler/tasks.ts";
+import { isBehind, ownerWorker, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
+import { publishActivity, setStatus, takeDirty } from "./activity.ts";
+import { endBatch, preempt } from "./batches.ts";
+import { requestThreads } from "./demand.ts";
+import { drainInjector, isInjectorOpen } from "./injector.ts";
 import { Job, jobsAtWork } from "./jobs.ts";
 import { grantPasses, recheckThrottled } from "./pressure.ts";
 import { protocolOf } from "./protocol.ts";
 import { GraphRecord, Graphs, isCancelled, Node, Status } from "./records.ts";
 import { forgetRoomBefore } from "./room.ts";
 import { serveWaiting } from "./routing.ts";
-import { cut, relieve } from "./runs.ts";
 import { backlogMs, LEAD_MS } from "./sizing.ts";
 import { contestTenure } from "./tenure.ts";
 
@@ -32,31 +39,31 @@ const MOVES_PER_SECTION = 4096;
 let movesLeft = 0;
 let inlineJobs: Address[] | undefined;
 let allowsInline = false;
-let hasStepped = false;
+let hasUpdated = false;
 
 onAttach(() => inlineJobs = undefined);
 
 /** `inlines` says whether this thread can run lightweight bodies straight after the section. */
 export function beginSection(inlines: boolean): void {
   movesLeft = MOVES_PER_SECTION;
-  allowsInline = inlines && !isBehind(here);
-  if (Peer.standing[here + Seat.peer] === Standing.behind) {
-    Peer.standing[here + Seat.peer] = Standing.asking;
-    nudgeAll();
+  allowsInline = inlines && !isBehind(thisWorker);
+  if (Peer.standing[thisWorker + Worker.peer] === Standing.behind) {
+    Peer.standing[thisWorker + Worker.peer] = Standing.asking;
+    requestMaintenanceOfAll();
   }
-  if (!isIntakeOpen()) return;
-  drainIntake(isMain);
+  if (!isInjectorOpen()) return;
+  drainInjector(isMain);
   settle();
 }
 
 /** Returns the jobs that this thread must run once it has let go of the lock. */
 export function endSection(): Address[] | undefined {
   settle();
-  mindMemory();
-  hasStepped = false;
-  mindDemand();
+  recheckMemory();
+  hasUpdated = false;
+  requestThreads();
   publishActivity();
-  if (takeStaleAttachments()) nudgeAll();
+  if (takeStaleAttachments()) requestMaintenanceOfAll();
   const jobs = inlineJobs;
   inlineJobs = undefined;
   return jobs;
@@ -67,22 +74,24 @@ export function settle(): void {
   assertLocked();
   let graph = 0;
   let backlog = 0;
-  for (let node = takeTouched(); node !== 0; node = takeTouched()) {
-    hasStepped = true;
+  for (let node = takeDirty(); node !== 0; node = takeDirty()) {
+    hasUpdated = true;
     if (isCancelled(node)) halt(node);
-    else step(node);
-    if (!isRingOwed()) continue;
+    else update(node);
+    if (!isOwnerWakeDeferred()) continue;
     graph = Node.graph[node];
     backlog = Math.max(backlog, backlogMs(node));
   }
-  if (graph !== 0 && Math.max(backlog, backlogMs(firstOf(graph + GraphRecord.lines + Lines.pool))) < LEAD_MS) {
-    rouseOwner();
+  if (
+    graph !== 0 && Math.max(backlog, backlogMs(firstOf(graph + GraphRecord.graphQueues + GraphQueues.pool))) < LEAD_MS
+  ) {
+    flushOwnerWake();
   }
 }
 
 /** Whatever has moved may have made way for those that wait for memory. */
-function mindMemory(): void {
-  if (hasStepped && Graphs.hasGuests[GRAPHS] === 1) nudge(ownerSeat());
+function recheckMemory(): void {
+  if (hasUpdated && Graphs.hasWaitingPuts[GRAPHS] === 1) requestMaintenance(ownerWorker());
   if (Chain.size[GRAPHS + Graphs.throttled] === 0) return;
   recheckThrottled();
   settle();
@@ -90,8 +99,8 @@ function mindMemory(): void {
   settle();
 }
 
-function step(node: Address): void {
-  const status = protocolOf(node).step(node);
+function update(node: Address): void {
+  const status = protocolOf(node).update(node);
   if (status === Status.ready && Node.status[node] !== status) makeWayFor(node);
   setStatus(node, status);
   forgetRoomBefore(node);
@@ -99,10 +108,10 @@ function step(node: Address): void {
 }
 
 function halt(node: Address): void {
-  drainIntake(true);
+  drainInjector(true);
   for (const job of Node.running[node] > 0 ? jobsAtWork(Node.graph[node]) : []) {
-    relieve(job);
-    cut(job);
+    preempt(job);
+    endBatch(job);
   }
   protocolOf(node).halt?.(node);
   setStatus(node, Status.idle);
@@ -112,13 +121,13 @@ function halt(node: Address): void {
 function makeWayFor(node: Address): void {
   contestTenure(node);
   if (Task.priority[node] === 0) return;
-  for (const seat of seats()) {
-    for (const job of members(seat + Seat.jobs)) {
+  for (const worker of workers()) {
+    for (const job of members(worker + Worker.jobs)) {
       const rival = Job.node[job];
       if (
-        Job.writtenOff[job] === 0 && Task.priority[rival] < Task.priority[node] &&
+        Job.abandoned[job] === 0 && Task.priority[rival] < Task.priority[node] &&
         runsOnOwner(rival) === runsOnOwner(node)
-      ) relieve(job);
+      ) preempt(job);
     }
   }
 }
@@ -131,7 +140,7 @@ export function mayMove(): boolean {
 /** Sends attachments to the threads that are asking for them. */
 export function supplyPeers(): void {
   for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {
-    if (supplyPeer(link - Seat.member + Seat.peer)) wake(link - Seat.member);
+    if (supplyPeer(link - Worker.member + Worker.peer)) wake(link - Worker.member);
   }
 }
 

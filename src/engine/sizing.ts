@@ -9,8 +9,8 @@ import { POOL } from "../memory/areas.ts";
 import { heapBytes } from "../memory/heap.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { runsOnOwner, threadsFor } from "../scheduler/lanes.ts";
-import { Pool } from "../scheduler/seat.ts";
+import { runsOnOwner, threadsFor } from "../scheduler/ready_queues.ts";
+import { Pool } from "../scheduler/worker.ts";
 import { isThreadOnItsWay, threadsAtWork } from "../scheduler/sleep.ts";
 import { protocolOf } from "./protocol.ts";
 import { Reach, reaches } from "./reach.ts";
@@ -18,17 +18,17 @@ import { GraphRecord, Node } from "./records.ts";
 import { roomAfter } from "./room.ts";
 
 /** A run should take about this long: far more than its section, and far less than anyone notices. */
-const RUN_MS = 1;
+const BATCH_MS = 1;
 /** About what it costs, in all, to wake a thread that has no core to itself. */
 export const WAKE_MS = 0.1;
 /** About how long a sleeping owner needs to bring the pool more work. */
 export const LEAD_MS = 0.15;
 /** With more work than this for each thread, an owner that stayed awake for the results would only take a core from one. */
-export const HUNGER_MS = 0.075;
+export const STARVING_MS = 0.075;
 /** A run ends once it has taken this much new memory, which its successors cannot begin to free before that. */
-export const RUN_BYTES: number = 16 * 1024;
+export const BATCH_BYTES: number = 16 * 1024;
 /** Claiming a run walks its messages under the lock. */
-export const MOST_PER_RUN = 1024;
+export const MAX_BATCH = 1024;
 /** A piece of a reduction costs a copy and a join, and cannot be cut short, so it is larger. */
 const PIECE_MS = 25;
 
@@ -53,23 +53,23 @@ export function aheadBytes(): number {
 }
 
 /** How many messages of this size keep the pool busy, within `bytes` if that allows. */
-export function amplyMany(eachBytes: number, bytes: number): number {
-  return Math.max(1, Pool.size[POOL], Math.min(MOST_PER_RUN, bytes / eachBytes));
+export function enoughForPool(eachBytes: number, bytes: number): number {
+  return Math.max(1, Pool.size[POOL], Math.min(MAX_BATCH, bytes / eachBytes));
 }
 
 /** For tests of the rule that no outcome depends on the size: fixes it for the whole pool, or with 0 frees it again. */
-export function forceRunSize(size: number): void {
-  Pool.forcedRun[POOL] = size;
+export function forceBatchSize(size: number): void {
+  Pool.forcedBatchSize[POOL] = size;
 }
 
 /**
  * How many of the `waiting` messages the node's next run may have. `window` is the most that can be under way at once,
  * by the node's capacity, its order or the room after it.
  */
-export function runSize(node: Address, waiting: number, window: number): number {
-  if (waiting === 1 || goesSingly(node)) return 1;
-  if (Pool.forcedRun[POOL] !== 0) return Math.min(waiting, Pool.forcedRun[POOL]);
-  const most = Math.min(waiting, Node.runLimit[node]);
+export function batchSize(node: Address, waiting: number, window: number): number {
+  if (waiting === 1 || forbidsBatches(node)) return 1;
+  if (Pool.forcedBatchSize[POOL] !== 0) return Math.min(waiting, Pool.forcedBatchSize[POOL]);
+  const most = Math.min(waiting, Node.batchLimit[node]);
   if (runsOnOwner(node)) return most;
   const sharers = Math.min(threadsFor(node), Node.concurrency[node]);
   const share = Math.max(waiting / sharers, WAKE_MS / 2 / Node.eachMs[wide(node)]);
@@ -78,23 +78,23 @@ export function runSize(node: Address, waiting: number, window: number): number 
 }
 
 /** The same for a lightweight node, which shares nothing. */
-export function inlineRunSize(node: Address, waiting: number): number {
-  return waiting === 1 || goesSingly(node) ? 1 : Math.min(waiting, Pool.forcedRun[POOL] || MOST_PER_RUN);
+export function inlineBatchSize(node: Address, waiting: number): number {
+  return waiting === 1 || forbidsBatches(node) ? 1 : Math.min(waiting, Pool.forcedBatchSize[POOL] || MAX_BATCH);
 }
 
 /** Sizes the next run from one in which `count` bodies took `ms`. It at most doubles, and shrinks at once. */
-export function learnFromRun(node: Address, count: number, ms: number, most: number = MOST_PER_RUN): void {
+export function learnFromBatch(node: Address, count: number, ms: number, most: number = MAX_BATCH): void {
   Node.eachMs[wide(node)] = ms / count;
-  Node.runLimit[node] = nextLimit(Node.runLimit[node], count, ms, most);
+  Node.batchLimit[node] = nextLimit(Node.batchLimit[node], count, ms, most);
 }
 
-export function nextLimit(limit: number, count: number, ms: number, most: number = MOST_PER_RUN): number {
-  return Math.floor(Math.max(1, Math.min(count * RUN_MS / ms, 2 * limit, most)));
+export function nextLimit(limit: number, count: number, ms: number, most: number = MAX_BATCH): number {
+  return Math.floor(Math.max(1, Math.min(count * BATCH_MS / ms, 2 * limit, most)));
 }
 
 /** A run ends at a body that has to wait, so the next gets no more than this one came to. */
 export function learnFromWait(node: Address, count: number): void {
-  Node.runLimit[node] = Math.max(1, Math.min(count, Node.runLimit[node]));
+  Node.batchLimit[node] = Math.max(1, Math.min(count, Node.batchLimit[node]));
 }
 
 /**
@@ -105,22 +105,24 @@ export function learnFromWait(node: Address, count: number): void {
 export function pieceSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
   const size = Math.min(most, Math.max(1, Math.floor(from / threads)));
   const budgetMs = Math.max(PIECE_MS, 8 * leastMs);
-  return size * eachMs > 4 * budgetMs && Pool.forcedRun[POOL] === 0 ? Math.max(1, Math.floor(budgetMs / eachMs)) : size;
+  return size * eachMs > 4 * budgetMs && Pool.forcedBatchSize[POOL] === 0
+    ? Math.max(1, Math.floor(budgetMs / eachMs))
+    : size;
 }
 
 /** Whether a run may keep what its bodies put, and hand that over in one piece. It must be sure to be taken. */
-export function mayStage(node: Address): boolean {
+export function mayDeferPuts(node: Address): boolean {
   return !reaches(node, Reach.refuser | Reach.lightweight);
 }
 
 /** Whether a thread that is on the node, or on its way, will be through its backlog as soon as another could be woken. */
-export function isSlight(node: Address): boolean {
+export function backlogIsBelowWakeCost(node: Address): boolean {
   const ms = bodiesWaiting(node) * Node.eachMs[wide(node)];
   return ms > 0 && ms < WAKE_MS && (Node.running[node] > 0 || isThreadOnItsWay());
 }
 
 /** Where a successor, or a trace, could tell a run from its messages one after another. */
-function goesSingly(node: Address): boolean {
+function forbidsBatches(node: Address): boolean {
   return reaches(node, Reach.refuser | Reach.urgent) || GraphRecord.trace[Node.graph[node]] !== 0 ||
     (reaches(node, Reach.twice) && reaches(node, Reach.bounded)) ||
     (reaches(node, Reach.lightweight) && threadsFor(node) === 1);

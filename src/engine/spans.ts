@@ -4,7 +4,7 @@ import { Share, tryAllocate } from "../memory/heap.ts";
 import { push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide } from "../memory/struct.ts";
 import { clockOrigin } from "../runtime/host.ts";
-import { currentThreadIndex } from "../scheduler/seat.ts";
+import { currentThreadIndex } from "../scheduler/worker.ts";
 import { Job } from "./jobs.ts";
 
 export const Trace = struct({ spans: Queue, missed: "float" });

@@ -6,13 +6,13 @@
 import { POOL } from "../memory/areas.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { nextTask, runsOnOwner } from "../scheduler/lanes.ts";
-import { flightsOf, here, ownerSeat, Pool, Seat, seats } from "../scheduler/seat.ts";
-import { nudge, Patrol, rouseOwner, threadsAtWork } from "../scheduler/sleep.ts";
-import { setStatus, touch } from "./activity.ts";
+import { nextTask, runsOnOwner } from "../scheduler/ready_queues.ts";
+import { asyncWorkOf, ownerWorker, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
+import { flushOwnerWake, requestMaintenance, StallCheck, threadsAtWork } from "../scheduler/sleep.ts";
+import { markDirty, setStatus } from "./activity.ts";
 import { Job } from "./jobs.ts";
 import { Status } from "./records.ts";
-import { relieve } from "./runs.ts";
+import { preempt } from "./batches.ts";
 import { PART_MS, partMsAfter } from "./sizing.ts";
 
 /** Counts a job of a node whose bodies heed cuts. */
@@ -30,22 +30,22 @@ export function contestTenure(node: Address): void {
 
 export function endTenure(): void {
   Pool.tenant[POOL] = Pool.tenureMs[wide(POOL)] = 0;
-  if ((Pool.patrols[POOL] & Patrol.slow) === 0) return;
-  Pool.patrols[POOL] &= ~Patrol.slow;
-  for (const seat of seats()) {
-    for (const job of members(seat + Seat.jobs)) if (Job.patrols[job] & Patrol.slow) cutShort(job);
+  if ((Pool.stallChecks[POOL] & StallCheck.slow) === 0) return;
+  Pool.stallChecks[POOL] &= ~StallCheck.slow;
+  for (const worker of workers()) {
+    for (const job of members(worker + Worker.jobs)) if (Job.stallChecks[job] & StallCheck.slow) cutShort(job);
   }
   // Its doze may rest on the slow patrol's timer.
-  nudge(ownerSeat());
-  rouseOwner();
+  requestMaintenance(ownerWorker());
+  flushOwnerWake();
 }
 
 /** The node's waiting parts are long too, so its next step puts it at the back of the lane. */
 function cutShort(job: Address): void {
-  if (Job.isCut[job] === 1) return;
-  relieve(job);
+  if (Job.isPreempted[job] === 1) return;
+  preempt(job);
   setStatus(Job.node[job], Status.idle);
-  touch(Job.node[job]);
+  markDirty(Job.node[job]);
 }
 
 /** How long the node's parts may take. The owner also asks without the lock, as a hint. */
@@ -55,5 +55,5 @@ export function partMsOf(node: Address): number {
 
 /** Whether the job that this thread has just claimed keeps nothing waiting, however long it runs. */
 export function mayRunLong(node: Address): boolean {
-  return partMsOf(node) > PART_MS && flightsOf(here) === 0 && nextTask() === 0;
+  return partMsOf(node) > PART_MS && asyncWorkOf(thisWorker) === 0 && nextTask() === 0;
 }

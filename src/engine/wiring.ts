@@ -4,12 +4,12 @@ import { append, Chain, Link, members, prepend, unlink } from "../memory/chain.t
 import { free } from "../memory/heap.ts";
 import type { Address } from "../memory/struct.ts";
 import { Task } from "../scheduler/tasks.ts";
-import { touch } from "./activity.ts";
+import { markDirty } from "./activity.ts";
 import { jobsAtWork } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, inletsOf, Node, Outlet, outletsOf } from "./records.ts";
 import { forgetRoomOver } from "./room.ts";
-import { relieve } from "./runs.ts";
+import { preempt } from "./batches.ts";
 
 /** `edge` is a zeroed record. A successor with a priority goes first, and so wins a single-push. */
 export function connect(edge: Address, from: Address, to: Address): void {
@@ -20,7 +20,7 @@ export function connect(edge: Address, from: Address, to: Address): void {
   (Task.priority[Inlet.node[to]] > 0 ? prepend : append)(from + Outlet.edges, edge);
   append(to + Inlet.edges, edge + Edge.incoming);
   if (Inlet.copies[to] === 1) setCopies(upstreamOutlets(from, 0), 1);
-  touch(Outlet.node[from]);
+  markDirty(Outlet.node[from]);
   protocolOf(Outlet.node[from]).connected?.(edge);
 }
 
@@ -33,7 +33,7 @@ export function findEdge(from: Address, to: Address): Address {
 export function disconnect(edge: Address): void {
   const from = Edge.from[edge];
   detach(edge);
-  touch(Outlet.node[from]);
+  markDirty(Outlet.node[from]);
   // A cycle could hold itself up, so clear all that may have depended on this edge, and then see what still needs it.
   const suspects = upstreamOutlets(from, 1);
   setCopies(suspects, 0);
@@ -90,6 +90,6 @@ function detach(edge: Address): void {
 /** Open runs were sized for the edges as they are, and what they have finished is owed to those. */
 function rewire(sender: Address): void {
   const graph = Node.graph[sender];
-  for (const job of jobsAtWork(graph)) relieve(job);
+  for (const job of jobsAtWork(graph)) preempt(job);
   GraphRecord.wiring[graph]++;
 }

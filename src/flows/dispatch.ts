@@ -2,14 +2,14 @@
 
 import { storeError } from "../body/errors.ts";
 import type { Report, SegmentPlan } from "../body/reports.ts";
-import { MOST_PER_RUN } from "../engine/sizing.ts";
-import { unlessWrecked } from "../memory/lock.ts";
+import { MAX_BATCH } from "../engine/sizing.ts";
+import { unlessPoisoned } from "../memory/lock.ts";
 import { afterTurn, backgroundTimeout } from "../runtime/host.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { type Cursor, END, PENDING } from "../sources/cursor.ts";
 import { LIST_BYTES, ListWriter } from "../sources/list.ts";
 import { countOf, isCounted, type Part, slicePart } from "../sources/parts.ts";
-import { type Crew, type Segment, sendPart } from "./crew.ts";
+import { type Segment, type SegmentExecutor, sendPart } from "./executor.ts";
 import { ReadAhead } from "./read_ahead.ts";
 
 /** How often it looks whether bodies that have yet to finish a part are waiting, rather than working. */
@@ -33,7 +33,7 @@ export interface Failure {
 
 export class Dispatch {
   readonly #upstream: Cursor;
-  readonly #crew: Crew;
+  readonly #executor: SegmentExecutor;
   readonly #plan: SegmentPlan;
   readonly #pace: ReadAhead;
   readonly #isOrdered: boolean;
@@ -55,15 +55,15 @@ export class Dispatch {
   #end: typeof END | Failure | undefined;
 
   constructor(upstream: Cursor, segment: Segment, isOrdered: boolean, onReady: () => void) {
-    const { crew, plan } = segment;
+    const { executor, plan } = segment;
     this.#upstream = upstream;
-    this.#crew = crew;
+    this.#executor = executor;
     this.#plan = plan;
     this.#pace = new ReadAhead(segment);
     this.#isOrdered = isOrdered;
-    this.#carves = crew.copies && !plan.isSingle && maxConcurrency() > 1;
+    this.#carves = executor.copies && !plan.isSingle && maxConcurrency() > 1;
     this.#onReady = onReady;
-    this.#list = new ListWriter(crew.copies, plan.keepsOrigins);
+    this.#list = new ListWriter(executor.copies, plan.keepsOrigins);
     upstream.onReady = () => {
       this.#pump();
       if (this.#end !== undefined && this.#slots.length === 0) onReady();
@@ -100,7 +100,7 @@ export class Dispatch {
     do this.#sendWaiting(); while (
       this.#end === undefined && (this.#list.count > 0 || this.#hasRoom()) && this.#read()
     );
-    if (!this.#pace.hasLearnt && !this.#pace.overlaps && this.#running > this.#crew.threads) this.#lookLater();
+    if (!this.#pace.hasLearnt && !this.#pace.overlaps && this.#running > this.#executor.threads) this.#lookLater();
   }
 
   #hasRoom(): boolean {
@@ -120,7 +120,7 @@ export class Dispatch {
         this.#addSlot(this.#slots.length, part, upstream.progress - start, 0);
         return true;
       }
-      for (const most = Math.min(size, MOST_PER_RUN); list.count < most && list.byteLength < LIST_BYTES;) {
+      for (const most = Math.min(size, MAX_BATCH); list.count < most && list.byteLength < LIST_BYTES;) {
         const item = upstream.poll();
         if (item === PENDING) return this.#flushSoon();
         if (item === END) this.#end = END;
@@ -208,7 +208,7 @@ export class Dispatch {
     this.#unsent--;
     this.#running++;
     this.#resize(slot, 0, Math.ceil(this.#pace.expectedBytes));
-    sendPart(this.#crew, this.#plan, part, this.#stopper.signal).then((report) => {
+    sendPart(this.#executor, this.#plan, part, this.#stopper.signal).then((report) => {
       this.#pace.learn(report);
       const unread = this.#upstream.counted?.(part, report.count, report.unreadFrom, this.#pace.partSize) ?? [];
       for (const rest of unread.reverse()) this.#split(slot, rest, (rest.end - rest.start) / slot.weight);
@@ -240,7 +240,7 @@ export class Dispatch {
     this.#isLookDue = true;
     backgroundTimeout(() => {
       this.#isLookDue = false;
-      unlessWrecked(() => this.#pace.overlaps ||= !this.#stopper.signal.aborted && this.#crew.isOverlapping());
+      unlessPoisoned(() => this.#pace.overlaps ||= !this.#stopper.signal.aborted && this.#executor.isOverlapping());
       this.#pump();
     }, LOOK_MS);
   }

@@ -4,20 +4,20 @@ import { isThenable } from "../body/context.ts";
 import { Action, type Report, type SegmentPlan } from "../body/reports.ts";
 import { Graph } from "../owner/graph.ts";
 import { vertexOf } from "../owner/node.ts";
-import { causeOf, checkNotAtTopLevel, closeWhenStopped, type StepNode } from "../owner/own_graph.ts";
+import { type AlgorithmNode, causeOf, checkNotAtTopLevel, closeWhenStopped } from "../owner/own_graph.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
 import { backgroundTimeout, settlesWithin } from "../runtime/host.ts";
 import { checkItems, type Items } from "../runtime/source.ts";
-import { isMain } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
 import { type Cursor, END, PENDING, type SourceCursor } from "../sources/cursor.ts";
 import { openItems } from "../sources/items.ts";
 import type { Part } from "../sources/parts.ts";
 import { Slice } from "../sources/slice.ts";
-import { type Crew, LocalCrew } from "./crew.ts";
 import type { Failure } from "./dispatch.ts";
-import { NodeCrew, showEdge } from "./node_crew.ts";
-import { SegmentCursor } from "./stage.ts";
+import { LocalExecutor, type SegmentExecutor } from "./executor.ts";
+import { NodeExecutor, showEdge } from "./node_executor.ts";
+import { SegmentCursor } from "./segment_cursor.ts";
 import { type FlowLink, fuse, goesItemByItem, planOf, type Step } from "./steps.ts";
 
 const PROGRESS_MS = 200;
@@ -57,12 +57,12 @@ export class Execution {
   /** That of the ending's caller. A stream's reader, or an abort, comes with another. */
   readonly context: AsyncContext = currentContext();
   /** The crew of the last segment. */
-  crew: Crew | undefined;
+  executor: SegmentExecutor | undefined;
   readonly #description: Description;
   readonly #onSums: (sums: unknown[]) => unknown;
   #source: SourceCursor | undefined;
   #last: Cursor | undefined;
-  #lastNode: StepNode<Part, Report> | undefined;
+  #lastNode: AlgorithmNode<Part, Report> | undefined;
   #ownGraph: Graph | undefined;
   #failure: Failure | undefined;
   #ready: Promise<void> | undefined;
@@ -151,9 +151,9 @@ export class Execution {
       if (typeof link === "function") return link(upstream, slice, first);
       const isThreadedFold = link.at(-1)!.action === Action.fold && link[0].isThreaded;
       const plan = planOf(link, first.locate !== undefined, handsIn && isThreadedFold);
-      const crew = this.crew = isMain ? this.#crewFor(link, plan) : new LocalCrew(link, plan);
+      const executor = this.executor = isMain ? this.#executorFor(link, plan) : new LocalExecutor(link, plan);
       const whole = this.#drains && chain.length === 1 ? first : undefined;
-      return new SegmentCursor(upstream, first, { steps: link, plan, crew, whole }, ordered, this.#onSums);
+      return new SegmentCursor(upstream, first, { steps: link, plan, executor, whole }, ordered, this.#onSums);
     }, first);
     last.onReady = this.#onReady;
     signal?.throwIfAborted();
@@ -162,19 +162,19 @@ export class Execution {
     return this.#last = last;
   }
 
-  #crewFor(steps: readonly Step[], plan: SegmentPlan): Crew {
+  #executorFor(steps: readonly Step[], plan: SegmentPlan): SegmentExecutor {
     const { graph: given } = this.#description.options;
     const graph = given ?? (this.#ownGraph ??= new Graph({ name: "flow" }));
-    const crew = new NodeCrew(graph, given !== undefined, steps, plan);
-    for (const node of given ? crew.nodes : []) {
+    const executor = new NodeExecutor(graph, given !== undefined, steps, plan);
+    for (const node of given ? executor.nodes : []) {
       if (this.#lastNode) showEdge(this.#lastNode, node);
       this.#lastNode = node;
     }
-    const { graph: core, part } = vertexOf(crew.nodes[0]);
-    const { end } = part;
-    part.cancel = () => this.#stopped || this.#fail(causeOf(core.stopReason()));
-    part.end = () => (end?.(), part.cancel!());
-    return crew;
+    const { graph: core, hooks } = vertexOf(executor.nodes[0]);
+    const { end } = hooks;
+    hooks.cancel = () => this.#stopped || this.#fail(causeOf(core.stopReason()));
+    hooks.end = () => (end?.(), hooks.cancel!());
+    return executor;
   }
 
   async #whenStopped(): Promise<void> {

@@ -9,7 +9,7 @@ import { openItems } from "../sources/items.ts";
 import type { Slice } from "../sources/slice.ts";
 import { Adapted } from "./adapters.ts";
 import type { Failure } from "./dispatch.ts";
-import { addPlace } from "./places.ts";
+import { addLocation } from "./locations.ts";
 import type { Step } from "./steps.ts";
 
 /**
@@ -88,7 +88,7 @@ export class Flatten extends Adapted {
   #fail(error: unknown): void {
     if (this.#failure) return;
     this.#failure = { error };
-    if (!this.#stopper.signal.aborted) addPlace(error, this.#source, this.origin);
+    if (!this.#stopper.signal.aborted) addLocation(error, this.#source, this.origin);
   }
 
   #cancel(): void {

@@ -139,7 +139,7 @@ export class FlowChain implements AsyncIterable<unknown> {
       for (const sum of sums) total = { value: total ? await merge!(total.value, sum) : sum };
     };
     const execution = new Execution(this.with(step).#description, join);
-    await execution.drain(() => {}, async () => join(await execution.crew!.collect()));
+    await execution.drain(() => {}, async () => join(await execution.executor!.collect()));
     return total ? total.value : initial;
   }
 

@@ -7,7 +7,7 @@ import { checkCopyable } from "../memory/copyable.ts";
 import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
 import { checkFunction, checkLimit, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { threadedRef } from "../scheduler/registry.ts";
+import { threadedRef } from "../modules/registry.ts";
 import type { Cursor, SourceCursor } from "../sources/cursor.ts";
 import type { Slice } from "../sources/slice.ts";
 

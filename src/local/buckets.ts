@@ -3,8 +3,8 @@
 import { read } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import type { ModuleMeta } from "../scheduler/modules.ts";
-import { define } from "../scheduler/registry.ts";
+import type { ModuleMeta } from "../modules/records.ts";
+import { define } from "../modules/registry.ts";
 import type { Recipe } from "./cells.ts";
 import { checkCount, Registration } from "./directory.ts";
 import { PerThread } from "./per_thread.ts";

@@ -9,10 +9,10 @@ import { prepare, store } from "../memory/values.ts";
 import { textOf } from "../runtime/describe.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import { pool } from "../scheduler/pool.ts";
-import { type CodeRef, find } from "../scheduler/registry.ts";
+import { type CodeRef, find } from "../modules/registry.ts";
 import { question } from "../scheduler/requests.ts";
 import type { PoolThread } from "../scheduler/supervisor.ts";
-import { allRegistrations, describeLocal, Registration, seatOf, unregister } from "./directory.ts";
+import { allRegistrations, describeLocal, Registration, unregister, workerOf } from "./directory.ts";
 
 /** How long `shutdown` waits for disposers. */
 const DISPOSAL_MS = 5000;
@@ -73,9 +73,9 @@ export function publish(registration: Address, bucket: unknown): void {
 
 /** Under the lock. */
 export function holdersOf(registrations: Address[]): Holders {
-  const living = registrations.filter((registration) => seatOf(registration) !== 0);
+  const living = registrations.filter((registration) => workerOf(registration) !== 0);
   return {
-    threads: living.map((registration) => pool?.supervisor.threadAt(seatOf(registration))),
+    threads: living.map((registration) => pool?.supervisor.threadAt(workerOf(registration))),
     lost: registrations.filter((registration) => !living.includes(registration)),
   };
 }

@@ -10,10 +10,10 @@ import { freeMessage } from "../memory/message.ts";
 import { type Address, struct, wide, Word } from "../memory/struct.ts";
 import { read, storeCopy } from "../memory/values.ts";
 import { checkInteger } from "../runtime/describe.ts";
-import { dropNeededModule } from "../scheduler/needs.ts";
-import { haveSameCode } from "../scheduler/prints.ts";
-import { type CodeRef, mismatchError } from "../scheduler/registry.ts";
-import { here, Seat, seats } from "../scheduler/seat.ts";
+import { dropNeededModule } from "../modules/needs.ts";
+import { haveSameCode } from "../modules/fingerprints.ts";
+import { type CodeRef, mismatchError } from "../modules/registry.ts";
+import { thisWorker, Worker, workers } from "../scheduler/worker.ts";
 
 /**
  * A definition's entry lasts while it has registrations, and `about` is a message with its key. An instance's lasts until
@@ -22,8 +22,8 @@ import { here, Seat, seats } from "../scheduler/seat.ts";
 export const LocalEntry = struct({
   link: Link,
   about: "int",
-  print: "int",
-  place: "int",
+  fingerprint: "int",
+  location: "int",
   registrations: Chain,
   id: "float",
   argument: "int",
@@ -43,7 +43,7 @@ export function checkCount(action: string, count: number | undefined): number {
 
 /** Registers this thread. Dead threads do not count towards `count`, or a replacement would be one too many. */
 export function register(entry: Address, ref: CodeRef, count: number): Address {
-  if (count !== Infinity && registrationsIn(entry).filter((other) => seatOf(other) !== 0).length >= count) {
+  if (count !== Infinity && registrationsIn(entry).filter((other) => workerOf(other) !== 0).length >= count) {
     throw new RangeError(
       `Cannot give one more thread a value of ${describeLocal(ref)} as its count is ${count}: ` +
         "raise count, or leave it out. The owner counts as a thread too",
@@ -51,7 +51,7 @@ export function register(entry: Address, ref: CodeRef, count: number): Address {
   }
   const registration = allocate(Registration.words);
   Registration.entry[registration] = entry;
-  Registration.thread[registration] = Seat.thread[here];
+  Registration.thread[registration] = Worker.threadId[thisWorker];
   append(entry + LocalEntry.registrations, registration);
   return registration;
 }
@@ -81,8 +81,8 @@ export function allRegistrations(): Address[] {
 }
 
 /** 0 if the thread has died. */
-export function seatOf(registration: Address): Address {
-  return seats().find((seat) => Seat.thread[seat] === Registration.thread[registration]) ?? 0;
+export function workerOf(registration: Address): Address {
+  return workers().find((worker) => Worker.threadId[worker] === Registration.thread[registration]) ?? 0;
 }
 
 export function describeLocal({ label, index, module: { url } }: CodeRef): string {
@@ -99,13 +99,15 @@ export function findEntry(ref: CodeRef): Address {
 export function openEntry(ref: CodeRef): Address {
   const found = findEntry(ref);
   if (found !== 0) {
-    if (haveSameCode({ ...ref, print: LocalEntry.print[found], place: LocalEntry.place[found] }, ref)) return found;
+    if (
+      haveSameCode({ ...ref, fingerprint: LocalEntry.fingerprint[found], location: LocalEntry.location[found] }, ref)
+    ) return found;
     throw mismatchError(ref);
   }
   const entry = allocate(LocalEntry.words);
   LocalEntry.about[entry] = storeCopy(keyOf(ref));
-  LocalEntry.print[entry] = ref.print;
-  LocalEntry.place[entry] = ref.place;
+  LocalEntry.fingerprint[entry] = ref.fingerprint;
+  LocalEntry.location[entry] = ref.location;
   append(THREAD_LOCALS, entry);
   return entry;
 }

@@ -8,10 +8,11 @@ import { holding, locked } from "../memory/lock.ts";
 import { copyMessage, freeMessage } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { prepare, read, store, storeCopy } from "../memory/values.ts";
-import { addNeededModule } from "../scheduler/needs.ts";
+import { addNeededModule } from "../modules/needs.ts";
+import { type CodeRef, find } from "../modules/registry.ts";
+import { isMain } from "../runtime/threads.ts";
 import { pool, startPool } from "../scheduler/pool.ts";
-import { type CodeRef, find } from "../scheduler/registry.ts";
-import { here, isMain, Seat } from "../scheduler/seat.ts";
+import { thisWorker, Worker } from "../scheduler/worker.ts";
 import {
   allOrFirstFailure,
   type Cell,
@@ -34,8 +35,8 @@ import {
   register,
   registrationsIn,
   removeInstance,
-  seatOf,
   unregister,
+  workerOf,
 } from "./directory.ts";
 
 /** These belong to the thread: the sets whose initialisers are running, and how many instances it has made. */
@@ -104,7 +105,7 @@ export abstract class PerThread<T> extends Ticketed {
   protected openInstance(argument: unknown): number {
     checkCopyable(`make an instance of ${describeLocal(this.recipe.ref)}`, { argument });
     if (isMain) startPool();
-    const id = (Seat.thread[here] * 2 ** 36 + ++instancesMade) * (this.recipe.isShared ? -1 : 1);
+    const id = (Worker.threadId[thisWorker] * 2 ** 36 + ++instancesMade) * (this.recipe.isShared ? -1 : 1);
     const encoded = prepare(argument, true);
     enterLibrary();
     try {
@@ -167,9 +168,9 @@ export abstract class PerThread<T> extends Ticketed {
   protected holders(verb: string): Holders {
     const { ref } = this.recipe;
     const [holders, isOwn] = this.withRegistrations((all) =>
-      [holdersOf(all), all.every((one) => seatOf(one) === here)] as const
+      [holdersOf(all), all.every((one) => workerOf(one) === thisWorker)] as const
     );
-    if (isMain || (isOwn && Math.floor(Math.abs(this.#id) / 2 ** 36) === Seat.thread[here])) return holders;
+    if (isMain || (isOwn && Math.floor(Math.abs(this.#id) / 2 ** 36) === Worker.threadId[thisWorker])) return holders;
     throw new Error(`Cannot ${verb} the values of ${describeLocal(ref)} inside a pool thread`);
   }
 

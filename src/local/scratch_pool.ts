@@ -1,5 +1,5 @@
-import type { ModuleMeta } from "../scheduler/modules.ts";
-import { define } from "../scheduler/registry.ts";
+import type { ModuleMeta } from "../modules/records.ts";
+import { define } from "../modules/registry.ts";
 
 /** The sole use of one scratch value, until it is released. */
 export interface Scratch<T> extends Disposable {

@@ -10,7 +10,7 @@ export const GRAPHS = 320;
 export const THREAD_LOCALS = 352;
 /** A queue that is empty outside a section. */
 export const DELIVERY = 368;
-export const INTAKE = 384;
+export const INJECTOR = 384;
 export const ABORTS = 400;
 export const NEEDS = 1440;
 /** The heads of 256 lists. */

@@ -183,15 +183,15 @@ function allocateSmall(sizeClass: number, share: Share): Address {
 }
 
 function allocateLarge(words: number, share: Share): Address {
-  const run = takeRun(Math.ceil(words / PAGE_WORDS), share);
-  if (run === 0) return 0;
-  Page.sizeClass[run] = LARGE;
-  Heap.usedWords[HEAP] += Page.span[run] * PAGE_WORDS;
-  return startOf(run);
+  const extent = takeExtent(Math.ceil(words / PAGE_WORDS), share);
+  if (extent === 0) return 0;
+  Page.sizeClass[extent] = LARGE;
+  Heap.usedWords[HEAP] += Page.span[extent] * PAGE_WORDS;
+  return startOf(extent);
 }
 
 function openPage(sizeClass: number, share: Share): Address {
-  const page = takeRun(1, share);
+  const page = takeExtent(1, share);
   if (page === 0) return 0;
   Page.sizeClass[page] = sizeClass;
   Page.freeBlocks[page] = Page.used[page] = 0;
@@ -200,9 +200,9 @@ function openPage(sizeClass: number, share: Share): Address {
   return page;
 }
 
-function takeRun(span: number, share: Share): Address {
-  const run = takeWithin(span, share);
-  if (run !== 0) return run;
+function takeExtent(span: number, share: Share): Address {
+  const extent = takeWithin(span, share);
+  if (extent !== 0) return extent;
   retireEmptyPages();
   return takeWithin(span, share);
 }

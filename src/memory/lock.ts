@@ -26,11 +26,11 @@ const SPINS = 4000;
 const PATIENCE = { waits: 100, ms: 100 };
 
 /** Thrown on the owner by whatever wanted the lock, once every graph has been failed with it. */
-export class WreckError extends Error {}
+export class PoisonError extends Error {}
 
 let isHeld = false;
 let heldSince = 0;
-let wreck: ((cause: Error) => WreckError) | undefined;
+let poison: ((cause: Error) => PoisonError) | undefined;
 
 /** True while no other thread has the heap, so that plain loads and stores will do for atomic ones. */
 export let isAlone = false;
@@ -43,21 +43,21 @@ export function setAlone(alone: boolean): void {
 }
 
 /** Sets what the owner does when the lock will never be free. A pool thread just waits, to be stopped. */
-export function onLostLock(handler: (cause: Error) => WreckError): void {
-  wreck = handler;
+export function onLostLock(handler: (cause: Error) => PoisonError): void {
+  poison = handler;
 }
 
 /** For the owner's timers and events, which have no caller to tell. */
-export function unlessWrecked(action: () => unknown): void {
+export function unlessPoisoned(action: () => unknown): void {
   try {
     action();
   } catch (error) {
-    ignoreWreck(error);
+    ignorePoison(error);
   }
 }
 
-export function ignoreWreck(error: unknown): void {
-  if (!(error instanceof WreckError)) throw error;
+export function ignorePoison(error: unknown): void {
+  if (!(error instanceof PoisonError)) throw error;
 }
 
 export function lock(): void {
@@ -130,17 +130,17 @@ function contend(): void {
   if (isHeld) {
     // Only a stack overflow can have thrown this thread out of its own hold, in the middle of a change.
     Atomics.store(Lock.broken, LOCK, 1);
-    if (!wreck) exitThread();
+    if (!poison) exitThread();
   }
   for (let spin = 0; spin < SPINS; spin++) {
     if (Atomics.load(Lock.state, LOCK) !== FREE) continue;
     if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) === FREE) return;
   }
   for (let silent = 0; Atomics.exchange(Lock.state, LOCK, CONTENDED) !== FREE;) {
-    const breakage = wreck && lockBreakage();
-    if (breakage) throw wreck!(breakage);
-    if (wreck && silent === PATIENCE.waits) throw wreck(new Error("A pool thread has been stuck for 10 seconds"));
-    const woken = Atomics.wait(Lock.state, LOCK, CONTENDED, wreck ? PATIENCE.ms : Infinity) !== "timed-out";
+    const breakage = poison && lockBreakage();
+    if (breakage) throw poison!(breakage);
+    if (poison && silent === PATIENCE.waits) throw poison(new Error("A pool thread has been stuck for 10 seconds"));
+    const woken = Atomics.wait(Lock.state, LOCK, CONTENDED, poison ? PATIENCE.ms : Infinity) !== "timed-out";
     silent = woken ? 0 : silent + 1;
   }
 }

@@ -16,9 +16,9 @@ export const Message = struct({
   payload: "int",
   number: "float",
   /** Its tie to the call that it derives from, if any. */
-  strand: "int",
+  callTag: "int",
   /** Its place in an ordered node's window, or its turn in another's inbox. This word is 0 when the message moves on. */
-  place: "int",
+  position: "int",
   /** In a node without a body, the inlet that it came in by. */
   inlet: "alias",
   /** While it is staged, the port that it is for. */
@@ -50,7 +50,7 @@ export const BlockType = {
 } as const;
 
 /** `parts` is a list of messages. */
-export const Block = struct({ references: "int", type: "int", detail: "int", parts: "int" });
+export const Block = struct({ references: "int", type: "int", detail: "int", children: "int" });
 
 export function hasType(message: Address, type: number): boolean {
   return isBlock(Message.payload[message]) && Block.type[Message.payload[message]] === type;
@@ -83,29 +83,31 @@ export function copyMessage(original: Address): Address {
   return message;
 }
 
-export function initBlock(block: Address, type: number, detail: number, parts: Address): Address {
+export function initBlock(block: Address, type: number, detail: number, children: Address): Address {
   Block.references[block] = 1;
   Block.type[block] = type;
   Block.detail[block] = detail;
-  Block.parts[block] = parts;
+  Block.children[block] = children;
   return block;
 }
 
 /** A message whose value is made of `parts`, which it takes over. They must belong to no call. */
-export function compose(type: number, detail: number, parts: readonly Address[]): Address {
-  return newMessage(composeBlock(type, detail, parts));
+export function compose(type: number, detail: number, children: readonly Address[]): Address {
+  return newMessage(composeBlock(type, detail, children));
 }
 
-export function composeBlock(type: number, detail: number, parts: readonly Address[]): Address {
-  for (let index = parts.length - 1, next = 0; index >= 0; next = parts[index--]) Link.next[parts[index]] = next;
-  return initBlock(allocate(Block.words), type, detail, parts[0]);
+export function composeBlock(type: number, detail: number, children: readonly Address[]): Address {
+  for (let index = children.length - 1, next = 0; index >= 0; next = children[index--]) {
+    Link.next[children[index]] = next;
+  }
+  return initBlock(allocate(Block.words), type, detail, children[0]);
 }
 
 /** The messages that a block is made of. They never change, so a holder of the block needs no lock. */
-export function partsOf(block: Address): Address[] {
-  const parts: Address[] = [];
-  for (let part = Block.parts[block]; part !== 0; part = Link.next[part]) parts.push(part);
-  return parts;
+export function childrenOf(block: Address): Address[] {
+  const children: Address[] = [];
+  for (let child = Block.children[block]; child !== 0; child = Link.next[child]) children.push(child);
+  return children;
 }
 
 export function freeMessage(message: Address): void {
@@ -121,10 +123,10 @@ export function releasePayload(payload: number): void {
 function freeBlock(block: Address): void {
   let pending = 0;
   for (;;) {
-    for (let part = Block.parts[block], next: Address; part !== 0; part = next) {
-      next = Link.next[part];
-      Link.next[part] = pending;
-      pending = part;
+    for (let child = Block.children[block], next: Address; child !== 0; child = next) {
+      next = Link.next[child];
+      Link.next[child] = pending;
+      pending = child;
     }
     if (Block.type[block] === BlockType.attachment) {
       countOutside(-Attached.heapWords[block]);
@@ -134,10 +136,10 @@ function freeBlock(block: Address): void {
     free(block);
     do {
       if (pending === 0) return;
-      const part = pending;
-      pending = Link.next[part];
-      block = Message.payload[part];
-      free(part);
+      const child = pending;
+      pending = Link.next[child];
+      block = Message.payload[child];
+      free(child);
     } while (!isBlock(block) || --Block.references[block] > 0);
   }
 }

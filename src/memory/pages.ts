@@ -50,31 +50,31 @@ export function formatPages(words: number): void {
 /** Takes a run of `span` pages and returns its first entry, or 0. */
 export function takePages(span: number): Address {
   for (let bin = binIndex(span); bin < BINS; bin++) {
-    for (let run = Chain.head[binAt(bin)]; run !== 0; run = Link.next[run]) {
-      const surplus = Page.span[run] - span;
+    for (let extent = Chain.head[binAt(bin)]; extent !== 0; extent = Link.next[extent]) {
+      const surplus = Page.span[extent] - span;
       if (surplus < 0) continue;
-      mapUpTo(startOf(run) + span * PAGE_WORDS);
-      unfile(run);
-      if (surplus > 0) file(run + span * ENTRY_WORDS, surplus);
-      label(run, span, 0);
+      mapUpTo(startOf(extent) + span * PAGE_WORDS);
+      unfile(extent);
+      if (surplus > 0) file(extent + span * ENTRY_WORDS, surplus);
+      label(extent, span, 0);
       Pages.free[PAGES] -= span;
-      return run;
+      return extent;
     }
   }
   return 0;
 }
 
-export function returnPages(run: Address): void {
-  let span = Page.span[run];
+export function returnPages(extent: Address): void {
+  let span = Page.span[extent];
   Pages.free[PAGES] += span;
-  const after = run + span * ENTRY_WORDS;
+  const after = extent + span * ENTRY_WORDS;
   if (Page.isFree[after]) span += unfile(after);
-  const before = run - ENTRY_WORDS;
+  const before = extent - ENTRY_WORDS;
   if (Page.isFree[before]) {
-    run -= Page.span[before] * ENTRY_WORDS;
-    span += unfile(run);
+    extent -= Page.span[before] * ENTRY_WORDS;
+    span += unfile(extent);
   }
-  file(run, span);
+  file(extent, span);
 }
 
 function binIndex(span: number): number {
@@ -85,19 +85,19 @@ function binAt(index: number): Address {
   return PAGES + Pages.bins + index * Chain.words;
 }
 
-function label(run: Address, span: number, isFree: 0 | 1): void {
-  const last = run + (span - 1) * ENTRY_WORDS;
-  Page.span[run] = Page.span[last] = span;
-  Page.isFree[run] = Page.isFree[last] = isFree;
+function label(extent: Address, span: number, isFree: 0 | 1): void {
+  const last = extent + (span - 1) * ENTRY_WORDS;
+  Page.span[extent] = Page.span[last] = span;
+  Page.isFree[extent] = Page.isFree[last] = isFree;
 }
 
 /** Newest first: pages that were touched before cost no page fault. */
-function file(run: Address, span: number): void {
-  label(run, span, 1);
-  prepend(binAt(binIndex(span)), run);
+function file(extent: Address, span: number): void {
+  label(extent, span, 1);
+  prepend(binAt(binIndex(span)), extent);
 }
 
-function unfile(run: Address): number {
-  unlink(binAt(binIndex(Page.span[run])), run);
-  return Page.span[run];
+function unfile(extent: Address): number {
+  unlink(binAt(binIndex(Page.span[extent])), extent);
+  return Page.span[extent];
 }

@@ -36,7 +36,7 @@ function replicaOf(value: unknown, seen: Map<object, unknown>, path: string): un
 
   const shell = Array.isArray(value) ? [] : value instanceof Map ? new Map() : value instanceof Set ? new Set() : {};
   seen.set(value, shell);
-  const of = (part: unknown, step: string): unknown => replicaOf(part, seen, path + step);
+  const of = (child: unknown, step: string): unknown => replicaOf(child, seen, path + step);
   if (value instanceof Map) {
     for (const [key, item] of Map.prototype.entries.call(value)) {
       (shell as Map<unknown, unknown>).set(of(key, ".keys()"), of(item, ".values()"));

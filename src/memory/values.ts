@@ -29,13 +29,13 @@ import { holding } from "./lock.ts";
 import {
   Block,
   BlockType,
+  childrenOf,
   hasType,
   Immediate,
   initBlock,
   isBlock,
   Message,
   newMessage,
-  partsOf,
   releasePayload,
 } from "./message.ts";
 import { keepOwnerValue, ownerValue } from "./owner_values.ts";
@@ -76,8 +76,8 @@ export function store(value: unknown, encoded: Encoded | undefined, share: Share
   const message = blockOf(Message.words, share);
   if (message === 0) refuse(0, () => releasePayload(payload));
   setValue(message, payload, value);
-  Message.strand[message] =
-    Message.place[message] =
+  Message.callTag[message] =
+    Message.position[message] =
     Message.attempts[message] =
     Message.spent[message] =
       0;
@@ -121,11 +121,11 @@ function readBlock(block: Address): unknown {
   const detail = Block.detail[block];
   switch (Block.type[block]) {
     case BlockType.encoded: {
-      const attachments = Block.parts[block] === 0 ? undefined : partsOf(block).map(read) as Attachment[];
+      const attachments = Block.children[block] === 0 ? undefined : childrenOf(block).map(read) as Attachment[];
       return decode(region, (block + Block.words) * WORD_BYTES, detail, attachments);
     }
     case BlockType.outside: {
-      const [buffer, ...attachments] = partsOf(block).map(read) as Attachment[];
+      const [buffer, ...attachments] = childrenOf(block).map(read) as Attachment[];
       return decode(regionOf(buffer as ArrayBufferLike), 0, detail, attachments);
     }
     case BlockType.ownerValue:
@@ -145,10 +145,10 @@ function readComposite(block: Address): Composite {
   const root = emptyComposite(block);
   let unfilled: [Address, Composite][] | undefined;
   for (let composite = root;; [block, composite] = unfilled.pop()!) {
-    for (let part = Block.parts[block]; part !== 0; part = Link.next[part]) {
-      const isNested = hasType(part, BlockType.tuple) || hasType(part, BlockType.tagged);
-      const value = isNested ? emptyComposite(Message.payload[part]) : read(part);
-      if (isNested) (unfilled ??= []).push([Message.payload[part], value as Composite]);
+    for (let child = Block.children[block]; child !== 0; child = Link.next[child]) {
+      const isNested = hasType(child, BlockType.tuple) || hasType(child, BlockType.tagged);
+      const value = isNested ? emptyComposite(Message.payload[child]) : read(child);
+      if (isNested) (unfilled ??= []).push([Message.payload[child], value as Composite]);
       if (Array.isArray(composite)) composite.push(value);
       else composite.value = value;
     }
@@ -168,9 +168,9 @@ function keepReference(block: Address, value: unknown): Address {
   return initBlock(block, BlockType.ownerValue, keepOwnerValue(value), 0);
 }
 
-function writeCopy(block: Address, encoded: Encoded, parts: Address): Address {
+function writeCopy(block: Address, encoded: Encoded, children: Address): Address {
   encoded.writeTo(region, (block + Block.words) * WORD_BYTES);
-  return initBlock(block, BlockType.encoded, encoded.byteLength, parts);
+  return initBlock(block, BlockType.encoded, encoded.byteLength, children);
 }
 
 /** Attached text counts towards the heap as if it lay there. If that is refused, it frees `block`. */
@@ -209,9 +209,9 @@ function attachOne(value: Attachment, next: Address, heapBytes: number): Address
     countOutside(Attached.heapWords[block] = Math.ceil(heapBytes / WORD_BYTES));
     addAttachment(value, block);
   }
-  const part = newMessage(block);
-  Link.next[part] = next;
-  return part;
+  const child = newMessage(block);
+  Link.next[child] = next;
+  return child;
 }
 
 function refuse(bytes: number, undo?: () => void): never {

@@ -2,7 +2,7 @@ import { checkOptions } from "../runtime/options.ts";
 import type { NatsConnection } from "@nats-io/nats-core";
 import { type FunctionBody, FunctionNode, Graph, maxConcurrency, unlimited } from "../../mod.ts";
 import { checkFunction, checkInteger, checkLimit, describe } from "../runtime/describe.ts";
-import { threadedRef } from "../scheduler/registry.ts";
+import { threadedRef } from "../modules/registry.ts";
 import { Queue, type ServiceOptions } from "./queue.ts";
 import { MIN_LEASE_MS, Server } from "./server.ts";
 

@@ -1,15 +1,15 @@
 /** Making a run of a burst of `tryPut`s or calls, so that a tight loop does not fight the pool for the lock. */
 
-import { stage } from "../body/run.ts";
-import { openIntake } from "../engine/intake.ts";
+import { pushPut } from "../body/batch.ts";
+import { openInjector } from "../engine/injector.ts";
 import { Inlet, isCancelled } from "../engine/records.ts";
-import { nextLimit, RUN_BYTES } from "../engine/sizing.ts";
-import { INTAKE } from "../memory/areas.ts";
+import { BATCH_BYTES, nextLimit } from "../engine/sizing.ts";
+import { INJECTOR } from "../memory/areas.ts";
 import { Chain } from "../memory/chain.ts";
 import { bytesIn } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { now } from "../runtime/host.ts";
-import { here, Seat } from "../scheduler/seat.ts";
+import { thisWorker, Worker } from "../scheduler/worker.ts";
 
 /** How many puts in a row show a burst. Opening the intake costs the owner a turn, which a few would not repay. */
 const LEAST_BURST = 16;
@@ -20,11 +20,14 @@ const LEAST_BURST = 16;
  */
 const burst = { inlet: 0, puts: 0, limit: 1, left: 0, bytes: 0, startedAt: 0 };
 
-/** Stages a stored message for an inlet that `mayStageAt`. False if the put must take the lock. */
-export function stagePut(inlet: Address, message: Address, call: Address): boolean {
-  if (burst.left === 0 || inlet !== burst.inlet || (burst.bytes += bytesIn(message)) > RUN_BYTES) return false;
+/** Stages a stored message for an inlet that `mayInjectAt`. False if the put must take the lock. */
+export function injectPut(inlet: Address, message: Address, call: Address): boolean {
+  if (burst.left === 0 || inlet !== burst.inlet || (burst.bytes += bytesIn(message)) > BATCH_BYTES) return false;
   // A closure's earlier results must go first.
-  if (Chain.size[here + Seat.jobs] === 0 && !isCancelled(Inlet.node[inlet]) && stage(INTAKE, message, inlet, call)) {
+  if (
+    Chain.size[thisWorker + Worker.jobs] === 0 && !isCancelled(Inlet.node[inlet]) &&
+    pushPut(INJECTOR, message, inlet, call)
+  ) {
     burst.left--;
     return true;
   }
@@ -43,5 +46,5 @@ export function countPut(inlet: Address): void {
   burst.left = burst.limit - 1;
   burst.bytes = 0;
   burst.startedAt = time;
-  if (burst.left > 0) openIntake();
+  if (burst.left > 0) openInjector();
 }

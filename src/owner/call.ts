@@ -90,7 +90,7 @@ function open(
   };
 
   let call = calls.hasSpare ? calls.open(exit, caller, context) : 0;
-  if (call === 0 || !port.stage(message, call)) {
+  if (call === 0 || !port.inject(message, call)) {
     enter();
     if (!wait) makeRoom(port.inlet);
     const offered = puts.offer(port.inlet, beginCall(message, call ||= calls.open(exit, caller, context)));

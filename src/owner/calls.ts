@@ -2,10 +2,10 @@
 
 import { contexts } from "../body/async_contexts.ts";
 import { NodeError } from "../body/errors.ts";
-import { purgeStrand } from "../engine/contents.ts";
+import { purgeTagged } from "../engine/contents.ts";
 import { discardAll, failCall } from "../engine/lineage.ts";
-import { Call, GraphRecord, Strand } from "../engine/records.ts";
-import { RUN_BYTES } from "../engine/sizing.ts";
+import { Call, CallTag, GraphRecord } from "../engine/records.ts";
+import { BATCH_BYTES } from "../engine/sizing.ts";
 import { append, Chain, members, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
 import { bytesIn } from "../memory/message.ts";
@@ -75,12 +75,12 @@ export class Calls {
 
   /**
    * Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. It stops at
-   * `RUN_BYTES` of results, so that large ones are decoded, used and collected one after another.
+   * `BATCH_BYTES` of results, so that large ones are decoded, used and collected one after another.
    */
   review(): Ending[] {
     const reports = this.#graph + GraphRecord.reports;
     const endings: Ending[] = [];
-    for (let link = Chain.head[reports], bytes = 0; link !== 0 && bytes < RUN_BYTES; link = Chain.head[reports]) {
+    for (let link = Chain.head[reports], bytes = 0; link !== 0 && bytes < BATCH_BYTES; link = Chain.head[reports]) {
       const call = link - Call.report;
       bytes += bytesIn(Queue.head[call + Call.results]);
       if (Call.parked[call] > 0) this.#reviewParked(call);
@@ -110,15 +110,15 @@ export class Calls {
   }
 
   #purge(call: Address): void {
-    for (const strand of members(call + Call.strands)) {
-      if (!purgeStrand(strand)) this.#vertices.get(Strand.node[strand])?.part.purge?.(Strand.message[strand]);
+    for (const callTag of members(call + Call.tags)) {
+      if (!purgeTagged(callTag)) this.#vertices.get(CallTag.node[callTag])?.hooks.purge?.(CallTag.message[callTag]);
     }
   }
 
   #reviewParked(call: Address): void {
     if (Call.failed[call] === 0 && Call.live[call] > Call.parked[call]) return;
-    const [join] = [...this.#vertices.values()].filter(({ protocol, address, part }) =>
-      protocol.evict?.(address, call) ?? part.evict?.(call)
+    const [join] = [...this.#vertices.values()].filter(({ protocol, address, hooks }) =>
+      protocol.evict?.(address, call) ?? hooks.evict?.(call)
     );
     if (Call.failed[call] === 1) return;
     const cause = new Error("The call has nothing left but messages that wait in this join for partners");

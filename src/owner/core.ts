@@ -15,7 +15,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { warn } from "../runtime/host.ts";
 import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
-import { Pool } from "../scheduler/seat.ts";
+import { Pool } from "../scheduler/worker.ts";
 import { Calls } from "./calls.ts";
 import { Puts } from "./puts.ts";
 import type { GraphSnapshot } from "./snapshot.ts";
@@ -193,7 +193,7 @@ export class GraphCore {
     for (const waiter of this.puts.drain()) waiter.failed(this.stopReason());
     for (const caller of this.calls.drain()) caller.reject(this.stopReason());
     for (const watcher of this.#watchers.splice(0)) watcher(OVER);
-    for (const { part, context } of this.vertices) if (part.end) context.run(() => part.end!());
+    for (const { hooks, context } of this.vertices) if (hooks.end) context.run(() => hooks.end!());
     this.afterEnd?.();
   }
 
@@ -254,7 +254,7 @@ export class GraphCore {
   /** For a wait that is over. A graph in which nothing at all has happened has most likely missed an `activate`. */
   warnIfDormant(): void {
     if (!this.#mayBeDormant || this.isCancelled) return;
-    const source = this.vertices.find(({ part }) => part.isDormant);
+    const source = this.vertices.find(({ hooks }) => hooks.isDormant);
     if (source === undefined) return;
     this.#mayBeDormant = false;
     if (locked(() => this.vertices.some(({ address }) => Node.received[wide(address)] > 0))) return;
@@ -272,6 +272,6 @@ export class GraphCore {
     }
     if (this.#hasSeenCancel) return;
     this.#hasSeenCancel = true;
-    for (const { part, context } of this.vertices) if (part.cancel) context.run(() => part.cancel!());
+    for (const { hooks, context } of this.vertices) if (hooks.cancel) context.run(() => hooks.cancel!());
   }
 }

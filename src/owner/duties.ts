@@ -1,11 +1,11 @@
 /** Graphs, as the owner's loop sees them. */
 
-import { drain } from "../body/executor.ts";
-import { removeRunner } from "../body/runners.ts";
+import { drain } from "../body/drain.ts";
+import { removeExecutor } from "../body/executors.ts";
 import { section } from "../body/section.ts";
-import { hearAborts, pollSignals } from "../body/signals.ts";
-import { isPoolHungry } from "../engine/choosing.ts";
-import { relieveStalled } from "../engine/patrol.ts";
+import { fireAbortedSignals, pollSignals } from "../body/signals.ts";
+import { isPoolStarving } from "../engine/choosing.ts";
+import { preemptStalled } from "../engine/stalls.ts";
 import { GraphRecord, Graphs } from "../engine/records.ts";
 import { supplyPeers } from "../engine/settling.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
@@ -14,42 +14,42 @@ import { Chain, unlink } from "../memory/chain.ts";
 import { lock } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
-import { Pool } from "../scheduler/seat.ts";
-import { Patrol, takeNudge, unlockAndRing } from "../scheduler/sleep.ts";
+import { Pool } from "../scheduler/worker.ts";
+import { StallCheck, takeMaintenanceRequest, unlockAndNotify } from "../scheduler/sleep.ts";
 import type { OwnerWork } from "../scheduler/work.ts";
 import { openGraphs, pendingGraphs } from "./core.ts";
 import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
-import { admitGuests } from "./lobby.ts";
+import { admitWaitingPuts } from "./admission.ts";
 import { readMail } from "./mail.ts";
-import { burySeat, recover } from "./recovery.ts";
-import { patrol } from "./watchdog.ts";
+import { freeWorker, recover } from "./recovery.ts";
+import { checkStalls } from "./watchdog.ts";
 
 export const ownerWork: OwnerWork = {
   drain,
-  patrol,
-  isPoolHungry,
+  checkStalls,
+  isPoolStarving,
   recover,
-  bury: burySeat,
+  freeAbandoned: freeWorker,
 
-  patrolSlowly: () =>
+  checkStallsSlowly: () =>
     section(() => {
-      if (!relieveStalled(Patrol.slow)) Pool.patrols[POOL] &= ~Patrol.slow;
+      if (!preemptStalled(StallCheck.slow)) Pool.stallChecks[POOL] &= ~StallCheck.slow;
     }),
 
-  tidy(deadline: number): void {
+  maintain(deadline: number): void {
     tidyAttachments();
     collectOwnerValues();
-    if (!takeNudge()) return;
-    hearAborts();
-    admitGuests();
+    if (!takeMaintenanceRequest()) return;
+    fireAbortedSignals();
+    admitWaitingPuts();
     for (const graph of takeAlerts()) if (openGraphs.has(graph)) readMail(openGraphs.get(graph)!, deadline);
   },
 
   isPending: () => pendingGraphs.size > 0,
 
-  wreck(error: Error): void {
+  poison(error: Error): void {
     for (const graph of openGraphs.values()) {
-      for (const { address } of graph.vertices) removeRunner(address);
+      for (const { address } of graph.vertices) removeExecutor(address);
       graph.end(error);
     }
     pollSignals();
@@ -70,6 +70,6 @@ function takeAlerts(): Address[] {
     GraphRecord.alerted[link - GraphRecord.alert] = 0;
     graphs.push(link - GraphRecord.alert);
   }
-  unlockAndRing(false);
+  unlockAndNotify(false);
   return graphs;
 }

@@ -5,7 +5,7 @@ import { section } from "../body/section.ts";
 import { heldBy } from "../engine/contents.ts";
 import { hasCalls, leaveCall } from "../engine/lineage.ts";
 import { Edge, hasEdges, Inlet, Node, Outlet } from "../engine/records.ts";
-import { catchUp } from "../engine/runs.ts";
+import { catchUp } from "../engine/batches.ts";
 import { connect, disconnect, findEdge, upstreamOutlets } from "../engine/wiring.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { items } from "../memory/queue.ts";
@@ -58,7 +58,7 @@ export function removeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): 
     if (hasEdges(outlet) || !hasCalls(vertex.address)) return;
     // A message that rests in a buffer with no successor is finished.
     items(vertex.address + Node.outbox).forEach(leaveCall);
-    if (vertex.protocol.sorts) [...items(vertex.address + Node.inbox), ...vertex.part.held!()].forEach(leaveCall);
+    if (vertex.protocol.sorts) [...items(vertex.address + Node.inbox), ...vertex.hooks.held!()].forEach(leaveCall);
   });
 }
 
@@ -70,7 +70,7 @@ function portsOf(action: string, from: unknown, to: unknown): [OutputPort<unknow
 function heldUpstream(graph: GraphCore, outlet: Address): Address[] {
   const nodes = new Set([...upstreamOutlets(outlet, 0)].map((outlet) => Outlet.node[outlet]));
   return [...nodes].flatMap((node) => {
-    const { protocol, part } = graph.vertexAt(node);
-    return protocol.relays ? [...heldBy(node), ...part.held?.() ?? []] : protocol.extras?.(node) ?? [];
+    const { protocol, hooks } = graph.vertexAt(node);
+    return protocol.relays ? [...heldBy(node), ...hooks.held?.() ?? []] : protocol.extras?.(node) ?? [];
   });
 }

@@ -6,8 +6,9 @@ import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts
 import { onAbort } from "../runtime/abort.ts";
 import { checkFunction, checkMilliseconds, checkSignal, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
+import { isMain } from "../runtime/threads.ts";
 import { assertNotStopping, startPool } from "../scheduler/pool.ts";
-import { isMain, ownerOnlyError } from "../scheduler/seat.ts";
+import { ownerOnlyError } from "../scheduler/worker.ts";
 import { type CallOptions, startCall } from "./call.ts";
 import { GraphCore } from "./core.ts";
 import { closeGraph, DEFAULT_GRACE_MS, resetGraph, type ResetOptions } from "./lifecycle.ts";

@@ -2,7 +2,7 @@
 
 import { Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
-import { Block, BlockType, isBlock, Message, partsOf, releasePayload } from "../memory/message.ts";
+import { Block, BlockType, childrenOf, isBlock, Message, releasePayload } from "../memory/message.ts";
 import { ownerValue } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
 import { prepare, storePayload } from "../memory/values.ts";
@@ -56,7 +56,7 @@ function referencesIn(messages: Address[]): Address[] {
     const payload = Message.payload[message];
     if (!isBlock(payload)) continue;
     if (Block.type[payload] === BlockType.ownerValue) found.push(message);
-    for (const part of partsOf(payload)) all.add(part);
+    for (const hooks of childrenOf(payload)) all.add(hooks);
   }
   return found;
 }

@@ -1,9 +1,9 @@
 /** Resetting and closing a graph. */
 
 import { contexts } from "../body/async_contexts.ts";
-import { removeRunner } from "../body/runners.ts";
+import { removeExecutor } from "../body/executors.ts";
 import { section } from "../body/section.ts";
-import { publishActivity, touch } from "../engine/activity.ts";
+import { markDirty, publishActivity } from "../engine/activity.ts";
 import { clearNode } from "../engine/contents.ts";
 import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
 import { Job, jobsOf, Progress } from "../engine/jobs.ts";
@@ -17,8 +17,8 @@ import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import { updateKeepAlive } from "../scheduler/owner_loop.ts";
-import { here, Seat, seats } from "../scheduler/seat.ts";
-import { nudgeAll } from "../scheduler/sleep.ts";
+import { thisWorker, Worker, workers } from "../scheduler/worker.ts";
+import { requestMaintenanceOfAll } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import type { GraphCore } from "./core.ts";
 import { takeSnapshot } from "./snapshot.ts";
@@ -107,13 +107,13 @@ async function finishesInTime(core: GraphCore, graceMs: number): Promise<boolean
 }
 
 function isWarmingUp({ address: graph, vertices }: GraphCore): boolean {
-  const isBusy = (seat: Address): boolean =>
-    Seat.booted[seat] === 0 || jobsIn(graph, seat).some((job) => Job.progress[job] === Progress.loading);
-  return usesPool(vertices) && seats().some((seat) => seat !== here && isBusy(seat));
+  const isBusy = (worker: Address): boolean =>
+    Worker.booted[worker] === 0 || jobsIn(graph, worker).some((job) => Job.progress[job] === Progress.loading);
+  return usesPool(vertices) && workers().some((worker) => worker !== thisWorker && isBusy(worker));
 }
 
 function usesPool(vertices: GraphCore["vertices"]): boolean {
-  return vertices.some(({ address }) => Task.home[address] !== here);
+  return vertices.some(({ address }) => Task.home[address] !== thisWorker);
 }
 
 /** Resolves with no body running and no mail unread. Puts and calls made since the last reading have been failed. */
@@ -123,12 +123,12 @@ async function whenStopped(core: GraphCore): Promise<void> {
 
 function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolean): void {
   section(() => {
-    for (const { address: node, part } of core.vertices) {
-      part.clear?.();
+    for (const { address: node, hooks } of core.vertices) {
+      hooks.clear?.();
       clearNode(node);
-      if (bodies) part.restoreBody?.();
+      if (bodies) hooks.restoreBody?.();
       if (edges) disconnectAll(node);
-      touch(node);
+      markDirty(node);
       for (const edge of outletsOf(node).flatMap((outlet) => members(outlet + Outlet.edges))) Edge.refused[edge] = 0;
     }
     if (resumes) core.resume();
@@ -138,13 +138,13 @@ function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolea
 /** Pool threads are woken to let go of their copies of nodes' `data`. */
 function dispose({ address: graph, vertices, calls }: GraphCore): void {
   section(() => {
-    if (usesPool(vertices)) nudgeAll();
-    for (const job of jobsOf(here)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
+    if (usesPool(vertices)) requestMaintenanceOfAll();
+    for (const job of jobsOf(thisWorker)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
     for (const hold of holdsOf(graph)) releaseHold(graph, hold, Hold.count[hold]);
     calls.dispose();
     for (const { address: node, protocol } of vertices) {
       protocol.dispose?.(node);
-      removeRunner(node);
+      removeExecutor(node);
       contexts.delete(node);
       free(node);
     }

@@ -8,7 +8,7 @@ import { alert } from "../engine/activity.ts";
 import { releaseWait, reserveWait } from "../engine/holds.ts";
 import { freeNotice, hasMail, Notice, NoticeKind } from "../engine/notices.ts";
 import { callOf, GraphRecord } from "../engine/records.ts";
-import { MOST_PER_RUN } from "../engine/sizing.ts";
+import { MAX_BATCH } from "../engine/sizing.ts";
 import { freeMessage } from "../memory/message.ts";
 import { pop, pushFront, Queue } from "../memory/queue.ts";
 import type { Address } from "../memory/struct.ts";
@@ -27,14 +27,14 @@ export function readMail(core: GraphCore, deadline: number): void {
   const failure = GraphRecord.failure[graph];
   const notices: Address[] = [];
   GraphRecord.failure[graph] = 0;
-  while (Queue.size[mail] > 0 && notices.length < MOST_PER_RUN) notices.push(pop(mail));
+  while (Queue.size[mail] > 0 && notices.length < MAX_BATCH) notices.push(pop(mail));
   const cancelled = GraphRecord.cancelled[graph] === 1;
   const endings = core.calls.review();
   leave();
 
   if (failure !== 0) core.recordFailure(errorOf(core, failure));
   let heard = 0;
-  while (heard < notices.length && (heard === 0 || tick() <= deadline)) hearNotice(core, notices[heard++]);
+  while (heard < notices.length && (heard === 0 || tick() <= deadline)) handleNotice(core, notices[heard++]);
   for (const ending of endings) answerCall(core, ending);
   core.review(cancelled, () => {
     while (notices.length > heard) pushFront(mail, notices.pop()!);
@@ -77,7 +77,7 @@ function answerCall(core: GraphCore, { caller, results, failed, notice }: Ending
   }
 }
 
-function hearNotice(core: GraphCore, notice: Address): void {
+function handleNotice(core: GraphCore, notice: Address): void {
   const vertex = core.vertexAt(Notice.node[notice]);
   switch (Notice.kind[notice]) {
     case NoticeKind.admitted:
@@ -85,15 +85,15 @@ function hearNotice(core: GraphCore, notice: Address): void {
     case NoticeKind.refused:
       return core.puts.take(notice)?.failed(new RefusedError(vertex.name));
     case NoticeKind.dropped:
-      return hearDrop(vertex, Notice.message[notice]);
+      return handleDrop(vertex, Notice.message[notice]);
     case NoticeKind.missed:
-      return hearMiss(vertex, Notice.message[notice]);
+      return handleMiss(vertex, Notice.message[notice]);
     default:
       return callHandler(vertex, 0, () => vertex.onError!(errorOf(core, notice)));
   }
 }
 
-function hearDrop(vertex: Vertex<GraphCore>, message: Address): void {
+function handleDrop(vertex: Vertex<GraphCore>, message: Address): void {
   const { onDrop } = vertex.graph.handlers;
   if (onDrop) return callHandler(vertex, message, () => onDrop(read(message), vertex.name));
   if (vertex.hasWarnedOfDrops) return;
@@ -104,7 +104,7 @@ function hearDrop(vertex: Vertex<GraphCore>, message: Address): void {
   );
 }
 
-function hearMiss(vertex: Vertex<GraphCore>, message: Address): void {
+function handleMiss(vertex: Vertex<GraphCore>, message: Address): void {
   const { onMiss } = vertex.graph.handlers;
   if (onMiss) return callHandler(vertex, message, () => onMiss(read(message), vertex.name));
   warn(

@@ -1,7 +1,7 @@
 /** What every node has in common, as the user sees it. */
 
 import { Node } from "../engine/records.ts";
-import { placeOfCall } from "../runtime/callers.ts";
+import { locationOfCall } from "../runtime/callers.ts";
 import type { GraphCore } from "./core.ts";
 import { InputPort, OutputPort } from "./ports.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
@@ -35,7 +35,9 @@ export abstract class GraphNode {
     const vertex = internals as Vertex<GraphCore>;
     vertices.set(this, vertex);
     vertex.facade = this;
-    if (vertex.source && !vertex.source.place) vertex.source = { ...vertex.source, place: placeOfCall(new.target) };
+    if (vertex.source && !vertex.source.location) {
+      vertex.source = { ...vertex.source, location: locationOfCall(new.target) };
+    }
     this.name = vertex.name;
     this.kind = vertex.protocol.kind;
     const { address } = vertex;

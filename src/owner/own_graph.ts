@@ -5,11 +5,12 @@ import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { Job, Progress } from "../engine/jobs.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { encode, isShared } from "../memory/codec/mod.ts";
-import { ignoreWreck, locked } from "../memory/lock.ts";
+import { ignorePoison, locked } from "../memory/lock.ts";
+import { isImporting } from "../modules/imports.ts";
 import { checkFunction, checkSignal } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { isImporting } from "../scheduler/imports.ts";
-import { here, isMain, ownerOnlyError, Seat } from "../scheduler/seat.ts";
+import { isMain } from "../runtime/threads.ts";
+import { ownerOnlyError, thisWorker, Worker } from "../scheduler/worker.ts";
 import { coreOf, Graph } from "./graph.ts";
 import { PipeNode } from "./node.ts";
 import { type BodyPlan, createBodyNode } from "./nodes/body_node.ts";
@@ -23,7 +24,7 @@ export interface AlgorithmOptions {
 }
 
 /** A node that calls a user's body the way one algorithm does. */
-export class StepNode<In, Out> extends PipeNode<In, Out> {
+export class AlgorithmNode<In, Out> extends PipeNode<In, Out> {
   constructor(
     graph: Graph,
     protocol: BodyProtocol,
@@ -51,7 +52,7 @@ export function checkCall(
 
 export function checkNotAtTopLevel(name: string): void {
   // With no body under way, this is a module's top level, which every pool thread would repeat.
-  if (!isMain && (Seat.hasWorked[here] === 0 || (isImporting() && !locked(hasBodyUnderWay)))) {
+  if (!isMain && (Worker.hasWorked[thisWorker] === 0 || (isImporting() && !locked(hasBodyUnderWay)))) {
     throw ownerOnlyError(`run ${name} at the top level of a module`);
   }
 }
@@ -82,7 +83,7 @@ export async function closeWhenStopped(graph: Graph): Promise<void> {
     await coreOf("close a graph", graph).until(({ stopped }) => stopped);
     await graph.close();
   } catch (error) {
-    ignoreWreck(error);
+    ignorePoison(error);
   }
 }
 
@@ -107,6 +108,7 @@ export function causeOf(error: unknown): unknown {
 }
 
 function hasBodyUnderWay(): boolean {
-  return Chain.size[here + Seat.flights] + Chain.size[here + Seat.strays] + Seat.holds[here] > 0 ||
-    members(here + Seat.jobs).some((job) => Job.progress[job] !== Progress.loading);
+  return Chain.size[thisWorker + Worker.asyncJobs] + Chain.size[thisWorker + Worker.abandonedJobs] +
+          Worker.holds[thisWorker] > 0 ||
+    members(thisWorker + Worker.jobs).some((job) => Job.progress[job] !== Progress.loading);
 }

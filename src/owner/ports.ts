@@ -2,12 +2,12 @@
 
 import { RefusedError, storeError } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
-import { mayStageAt } from "../engine/intake.ts";
+import { mayInjectAt } from "../engine/injector.ts";
 import { consume, get, release, reserve } from "../engine/pulling.ts";
 import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
 import { roomAt } from "../engine/room.ts";
 import { offerDirectly } from "../engine/routing.ts";
-import { catchUp } from "../engine/runs.ts";
+import { catchUp } from "../engine/batches.ts";
 import type { Encoded } from "../memory/codec/mod.ts";
 import { HeapFullError, Share } from "../memory/heap.ts";
 import { holding, locked } from "../memory/lock.ts";
@@ -20,9 +20,9 @@ import { checkOptions } from "../runtime/options.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
-import { countPut, stagePut } from "./bursts.ts";
+import { countPut, injectPut } from "./bursts.ts";
 import type { GraphCore } from "./core.ts";
-import type { Parcel } from "./lobby.ts";
+import type { PutValue } from "./admission.ts";
 import { makeRoom } from "./puts.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
 import type { Vertex } from "./vertex.ts";
@@ -34,7 +34,7 @@ export class InputPort<T> implements Receiver<T> {
   readonly inlet: Address;
   readonly #index: number;
   /** The graph's `wiring` when puts here were last found fit to be staged. */
-  #stagesAt = NaN;
+  #injectsAt = NaN;
 
   constructor(vertex: Vertex<GraphCore>, index: number) {
     this.vertex = vertex;
@@ -46,7 +46,7 @@ export class InputPort<T> implements Receiver<T> {
     if (this.vertex.graph.closed || !this.#screen(value)) return false;
     const message = this.storeAtOnce(value);
     if (message === 0) return this.#refuse();
-    if (this.stage(message, 0)) return true;
+    if (this.inject(message, 0)) return true;
     enter();
     makeRoom(this.inlet);
     const accepted = offerDirectly(this.inlet, message);
@@ -81,19 +81,19 @@ export class InputPort<T> implements Receiver<T> {
     signal: AbortSignal | undefined,
     offer: (message: Address) => Result,
   ): Result | Promise<Awaited<Result>> {
-    const { lobby } = this.vertex.graph.puts;
-    const goIn = ({ value, encoded }: Parcel, share: Share): Result => {
+    const { admissions } = this.vertex.graph.puts;
+    const goIn = ({ value, encoded }: PutValue, share: Share): Result => {
       // An edge that was made while it waited may have called for a copy.
       return offer(this.#store(value, encoded ?? this.#encode(value), share));
     };
-    const parcel = { value, encoded: this.#encode(value) };
-    const share = lobby.admissionOf(this.inlet, parcel);
-    if (share !== undefined) return goIn(parcel, share);
+    const putValue = { value, encoded: this.#encode(value) };
+    const share = admissions.admissionOf(this.inlet, putValue);
+    if (share !== undefined) return goIn(putValue, share);
     let stopListening: () => void;
     pool?.loop.takeOver();
     return new Promise<Awaited<Result>>((resolve, failed) => {
-      const withdraw = lobby.add(this.inlet, parcel, {
-        enter: (parcel, share) => resolve(goIn(parcel, share) as Awaited<Result>),
+      const withdraw = admissions.add(this.inlet, putValue, {
+        enter: (putValue, share) => resolve(goIn(putValue, share) as Awaited<Result>),
         failed,
       });
       stopListening = onAbort(signal, () => withdraw() && failed(signal!.reason));
@@ -102,22 +102,24 @@ export class InputPort<T> implements Receiver<T> {
 
   /** Stores a message that cannot wait, and must not overtake those that do. 0 if the node is full. */
   storeAtOnce(value: T): Address {
-    const { lobby } = this.vertex.graph.puts;
-    if (lobby.size > 0) lobby.hurry(this.inlet);
-    if (lobby.size === 0 || !lobby.has(this.inlet)) return this.#store(value, this.#encode(value), Share.input);
+    const { admissions } = this.vertex.graph.puts;
+    if (admissions.size > 0) admissions.hurry(this.inlet);
+    if (admissions.size === 0 || !admissions.has(this.inlet)) {
+      return this.#store(value, this.#encode(value), Share.input);
+    }
     if (section(() => roomAt(this.inlet)) <= 0) return 0;
     throw this.#storeError(new HeapFullError());
   }
 
   /** Sends a message in without the lock, as the first of `call` unless that is 0. False if it is not part of a burst. */
-  stage(message: Address, call: Address): boolean {
-    return this.#stagesAt === GraphRecord.wiring[this.vertex.graph.address] && stagePut(this.inlet, message, call);
+  inject(message: Address, call: Address): boolean {
+    return this.#injectsAt === GraphRecord.wiring[this.vertex.graph.address] && injectPut(this.inlet, message, call);
   }
 
   /** For a message that went in under the lock, in the same section. Enough of them make a burst. */
   countAccepted(): void {
-    if (this.vertex.part.screen !== undefined || !mayStageAt(this.inlet)) return;
-    this.#stagesAt = GraphRecord.wiring[this.vertex.graph.address];
+    if (this.vertex.hooks.screen !== undefined || !mayInjectAt(this.inlet)) return;
+    this.#injectsAt = GraphRecord.wiring[this.vertex.graph.address];
     countPut(this.inlet);
   }
 
@@ -148,8 +150,8 @@ export class InputPort<T> implements Receiver<T> {
   }
 
   #screen(value: T): boolean {
-    const { part, graph } = this.vertex;
-    return part.screen === undefined || graph.isCancelled || part.screen(this.#index, value) || this.#refuse();
+    const { hooks, graph } = this.vertex;
+    return hooks.screen === undefined || graph.isCancelled || hooks.screen(this.#index, value) || this.#refuse();
   }
 
   #leaveAndWait(message: Address, signal: AbortSignal | undefined): Promise<void> {
@@ -194,11 +196,11 @@ export class OutputPort<T> implements Sender<T> {
   }
 
   #pull(take: (node: Address) => Address): { value: T } | undefined {
-    const { graph, part, address } = this.vertex;
+    const { graph, hooks, address } = this.vertex;
     if (graph.closed) return undefined;
-    if (part.refresh) {
+    if (hooks.refresh) {
       section(() => catchUp(graph.address));
-      part.refresh();
+      hooks.refresh();
     }
     const message = section(() => take(address));
     if (message === 0) return undefined;

@@ -1,17 +1,17 @@
 /** The owner's side of puts that wait. Their messages queue in shared memory, where any thread can let them in. */
 
-import { alert, touch } from "../engine/activity.ts";
+import { alert, markDirty } from "../engine/activity.ts";
 import { Job, jobsAtWork } from "../engine/jobs.ts";
 import { discard } from "../engine/lineage.ts";
 import { freeNotice, newNotice, Notice, NoticeKind } from "../engine/notices.ts";
 import { Inlet, isCancelled, Node } from "../engine/records.ts";
 import { isBounded, roomAt } from "../engine/room.ts";
 import { mayAcceptLater, offerDirectly } from "../engine/routing.ts";
-import { collect, relieve } from "../engine/runs.ts";
+import { collect, preempt } from "../engine/batches.ts";
 import { settle } from "../engine/settling.ts";
 import { append, Chain, unlink } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
-import { Lobby } from "./lobby.ts";
+import { AdmissionQueue } from "./admission.ts";
 
 export interface Waiter {
   admitted(): void;
@@ -24,14 +24,14 @@ export type Offered = "accepted" | "refused" | "must wait";
 /** All but `take` and `drain` run in a section. */
 export class Puts {
   /** Those that are not in the heap yet. */
-  readonly lobby: Lobby = new Lobby();
+  readonly admissions: AdmissionQueue = new AdmissionQueue();
   /** By notice. */
   readonly #waiters = new Map<Address, { inlet: Address; waiter: Waiter }>();
   /** The inlets at which some have waited, and may still. */
   readonly #inlets = new Set<Address>();
 
   get size(): number {
-    return this.#waiters.size + this.lobby.size;
+    return this.#waiters.size + this.admissions.size;
   }
 
   /** On a cancelled graph the message must wait too, to be failed along with the others. */
@@ -57,7 +57,7 @@ export class Puts {
 
   withdrawAll(): Pick<Waiter, "failed">[] {
     const withdrawn = [...this.#waiters].filter(([notice, { inlet }]) => this.#withdraw(notice, inlet));
-    return [...withdrawn.map(([, { waiter }]) => waiter), ...this.lobby.drain()];
+    return [...withdrawn.map(([, { waiter }]) => waiter), ...this.admissions.drain()];
   }
 
   /** Whether back-pressure, rather than a node's own rule, is holding a message back. */
@@ -66,7 +66,7 @@ export class Puts {
       if (Chain.size[inlet + Inlet.waiting] === 0) this.#inlets.delete(inlet);
       else if (roomAt(inlet) <= 0) return true;
     }
-    return this.lobby.holdsAnyBack();
+    return this.admissions.holdsAnyBack();
   }
 
   take(notice: Address): Waiter | undefined {
@@ -77,14 +77,14 @@ export class Puts {
 
   /** Forgets every waiter, without touching shared memory. */
   drain(): Pick<Waiter, "failed">[] {
-    return [...[...this.#waiters.keys()].map((notice) => this.take(notice)!), ...this.lobby.drain()];
+    return [...[...this.#waiters.keys()].map((notice) => this.take(notice)!), ...this.admissions.drain()];
   }
 
   #withdraw(notice: Address, inlet: Address): boolean {
     if (Notice.kind[notice] !== NoticeKind.waiting) return false;
     unlink(inlet + Inlet.waiting, notice);
     freeNotice(notice);
-    touch(Inlet.node[inlet]);
+    markDirty(Inlet.node[inlet]);
     alert(Node.graph[Inlet.node[inlet]]);
     return this.#waiters.delete(notice);
   }
@@ -93,6 +93,6 @@ export class Puts {
 /** For a put that will not wait: a node must not seem full only because runs are open. In a section. */
 export function makeRoom(inlet: Address): void {
   if (!isBounded(Inlet.node[inlet]) || roomAt(inlet) > 0) return;
-  for (const job of jobsAtWork(Node.graph[Inlet.node[inlet]])) (Job.promised[job] > 0 ? relieve : collect)(job);
+  for (const job of jobsAtWork(Node.graph[Inlet.node[inlet]])) (Job.booked[job] > 0 ? preempt : collect)(job);
   settle();
 }

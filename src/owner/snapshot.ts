@@ -2,7 +2,7 @@
 
 import { section } from "../body/section.ts";
 import { Edge, indexOfInlet, Inlet, Node, Outlet, outletsOf, queued, UNBOUNDED } from "../engine/records.ts";
-import { catchUp } from "../engine/runs.ts";
+import { catchUp } from "../engine/batches.ts";
 import { settle } from "../engine/settling.ts";
 import { members } from "../memory/chain.ts";
 import { type Address, wide } from "../memory/struct.ts";

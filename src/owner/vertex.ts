@@ -1,7 +1,7 @@
 /** The owner's side of a node: its name, its record's address, and the part of its work that only the owner can do. */
 
 import { type BodySource, type NodeError, storeError } from "../body/errors.ts";
-import { addRunner, type Runner } from "../body/runners.ts";
+import { addExecutor, type Executor } from "../body/executors.ts";
 import { type Protocol, protocols } from "../engine/protocol.ts";
 import { GraphRecord, Inlet, inletsOf, Node, Outlet, outletsOf, UNBOUNDED } from "../engine/records.ts";
 import { append } from "../memory/chain.ts";
@@ -9,7 +9,7 @@ import { allocate, Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
 import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
-import { ownerSeat } from "../scheduler/seat.ts";
+import { ownerWorker } from "../scheduler/worker.ts";
 import { ANY_THREAD, Task } from "../scheduler/tasks.ts";
 
 /** What a node needs of its graph. */
@@ -34,7 +34,7 @@ export interface NodePlan {
 }
 
 /** For kinds that keep part of their state on the owner. */
-export interface OwnerPart {
+export interface OwnerHooks {
   /** Whether it is a source that was never activated. */
   readonly isDormant?: boolean;
   /** Looks at a direct put first. False refuses it. Not under the lock, like the next three. */
@@ -64,7 +64,7 @@ export class Vertex<Core extends Home = Home> {
   readonly onError: NodePlan["onError"];
   /** The async context in which it was made. */
   readonly context: AsyncContext = currentContext();
-  part: OwnerPart = {};
+  hooks: OwnerHooks = {};
   /** The object that the user holds. */
   facade: unknown;
   /** What errors say of its body, if it has one and no name. */
@@ -84,8 +84,8 @@ export class Vertex<Core extends Home = Home> {
   }
 
   /** Hands the node to an object that both runs its jobs on the owner and keeps its state there. */
-  entrustTo<Keeper extends Runner & OwnerPart>(keeper: Keeper): Keeper {
-    return this.part = addRunner(this.address, keeper);
+  entrustTo<Keeper extends Executor & OwnerHooks>(keeper: Keeper): Keeper {
+    return this.hooks = addExecutor(this.address, keeper);
   }
 }
 
@@ -103,9 +103,9 @@ function addNode(graph: Address, plan: NodePlan): Address {
   Node.capacity[node] = capacity;
   Node.concurrency[node] = plan.concurrency ?? 0;
   Node.handlesErrors[node] = plan.onError ? 1 : 0;
-  Task.home[node] = plan.threaded ? ANY_THREAD : ownerSeat();
-  Node.runLimit[node] = 1;
-  Task.lines[node] = graph + GraphRecord.lines;
+  Task.home[node] = plan.threaded ? ANY_THREAD : ownerWorker();
+  Node.batchLimit[node] = 1;
+  Task.graphQueues[node] = graph + GraphRecord.graphQueues;
   Task.priority[node] = priority;
   if (capacity !== UNBOUNDED) GraphRecord.bounded[graph] = 1;
   append(graph + GraphRecord.nodes, node + Node.member);

@@ -7,16 +7,16 @@
 
 import { TIMEOUT_GRACE_MS, timeoutError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
-import { isOverdue, overdueFlights, stopClock } from "../engine/body_node/clocks.ts";
+import { isOverdue, overdueAsyncJobs, stopClock } from "../engine/body_node/clocks.ts";
 import { hasStoredAll, modulesOf } from "../engine/body_node/finishing.ts";
 import { loseState } from "../engine/body_node/pinning.ts";
 import { Body } from "../engine/body_node/record.ts";
 import { releaseHolds } from "../engine/holds.ts";
-import { isFlight, Job, jobProtocolOf, jobsOf, moveJob, Progress, Verdict } from "../engine/jobs.ts";
+import { isAsyncJob, Job, jobProtocolOf, jobsOf, moveJob, Progress, Settler } from "../engine/jobs.ts";
 import { failGraph, newNotice, NoticeKind } from "../engine/notices.ts";
-import { relieveStalled } from "../engine/patrol.ts";
+import { preemptStalled } from "../engine/stalls.ts";
 import { Call, callOf, Graphs, Node } from "../engine/records.ts";
-import { relieve, runningCall } from "../engine/runs.ts";
+import { preempt, runningCall } from "../engine/batches.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { Queue } from "../memory/queue.ts";
@@ -24,8 +24,8 @@ import { type Address, onAttach, wide } from "../memory/struct.ts";
 import { storeReference } from "../memory/values.ts";
 import { now } from "../runtime/host.ts";
 import { pool } from "../scheduler/pool.ts";
-import { hasWorkInHand, here, isRetiring, Pool, Seat, seats } from "../scheduler/seat.ts";
-import { nudge, Patrol, requestPatrol } from "../scheduler/sleep.ts";
+import { hasOpenWork, isRetiring, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
+import { requestMaintenance, requestStallCheck, StallCheck } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import { openGraphs } from "./core.ts";
 import type { Home } from "./vertex.ts";
@@ -36,7 +36,7 @@ const SILENCE_MS = 3000;
 const STALE_MS = 10_000;
 
 /** The seats to be given up, and why. */
-type Doomed = Map<Address, Error>;
+type Replacements = Map<Address, Error>;
 
 /** Why each retiring thread is. */
 const causes = new Map<Address, Error>();
@@ -49,36 +49,38 @@ onAttach(() => {
   graces.clear();
 });
 
-export function patrol(): void {
-  replaceAfter((doomed) => {
+export function checkStalls(): void {
+  replaceAfter((toReplace) => {
     const time = now();
-    const hasRuns = relieveStalled(Patrol.owner);
-    const hasTimedJobs = seats().filter((seat) => seat !== here && checkRunning(seat, time, doomed)).length > 0;
-    for (const job of overdueFlights(time, TIMEOUT_GRACE_MS)) {
-      const seat = Job.chain[job] - Seat.flights;
-      const cause = replacedError(seat, Job.node[job]);
-      giveUpFlight(job, seat, timeoutError(Body.timeoutMs[wide(Job.node[job])]), cause);
+    const hasBatches = preemptStalled(StallCheck.owner);
+    const hasTimedJobs = workers().filter((worker) =>
+      worker !== thisWorker && checkRunning(worker, time, toReplace)
+    ).length > 0;
+    for (const job of overdueAsyncJobs(time, TIMEOUT_GRACE_MS)) {
+      const worker = Job.chain[job] - Worker.asyncJobs;
+      const cause = replacedError(worker, Job.node[job]);
+      abandonAsyncJob(job, worker, timeoutError(Body.timeoutMs[wide(Job.node[job])]), cause);
     }
-    endGraces(time, doomed);
+    endGraces(time, toReplace);
     const hasClocks = Chain.size[GRAPHS + Graphs.clocked] + graces.size > 0;
-    if (!hasRuns && !hasTimedJobs && !hasClocks && causes.size === 0) Pool.patrols[POOL] &= ~Patrol.owner;
+    if (!hasBatches && !hasTimedJobs && !hasClocks && causes.size === 0) Pool.stallChecks[POOL] &= ~StallCheck.owner;
   });
 }
 
 /** Gives up every body of a graph. */
 export function giveUpBodies(graph: Address, cause: Error): void {
-  replaceAfter((doomed) => {
-    for (const seat of seats()) for (const job of jobsIn(graph, seat)) giveUp(job, seat, cause, doomed);
+  replaceAfter((toReplace) => {
+    for (const worker of workers()) for (const job of jobsIn(graph, worker)) giveUp(job, worker, cause, toReplace);
   });
 }
 
 /** Has the bodies of a call given up, if any still run in `ms`. In a section. */
 export function giveUpCallAfter(graph: Home, call: Address, ms: number): void {
   graces.add({ graph, call, generation: Call.generation[call], dueAt: now() + ms });
-  requestPatrol(Patrol.owner);
+  requestStallCheck(StallCheck.owner);
 }
 
-function endGraces(time: number, doomed: Doomed): void {
+function endGraces(time: number, toReplace: Replacements): void {
   const due = new Set<Address>();
   for (const grace of graces) {
     const { graph, call, generation, dueAt } = grace;
@@ -88,17 +90,17 @@ function endGraces(time: number, doomed: Doomed): void {
   if (due.size === 0) return;
   const cause = new Error("A body ran on past the grace of its aborted call");
   const busy = new Set<Address>();
-  for (const seat of seats()) {
-    for (const job of jobsOf(seat)) {
-      if (Job.writtenOff[job] !== 0 || !due.has(runningCall(job))) continue;
+  for (const worker of workers()) {
+    for (const job of jobsOf(worker)) {
+      if (Job.abandoned[job] !== 0 || !due.has(runningCall(job))) continue;
       // Or the thread could move on to another call's message before it is stopped.
-      relieve(job);
+      preempt(job);
       const call = runningCall(job);
       if (!due.has(call)) continue;
       busy.add(call);
       if (!isInBody(job, time)) continue;
-      if (seat !== here && isFlight(job, seat)) giveUpFlight(job, seat, cause, cause);
-      else giveUp(job, seat, cause, doomed);
+      if (worker !== thisWorker && isAsyncJob(job, worker)) abandonAsyncJob(job, worker, cause, cause);
+      else giveUp(job, worker, cause, toReplace);
     }
   }
   for (const grace of graces) if (due.has(grace.call) && !busy.has(grace.call)) graces.delete(grace);
@@ -107,49 +109,49 @@ function endGraces(time: number, doomed: Doomed): void {
 /** Not so while its thread imports, which has started no body, or records an outcome, unless that takes too long. */
 function isInBody(job: Address, time: number): boolean {
   if (Job.progress[job] === Progress.loading || Job.progress[job] === Progress.threw || hasStoredAll(job)) return false;
-  return Job.verdict[job] !== Verdict.settling || time > (Job.seenAt[wide(job)] ||= time) + TIMEOUT_GRACE_MS;
+  return Job.settler[job] !== Settler.worker || time > (Job.seenAt[wide(job)] ||= time) + TIMEOUT_GRACE_MS;
 }
 
 /** A body on the owner cannot be stopped, and is only no longer waited for. */
-function giveUp(job: Address, seat: Address, cause: Error, doomed: Doomed): void {
-  if (seat === here) jobProtocolOf(job).writeOff?.(job, cause);
-  else if (!isFlight(job, seat) || !giveUpFlight(job, seat, cause, cause)) doomed.set(seat, cause);
+function giveUp(job: Address, worker: Address, cause: Error, toReplace: Replacements): void {
+  if (worker === thisWorker) jobProtocolOf(job).abandon?.(job, cause);
+  else if (!isAsyncJob(job, worker) || !abandonAsyncJob(job, worker, cause, cause)) toReplace.set(worker, cause);
 }
 
-export function jobsIn(graph: Address, seat: Address): Address[] {
-  return jobsOf(seat).filter((job) => Job.writtenOff[job] === 0 && Node.graph[Job.node[job]] === graph);
+export function jobsIn(graph: Address, worker: Address): Address[] {
+  return jobsOf(worker).filter((job) => Job.abandoned[job] === 0 && Node.graph[Job.node[job]] === graph);
 }
 
-function replaceAfter(inspect: (doomed: Doomed) => void): void {
-  const doomed: Doomed = new Map();
+function replaceAfter(inspect: (toReplace: Replacements) => void): void {
+  const toReplace: Replacements = new Map();
   section(() => {
-    inspect(doomed);
-    const living = causes.size === 0 ? [] : seats();
-    for (const [seat, cause] of causes) {
-      if (!living.includes(seat) || !tendStrays(seat)) causes.delete(seat);
-      else if (mayRetire(seat)) doomed.set(seat, cause);
+    inspect(toReplace);
+    const living = causes.size === 0 ? [] : workers();
+    for (const [worker, cause] of causes) {
+      if (!living.includes(worker) || !sweepAbandonedJobs(worker)) causes.delete(worker);
+      else if (mayRetire(worker)) toReplace.set(worker, cause);
     }
     // A body may yet end before its thread is stopped, which must not begin another.
-    for (const seat of doomed.keys()) Seat.isStale[seat] = 1;
+    for (const worker of toReplace.keys()) Worker.isStale[worker] = 1;
   });
-  doomed.forEach((cause, seat) => pool?.supervisor.abandon(seat, cause));
+  toReplace.forEach((cause, worker) => pool?.supervisor.abandon(worker, cause));
 }
 
 /** Times a job from when its last body has started. Returns whether the thread has one to come back to. */
-function checkRunning(seat: Address, time: number, doomed: Doomed): boolean {
-  if (checkImport(seat, time, doomed)) return true;
-  const timed = members(seat + Seat.jobs).filter((job) => Body.timeoutMs[wide(Job.node[job])] > 0);
+function checkRunning(worker: Address, time: number, toReplace: Replacements): boolean {
+  if (checkImport(worker, time, toReplace)) return true;
+  const timed = members(worker + Worker.jobs).filter((job) => Body.timeoutMs[wide(Job.node[job])] > 0);
   for (const job of timed) {
     if (Atomics.load(Job.unstarted, job) <= 0 && Job.progress[job] !== Progress.loading) Job.seenAt[wide(job)] ||= time;
-    if (isOverdue(job, time - TIMEOUT_GRACE_MS)) doomed.set(seat, replacedError(seat, Job.node[job]));
+    if (isOverdue(job, time - TIMEOUT_GRACE_MS)) toReplace.set(worker, replacedError(worker, Job.node[job]));
   }
   return timed.length > 0;
 }
 
 /** Returns whether the thread is importing a module. */
-function checkImport(seat: Address, time: number, doomed: Doomed): boolean {
-  const job = members(seat + Seat.jobs).find((job) =>
-    Job.progress[job] === Progress.loading && Job.writtenOff[job] === 0
+function checkImport(worker: Address, time: number, toReplace: Replacements): boolean {
+  const job = members(worker + Worker.jobs).find((job) =>
+    Job.progress[job] === Progress.loading && Job.abandoned[job] === 0
   );
   if (job === undefined) return false;
   const node = Job.node[job];
@@ -160,57 +162,59 @@ function checkImport(seat: Address, time: number, doomed: Doomed): boolean {
       "Every pool thread runs that module's top level: put what waits for the owner alone under `if (isMain)`",
   );
   failGraph(newNotice(NoticeKind.threw, node, 0, storeReference(cause)));
-  doomed.set(seat, cause);
+  toReplace.set(worker, cause);
   return true;
 }
 
 /** False if its thread is recording its outcome just now. That may run users' getters, so it is timed like any job. */
-function giveUpFlight(job: Address, seat: Address, failure: Error, cause: Error): boolean {
+function abandonAsyncJob(job: Address, worker: Address, failure: Error, cause: Error): boolean {
   const node = Job.node[job];
-  if (Atomics.compareExchange(Job.verdict, job, Verdict.open, Verdict.givenUp) !== Verdict.open) {
+  if (Atomics.compareExchange(Job.settler, job, Settler.undecided, Settler.watchdog) !== Settler.undecided) {
     stopClock(job);
-    moveJob(job, seat + Seat.jobs);
+    moveJob(job, worker + Worker.jobs);
     Job.seenAt[wide(job)] = now();
     return false;
   }
-  releaseHolds(Node.graph[node], seat, node, callOf(Queue.head[job + Job.messages]), Job.reservations[job]);
-  jobProtocolOf(job).writeOff!(job, failure);
-  if (Task.home[node] === seat) loseState(node);
-  retire(seat, cause);
-  moveJob(job, seat + Seat.strays);
+  releaseHolds(Node.graph[node], worker, node, callOf(Queue.head[job + Job.messages]), Job.reservations[job]);
+  jobProtocolOf(job).abandon!(job, failure);
+  if (Task.home[node] === worker) loseState(node);
+  retire(worker, cause);
+  moveJob(job, worker + Worker.abandonedJobs);
   return true;
 }
 
 /** For a thread that is about to be retiring. In a section. */
-export function retire(seat: Address, cause: Error): void {
-  if (!isRetiring(seat)) {
-    Seat.answeredAt[wide(seat)] = now();
-    Seat.hasPacked[seat] = 0;
+export function retire(worker: Address, cause: Error): void {
+  if (!isRetiring(worker)) {
+    Worker.answeredAt[wide(worker)] = now();
+    Worker.hasSavedStates[worker] = 0;
   }
-  causes.set(seat, cause);
-  requestPatrol(Patrol.owner);
+  causes.set(worker, cause);
+  requestStallCheck(StallCheck.owner);
 }
 
 /** Buries the strays that have ended after all, and returns whether any are left. If not, the thread is reprieved. */
-function tendStrays(seat: Address): boolean {
-  for (const job of members(seat + Seat.strays)) {
-    if (Atomics.load(Job.verdict, job) === Verdict.ended) jobProtocolOf(job).bury!(job);
+function sweepAbandonedJobs(worker: Address): boolean {
+  for (const job of members(worker + Worker.abandonedJobs)) {
+    if (Atomics.load(Job.settler, job) === Settler.watchdogAndEnded) jobProtocolOf(job).freeAbandoned!(job);
   }
   // While a job lingers or loads, any other code may be what holds the thread.
-  const isAtWork = members(seat + Seat.jobs).some((job) => Job.progress[job] === Progress.finished);
-  if (Seat.nudged[seat] === 0 || isAtWork) Seat.answeredAt[wide(seat)] = now();
-  nudge(seat);
-  return isRetiring(seat);
+  const isAtWork = members(worker + Worker.jobs).some((job) => Job.progress[job] === Progress.finished);
+  if (Worker.needsMaintenance[worker] === 0 || isAtWork) Worker.answeredAt[wide(worker)] = now();
+  requestMaintenance(worker);
+  return isRetiring(worker);
 }
 
-function mayRetire(seat: Address): boolean {
-  const hasNothingLeft = !hasWorkInHand(seat) && (Seat.pins[seat] === 0 || Seat.hasPacked[seat] === 1);
+function mayRetire(worker: Address): boolean {
+  const hasNothingLeft = !hasOpenWork(worker) && (Worker.pins[worker] === 0 || Worker.hasSavedStates[worker] === 1);
   // The old code's work might never end, or wait for the new code's.
-  const isInTheWay = Seat.isStale[seat] === 1 && now() - Seat.staleAt[wide(seat)] > STALE_MS;
-  return hasNothingLeft || isInTheWay || now() - Seat.answeredAt[wide(seat)] > SILENCE_MS;
+  const isInTheWay = Worker.isStale[worker] === 1 && now() - Worker.staleAt[wide(worker)] > STALE_MS;
+  return hasNothingLeft || isInTheWay || now() - Worker.answeredAt[wide(worker)] > SILENCE_MS;
 }
 
-function replacedError(seat: Address, node: Address): Error {
+function replacedError(worker: Address, node: Address): Error {
   const { name } = openGraphs.get(Node.graph[node])!.vertexAt(node);
-  return new Error(`Pool thread ${Seat.index[seat]} was replaced, as a body of node "${name}" ran on past its timeout`);
+  return new Error(
+    `Pool thread ${Worker.index[worker]} was replaced, as a body of node "${name}" ran on past its timeout`,
+  );
 }

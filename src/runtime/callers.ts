@@ -44,10 +44,10 @@ function placesOf(sites: CallSite[]): string[] {
 }
 
 /** Gives a `file:line`. Working that out costs far more than marking it, and is put off until an error needs it. */
-export type Place = () => string | undefined;
+export type SourceLocation = () => string | undefined;
 
 /** The place that called `entry`. */
-export function placeOfCall(entry: unknown): Place {
+export function locationOfCall(entry: unknown): SourceLocation {
   const holder: { stack?: unknown } = {};
   traces.captureStackTrace?.(holder, entry);
   return () => /^\s*at (?:async )?(?:[^(\n]*\()?(.+?:\d+):\d+\)?$/m.exec(String(holder.stack))?.[1];

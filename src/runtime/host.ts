@@ -43,6 +43,12 @@ export const hostProcess: HostProcess | undefined = isWorkerd ? undefined : host
 /** A host without Node's modules, where timers and I/O belong to the request that started them, and die with it. */
 export const isEdge: boolean = hostProcess === undefined;
 
+/** The environment, for recognising tools. Deno would ask for a permission, and runs none of those tools. */
+export const toolEnvironment: HostProcess["env"] = isDeno ? {} : hostProcess?.env ?? {};
+
+/** Also true on a pool thread, which jest's transforms do not reach. */
+export const isJest: boolean = toolEnvironment.JEST_WORKER_ID !== undefined;
+
 /** One of Node's modules, where the host has it. A static `node:` import would not load at the edge. */
 export function builtin<T>(name: string): T | undefined {
   return hostProcess?.getBuiltinModule?.(`node:${name}`) as T | undefined;

@@ -1,7 +1,6 @@
 /** Starting, stopping and talking to threads, over `node:worker_threads`, which all three runtimes have. */
 
-import { builtin, hostProcess, isBun, isDeno } from "./host.ts";
-import { isJest } from "./tools.ts";
+import { builtin, hostProcess, isBun, isDeno, isJest } from "./host.ts";
 
 /** One end of a channel between two threads. */
 export interface Port {
@@ -13,7 +12,7 @@ export interface Port {
 type WorkerEvent = "online" | "message" | "error" | "exit";
 
 /** A thread, as its parent sees it. */
-export interface Worker {
+export interface ThreadHandle {
   readonly threadId?: number;
   postMessage(message: unknown): void;
   on(event: WorkerEvent, listener: (value: unknown) => void): void;
@@ -25,7 +24,7 @@ interface WorkerThreads {
   Worker: new (
     url: URL,
     options: { workerData: unknown; transferList: Port[]; argv: string[]; env: unknown },
-  ) => Worker;
+  ) => ThreadHandle;
   SHARE_ENV: unknown;
   MessageChannel: new () => { port1: Port; port2: Port };
   receiveMessageOnPort(port: Port): { message: unknown } | undefined;
@@ -55,27 +54,27 @@ export function startThread(
   data: unknown,
   transferList: Port[],
   listeners: Record<WorkerEvent, (value: unknown) => void>,
-): Worker {
+): ThreadHandle {
   // Deno refuses to start a worker from an http(s) URL, which a JSR import has, but a data: module may import one.
   const boot = new URL(`data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)};`)}`);
-  const worker = new threads!.Worker(boot, {
+  const handle = new threads!.Worker(boot, {
     workerData: { [BOOT_KEY]: data },
     transferList,
     // For code that runs before the library can set them. Only Node leaves out the script.
     argv: isDeno || isBun ? hostProcess!.argv.slice(2) : ["[pool thread]", ...hostProcess!.argv.slice(2)],
     env: isJest ? hostProcess!.env : threads!.SHARE_ENV,
   });
-  for (const event of Object.keys(listeners) as WorkerEvent[]) worker.on(event, listeners[event]);
-  worker.unref();
-  return worker;
+  for (const event of Object.keys(listeners) as WorkerEvent[]) handle.on(event, listeners[event]);
+  handle.unref();
+  return handle;
 }
 
 /**
  * Stops a thread by force where that works. Deno reports a terminated thread as gone while it spins on, so there the
  * thread is left to stop by itself, and its exit event stays true.
  */
-export function stopThread(worker: Worker): void {
-  if (!isDeno) worker.terminate().catch(() => {});
+export function stopThread(handle: ThreadHandle): void {
+  if (!isDeno) handle.terminate().catch(() => {});
 }
 
 /** Ends the calling pool thread at once, without unwinding. */
@@ -115,3 +114,9 @@ export function receive(port: Port): unknown {
   if (isDeno) void crypto.subtle;
   return threads!.receiveMessageOnPort(port)?.message;
 }
+
+/**
+ * False inside a pool thread. A program whose bodies are in its main file, or that is bundled, puts its top-level work
+ * under `if (isMain)`, because every pool thread imports that file.
+ */
+export const isMain: boolean = bootData === undefined;

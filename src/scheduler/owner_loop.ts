@@ -1,23 +1,23 @@
 /** The owner's share of the work, done in short turns between the user's own code. It never blocks. */
 
 import { POOL } from "../memory/areas.ts";
-import { ignoreWreck, lock, locked, unlessWrecked, unlock } from "../memory/lock.ts";
+import { ignorePoison, lock, locked, unlessPoisoned, unlock } from "../memory/lock.ts";
 import { afterTurn, backgroundTimeout, isEdge, keepAlive, now } from "../runtime/host.ts";
-import { hasWork } from "./lanes.ts";
+import { hasWork } from "./ready_queues.ts";
 import { hasOpenRequests } from "./requests.ts";
-import { Pool } from "./seat.ts";
+import { Pool } from "./worker.ts";
 import {
+  allowDeferredWake,
   fallAsleep,
+  getSleepy,
   isAwake,
   onOwnWake,
   park,
-  Patrol,
-  setDozing,
-  startWatching,
+  StallCheck,
   threadsAtWork,
   unpark,
 } from "./sleep.ts";
-import { PATROL_MS, SLICE_MS, SLOW_PATROL_MS, work } from "./work.ts";
+import { SLICE_MS, SLOW_STALL_CHECK_MS, STALL_CHECK_MS, work } from "./work.ts";
 
 /** How long the owner looks for work between turns of its event loop, while work comes that fast. */
 const WATCH_MS = 0.1;
@@ -43,7 +43,7 @@ export class OwnerLoop {
 
   constructor() {
     onOwnWake(() => this.#resume());
-    startWatching();
+    getSleepy();
   }
 
   stop(): void {
@@ -82,20 +82,20 @@ export class OwnerLoop {
   readonly #turn = (): void => {
     if (this.#stopped) return;
     if (isEdge && this.#turns < TURNS_PER_SLICE) this.#sliceEnd = now() + SLICE_MS;
-    if (this.#turns++ < TURNS_PER_SLICE && now() <= this.#sliceEnd) return unlessWrecked(this.#work);
+    if (this.#turns++ < TURNS_PER_SLICE && now() <= this.#sliceEnd) return unlessPoisoned(this.#work);
     this.#deferredAt = now();
     afterTurn(this.#deferredTurn);
   };
 
   readonly #goOn = (): void => {
     if (this.#turns++ >= TURNS_PER_SLICE && isEdge) this.#sliceEnd = -Infinity;
-    if (!this.#stopped) unlessWrecked(this.#work);
+    if (!this.#stopped) unlessPoisoned(this.#work);
   };
 
   readonly #work = (): void => {
     const pause = work.drain(this.#sliceEnd);
-    if (typeof pause !== "string") return void pause.then(this.#goOn, ignoreWreck);
-    work.tidy(this.#sliceEnd);
+    if (typeof pause !== "string") return void pause.then(this.#goOn, ignorePoison);
+    work.maintain(this.#sliceEnd);
     if (pause === "late") this.#turns = TURNS_PER_SLICE;
     this.#restingSince = now();
     this.#turnIsDue = false;
@@ -106,11 +106,11 @@ export class OwnerLoop {
   #rest(): void {
     lock();
     const busy = hasWork();
-    const watches = this.#workComesQuickly && work.isPending() && work.isPoolHungry();
-    if (!busy) startWatching();
+    const watches = this.#workComesQuickly && work.isPending() && work.isPoolStarving();
+    if (!busy) getSleepy();
     if (!busy && !watches) this.#fallAsleep();
     unlock();
-    this.#keepWatch();
+    this.#scheduleStallCheck();
     if (busy) this.#resume();
     else if (!Pool.started[POOL]) return;
     else if (!watches) this.#park();
@@ -119,32 +119,32 @@ export class OwnerLoop {
 
   /** Waking the owner for each result would cost a busy pool more than many bodies do, so it dozes. Under the lock. */
   #fallAsleep(): boolean {
-    const dozes = Pool.started[POOL] === 1 && threadsAtWork() > 0;
-    setDozing(dozes);
-    if (dozes) this.#setTimer(Pool.patrols[POOL] & Patrol.slow || Patrol.owner);
+    const defersWake = Pool.started[POOL] === 1 && threadsAtWork() > 0;
+    allowDeferredWake(defersWake);
+    if (defersWake) this.#setTimer(Pool.stallChecks[POOL] & StallCheck.slow || StallCheck.owner);
     return fallAsleep();
   }
 
-  #keepWatch(): void {
-    if (Pool.patrols[POOL] & Patrol.owner) this.#setTimer(Patrol.owner);
-    if (Pool.patrols[POOL] & Patrol.slow) this.#setTimer(Patrol.slow);
+  #scheduleStallCheck(): void {
+    if (Pool.stallChecks[POOL] & StallCheck.owner) this.#setTimer(StallCheck.owner);
+    if (Pool.stallChecks[POOL] & StallCheck.slow) this.#setTimer(StallCheck.slow);
   }
 
-  #setTimer(patrol: number): void {
-    if (this.#timers & patrol) return;
-    this.#timers |= patrol;
-    const ms = patrol === Patrol.slow ? SLOW_PATROL_MS : PATROL_MS;
-    backgroundTimeout(() => unlessWrecked(() => this.#onTimer(patrol)), ms);
+  #setTimer(check: number): void {
+    if (this.#timers & check) return;
+    this.#timers |= check;
+    const ms = check === StallCheck.slow ? SLOW_STALL_CHECK_MS : STALL_CHECK_MS;
+    backgroundTimeout(() => unlessPoisoned(() => this.#onTimer(check)), ms);
   }
 
-  #onTimer(patrol: number): void {
-    this.#timers &= ~patrol;
+  #onTimer(check: number): void {
+    this.#timers &= ~check;
     if (this.#stopped) return;
     this.#startSlice();
-    locked(() => setDozing(false));
-    if (Pool.patrols[POOL] & patrol) patrol === Patrol.slow ? work.patrolSlowly() : work.patrol();
+    locked(() => allowDeferredWake(false));
+    if (Pool.stallChecks[POOL] & check) check === StallCheck.slow ? work.checkStallsSlowly() : work.checkStalls();
     if (this.#stopped) return;
-    this.#keepWatch();
+    this.#scheduleStallCheck();
     if (isAwake()) this.#resume();
   }
 
@@ -157,7 +157,7 @@ export class OwnerLoop {
       return afterTurn(this.#watchAfterTurn);
     }
     this.#workComesQuickly = false;
-    unlessWrecked(() => locked(() => this.#fallAsleep()) ? this.#park() : this.#resume());
+    unlessPoisoned(() => locked(() => this.#fallAsleep()) ? this.#park() : this.#resume());
   };
 
   readonly #watchAfterTurn = (): void => {

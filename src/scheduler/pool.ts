@@ -3,19 +3,19 @@
 import { POOL } from "../memory/areas.ts";
 import { joinPeers } from "../memory/attachments.ts";
 import { formatHeap } from "../memory/heap.ts";
-import { onLostLock, setAlone, WreckError } from "../memory/lock.ts";
+import { onLostLock, PoisonError, setAlone } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
+import { bundleEntry } from "../modules/records.ts";
+import { succeedEarlierTests } from "../modules/test_runners.ts";
 import { checkInteger, invalid } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive, warnOnce } from "../runtime/host.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { reserveHeap } from "../runtime/reservation.ts";
-import { hasThreads } from "../runtime/threads.ts";
-import { succeedEarlierTests } from "../runtime/tools.ts";
-import { bundleEntry } from "./modules.ts";
+import { hasThreads, isMain } from "../runtime/threads.ts";
 import { OwnerLoop } from "./owner_loop.ts";
-import { addSeat, here, isMain, Pool, Seat, takeSeat } from "./seat.ts";
 import { oneThreadText, Supervisor } from "./supervisor.ts";
 import { work } from "./work.ts";
+import { addWorker, becomeWorker, Pool, thisWorker, Worker } from "./worker.ts";
 
 const MEBIBYTE = 2 ** 20;
 const MAX_THREADS = 256;
@@ -100,10 +100,10 @@ export function startPool(): RunningPool {
   Pool.size[POOL] = Pool.unstarted[POOL] = threads;
   Pool.cores[POOL] = availableParallelism();
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
-  takeSeat(Pool.owner[POOL] = addSeat(0, 0));
-  joinPeers(here + Seat.peer, here + Seat.peer);
-  onLostLock(wreck);
-  const supervisor = new Supervisor(heap, { entry: () => bundleEntry ?? entryUrl, requiresThreads, wreck });
+  becomeWorker(Pool.owner[POOL] = addWorker(0, 0));
+  joinPeers(thisWorker + Worker.peer, thisWorker + Worker.peer);
+  onLostLock(poison);
+  const supervisor = new Supervisor(heap, { entry: () => bundleEntry ?? entryUrl, requiresThreads, poison });
   return pool = { supervisor, loop: new OwnerLoop() };
 }
 
@@ -160,12 +160,12 @@ async function discard(cause: Error): Promise<void> {
 }
 
 /** The heap may be half changed, so nothing in it can be trusted. A new one can start once the stack has unwound. */
-function wreck(cause: Error): WreckError {
-  const error = new WreckError(
+function poison(cause: Error): PoisonError {
+  const error = new PoisonError(
     `${cause.message}, inside the library. The shared heap was discarded: make new graphs to carry on`,
     { cause },
   );
-  work.wreck(error);
+  work.poison(error);
   discard(error);
   stopping ??= new Promise<void>(afterTurn).finally(() => stopping = undefined);
   return error;

@@ -12,9 +12,9 @@ import {
 import { lock, locked } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
 import { keepAlive } from "../runtime/host.ts";
-import { exitThread, parentPort, type Worker } from "../runtime/threads.ts";
-import { here, Seat } from "./seat.ts";
-import { unlockAndRing, wake } from "./sleep.ts";
+import { exitThread, parentPort, type ThreadHandle } from "../runtime/threads.ts";
+import { thisWorker, Worker } from "./worker.ts";
+import { unlockAndNotify, wake } from "./sleep.ts";
 
 /** Users' code can post on the same channel, so ours is wrapped. */
 const ENVELOPE = "@millrace/flow";
@@ -30,24 +30,24 @@ interface Reply {
 }
 
 const handlers = new Map<string, (argument: never) => unknown>();
-const open = new Map<number, { worker: Worker; resolve(value: unknown): void; reject(error: unknown): void }>();
+const open = new Map<number, { handle: ThreadHandle; resolve(value: unknown): void; reject(error: unknown): void }>();
 let lastId = 0;
 
 /** Declares a question at a module's top level, and returns the function with which the owner asks it. */
 export function question<Argument, Answer>(
   topic: string,
   answer: (argument: Argument) => Answer | Promise<Answer>,
-): (thread: { readonly worker: Worker; readonly seat: Address }, argument: Argument) => Promise<Answer> {
+): (thread: { readonly handle: ThreadHandle; readonly worker: Address }, argument: Argument) => Promise<Answer> {
   handlers.set(topic, answer);
-  return ({ worker, seat }, argument) =>
+  return ({ handle, worker }, argument) =>
     new Promise((resolve, reject) => {
-      open.set(++lastId, { worker, resolve: resolve as (value: unknown) => void, reject });
+      open.set(++lastId, { handle, resolve: resolve as (value: unknown) => void, reject });
       keepAlive(true);
-      worker.postMessage({ [ENVELOPE]: { id: lastId, topic, argument } });
+      handle.postMessage({ [ENVELOPE]: { id: lastId, topic, argument } });
       lock();
-      Seat.questions[seat]++;
-      wake(seat);
-      unlockAndRing(false);
+      Worker.questions[worker]++;
+      wake(worker);
+      unlockAndNotify(false);
     });
 }
 
@@ -67,10 +67,10 @@ export function receiveReply(posted: unknown): void {
 }
 
 /** Tells a thread to end, should its event loop still turn, and fails what it has not answered. */
-export function dismiss(worker: Worker, cause: Error): void {
-  worker.postMessage({ [ENVELOPE]: "stop" });
+export function dismiss(handle: ThreadHandle, cause: Error): void {
+  handle.postMessage({ [ENVELOPE]: "stop" });
   for (const [id, request] of open) {
-    if (request.worker !== worker) continue;
+    if (request.handle !== handle) continue;
     open.delete(id);
     request.reject(cause);
   }
@@ -82,7 +82,7 @@ export function serveRequests(): void {
     const request = unwrap<Request>(posted);
     if (request === undefined) return;
     if (request === "stop") exitThread();
-    locked(() => Seat.questions[here]--);
+    locked(() => Worker.questions[thisWorker]--);
     try {
       reply(request.id, false, encode(await handlers.get(request.topic)!(request.argument as never)));
     } catch (error) {

@@ -5,22 +5,23 @@ import { append, Chain, insertBefore, Link, prepend, unlink } from "../memory/ch
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { unlock } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
-import { hasWorkInHand, here, isMain, isRetiring, ownerSeat, Pool, Seat, seats, servesPool } from "./seat.ts";
+import { isMain } from "../runtime/threads.ts";
+import { hasOpenWork, isRetiring, ownerWorker, Pool, servesPool, thisWorker, Worker, workers } from "./worker.ts";
 
 const AWAKE = 0;
-const WATCHING = 1;
+const SLEEPY = 1;
 const ASLEEP = 2;
 
 /** While the owner dozes, a thread that wakes it may put off the notification, which is then `owed`. */
-const Doze = { none: 0, quiet: 1, owed: 2 } as const;
+const OwnerWake = { immediate: 0, deferrable: 1, deferred: 2 } as const;
 
-/** Who looks at open runs every `PATROL_MS`. The `slow` patrol is the owner's too, for jobs that are meant to be long. */
-export const Patrol = { owner: 1, sentry: 2, slow: 4 } as const;
+/** Who looks at open runs every `STALL_CHECK_MS`. The `slow` patrol is the owner's too, for jobs that are meant to be long. */
+export const StallCheck = { owner: 1, monitor: 2, slow: 4 } as const;
 
 const IDLE: Address = POOL + Pool.idle;
 
 /** Sleepers that this thread has marked awake, to be notified once it has let go of the lock. */
-const toRing: Address[] = [];
+const toNotify: Address[] = [];
 
 let resumeOwner: () => void;
 
@@ -30,12 +31,12 @@ export function onOwnWake(resume: () => void): void {
 }
 
 export function isAwake(): boolean {
-  return Atomics.load(Seat.bell, here) === AWAKE;
+  return Atomics.load(Worker.sleepState, thisWorker) === AWAKE;
 }
 
 /** Declares that this thread found no work, and watches its bell. Under the lock, in the same hold as the search. */
-export function startWatching(): void {
-  Atomics.store(Seat.bell, here, WATCHING);
+export function getSleepy(): void {
+  Atomics.store(Worker.sleepState, thisWorker, SLEEPY);
 }
 
 /**
@@ -44,10 +45,10 @@ export function startWatching(): void {
  */
 export function joinIdle(): boolean {
   const first = Chain.head[IDLE];
-  const spins = !hasWorkInHand(here) && spareCores() >= 0 && (first === 0 || Seat.bell[first] !== WATCHING);
-  if (spins) prepend(IDLE, here);
-  else if (first !== 0 && Chain.tail[IDLE] === Pool.sentry[POOL]) insertBefore(IDLE, here, Chain.tail[IDLE]);
-  else append(IDLE, here);
+  const spins = !hasOpenWork(thisWorker) && spareCores() >= 0 && (first === 0 || Worker.sleepState[first] !== SLEEPY);
+  if (spins) prepend(IDLE, thisWorker);
+  else if (first !== 0 && Chain.tail[IDLE] === Pool.monitor[POOL]) insertBefore(IDLE, thisWorker, Chain.tail[IDLE]);
+  else append(IDLE, thisWorker);
   return spins;
 }
 
@@ -58,96 +59,98 @@ export function threadsAtWork(): number {
 
 /** Whether a pool thread is awake with nothing in hand, and so is about to search. */
 export function isThreadOnItsWay(): boolean {
-  return seats().some((seat) =>
-    seat !== ownerSeat() && Seat.bell[seat] === AWAKE && Seat.hasWorked[seat] === 1 && isUnburdened(seat)
+  return workers().some((worker) =>
+    worker !== ownerWorker() && Worker.sleepState[worker] === AWAKE && Worker.hasWorked[worker] === 1 && isFree(worker)
   );
 }
 
 /** The cores that neither they nor the owner are using. Below 0, some thread is waiting for one. */
 export function spareCores(): number {
-  return Pool.cores[POOL] - threadsAtWork() - (Seat.bell[ownerSeat()] === ASLEEP || isRingOwed() ? 0 : 1);
+  return Pool.cores[POOL] - threadsAtWork() -
+    (Worker.sleepState[ownerWorker()] === ASLEEP || isOwnerWakeDeferred() ? 0 : 1);
 }
 
 /** Declares that this thread will need a notification. False if it has been woken meanwhile. Under the lock. */
 export function fallAsleep(): boolean {
-  return Atomics.compareExchange(Seat.bell, here, WATCHING, ASLEEP) !== AWAKE;
+  return Atomics.compareExchange(Worker.sleepState, thisWorker, SLEEPY, ASLEEP) !== AWAKE;
 }
 
 /** Blocks for up to `ms`, and returns whether this thread is awake. */
-export function nap(ms: number): boolean {
-  Atomics.wait(Seat.bell, here, ASLEEP, ms);
+export function blockBriefly(ms: number): boolean {
+  Atomics.wait(Worker.sleepState, thisWorker, ASLEEP, ms);
   return isAwake();
 }
 
 /** Gives up the core for `ms`. The thread stays awake: it knows that there is work, and needs no wake-up. */
 export function standBack(ms: number): void {
-  Atomics.wait(Seat.bell, here, AWAKE, ms);
+  Atomics.wait(Worker.sleepState, thisWorker, AWAKE, ms);
 }
 
 /** Resolves when the bell may have changed, with whether the event loop has run meanwhile. */
 export async function park(): Promise<boolean> {
-  const { async, value } = Atomics.waitAsync(Seat.bell, here, ASLEEP);
+  const { async, value } = Atomics.waitAsync(Worker.sleepState, thisWorker, ASLEEP);
   await value;
   return async;
 }
 
 /** Ends this thread's `park`, which would otherwise hold a discarded heap for ever. */
 export function unpark(): void {
-  Atomics.notify(Seat.bell, here);
+  Atomics.notify(Worker.sleepState, thisWorker);
 }
 
 /** Under the lock. */
-export function wake(seat: Address): void {
+export function wake(worker: Address): void {
   // The owner may have been woken without a notification, and not have looked yet.
-  if (isMain && seat === here) resumeOwner();
-  if (Seat.bell[seat] === AWAKE) return;
-  if (seat !== ownerSeat()) unlink(IDLE, seat);
-  const was = Atomics.exchange(Seat.bell, seat, AWAKE);
-  if (was !== ASLEEP || (isMain && seat === here)) return;
-  if (seat === ownerSeat() && Pool.doze[POOL] !== Doze.none) Pool.doze[POOL] = Doze.owed;
-  else toRing.push(seat);
+  if (isMain && worker === thisWorker) resumeOwner();
+  if (Worker.sleepState[worker] === AWAKE) return;
+  if (worker !== ownerWorker()) unlink(IDLE, worker);
+  const was = Atomics.exchange(Worker.sleepState, worker, AWAKE);
+  if (was !== ASLEEP || (isMain && worker === thisWorker)) return;
+  if (worker === ownerWorker() && Pool.ownerWake[POOL] !== OwnerWake.immediate) {
+    Pool.ownerWake[POOL] = OwnerWake.deferred;
+  } else toNotify.push(worker);
 }
 
 /** The owner says whether a timer of its own will wake it soon in any case. Under the lock, like the next four. */
-export function setDozing(dozes: boolean): void {
-  Pool.doze[POOL] = dozes ? Doze.quiet : Doze.none;
+export function allowDeferredWake(defersWake: boolean): void {
+  Pool.ownerWake[POOL] = defersWake ? OwnerWake.deferrable : OwnerWake.immediate;
 }
 
-export function isRingOwed(): boolean {
-  return Pool.doze[POOL] === Doze.owed;
+export function isOwnerWakeDeferred(): boolean {
+  return Pool.ownerWake[POOL] === OwnerWake.deferred;
 }
 
 /** Gives the owner the notification that was put off. */
-export function rouseOwner(): void {
-  if (!isRingOwed()) return;
-  Pool.doze[POOL] = Doze.none;
-  toRing.push(ownerSeat());
+export function flushOwnerWake(): void {
+  if (!isOwnerWakeDeferred()) return;
+  Pool.ownerWake[POOL] = OwnerWake.immediate;
+  toNotify.push(ownerWorker());
 }
 
 /** Has these `patrols` begin, if they are not under way. */
-export function requestPatrol(patrols: number): void {
-  if ((patrols & ~Pool.patrols[POOL] & ~Patrol.sentry) !== 0) nudge(ownerSeat());
-  Pool.patrols[POOL] |= patrols;
+export function requestStallCheck(stallChecks: number): void {
+  if ((stallChecks & ~Pool.stallChecks[POOL] & ~StallCheck.monitor) !== 0) requestMaintenance(ownerWorker());
+  Pool.stallChecks[POOL] |= stallChecks;
 }
 
 /** Whether a sentry is wanted, and there is none that can be counted on. */
-function lacksSentry(): boolean {
-  return Pool.sentryIsSure[POOL] === 0 && (Pool.patrols[POOL] & Patrol.sentry) !== 0;
+function lacksMonitor(): boolean {
+  return Pool.monitorIsIdle[POOL] === 0 && (Pool.stallChecks[POOL] & StallCheck.monitor) !== 0;
 }
 
 /** Wakes a thread to see to its chores. Under the lock. */
-export function nudge(seat: Address): void {
-  Seat.nudged[seat] = 1;
-  wake(seat);
+export function requestMaintenance(worker: Address): void {
+  Worker.needsMaintenance[worker] = 1;
+  wake(worker);
 }
 
-export function nudgeAll(): void {
-  for (const seat of seats()) nudge(seat);
+export function requestMaintenanceOfAll(): void {
+  for (const worker of workers()) requestMaintenance(worker);
 }
 
 /** Whether this thread has been nudged since it last asked. */
-export function takeNudge(): boolean {
-  return Atomics.exchange(Seat.nudged, here, 0) === 1;
+export function takeMaintenanceRequest(): boolean {
+  return Atomics.exchange(Worker.needsMaintenance, thisWorker, 0) === 1;
 }
 
 /**
@@ -155,68 +158,69 @@ export function takeNudge(): boolean {
  * it is woken but not counted on. Under the lock.
  */
 function wakeHelper(): void {
-  if (Pool.ownerRunsPool[POOL]) return wake(ownerSeat());
-  for (let seat = Chain.head[IDLE], next: Address; seat !== 0; seat = next) {
-    next = Link.next[seat];
-    if (!servesPool(seat)) continue;
-    wake(seat);
-    if (seat !== here && !hasWorkInHand(seat)) return;
+  if (Pool.ownerRunsPool[POOL]) return wake(ownerWorker());
+  for (let worker = Chain.head[IDLE], next: Address; worker !== 0; worker = next) {
+    next = Link.next[worker];
+    if (!servesPool(worker)) continue;
+    wake(worker);
+    if (worker !== thisWorker && !hasOpenWork(worker)) return;
   }
 }
 
 /** Only such a thread is sure to hear its bell, or a timer, at once. */
-function isUnburdened(seat: Address): boolean {
-  return !hasWorkInHand(seat) && !isRetiring(seat);
+function isFree(worker: Address): boolean {
+  return !hasOpenWork(worker) && !isRetiring(worker);
 }
 
 /** Makes this thread, which has just fallen asleep, the sentry if one is wanted. Under the lock. */
 export function volunteer(): void {
-  const isNeeded = lacksSentry() && (Pool.sentry[POOL] === 0 || isUnburdened(here));
-  if (isNeeded || Pool.sentry[POOL] === here) setSentry(here);
-  if (Pool.sentry[POOL] !== here) return;
-  unlink(IDLE, here);
-  append(IDLE, here);
+  const isNeeded = lacksMonitor() && (Pool.monitor[POOL] === 0 || isFree(thisWorker));
+  if (isNeeded || Pool.monitor[POOL] === thisWorker) setMonitor(thisWorker);
+  if (Pool.monitor[POOL] !== thisWorker) return;
+  unlink(IDLE, thisWorker);
+  append(IDLE, thisWorker);
 }
 
 /** A thread that is still watching will volunteer by itself. */
-function appointSentry(): void {
-  let seat = Chain.tail[IDLE];
-  while (seat !== 0 && !isUnburdened(seat)) seat = Link.previous[seat];
-  if (seat === 0 && Pool.sentry[POOL] === 0) seat = Chain.tail[IDLE];
-  if (seat === 0 || Seat.bell[seat] !== ASLEEP) return;
-  setSentry(seat);
-  wake(seat);
+function appointMonitor(): void {
+  let worker = Chain.tail[IDLE];
+  while (worker !== 0 && !isFree(worker)) worker = Link.previous[worker];
+  if (worker === 0 && Pool.monitor[POOL] === 0) worker = Chain.tail[IDLE];
+  if (worker === 0 || Worker.sleepState[worker] !== ASLEEP) return;
+  setMonitor(worker);
+  wake(worker);
 }
 
 /** With 0, leaves the post empty. Under the lock. */
-export function setSentry(seat: Address): void {
-  Pool.sentry[POOL] = seat;
-  Pool.sentryIsSure[POOL] = +(seat !== 0 && isUnburdened(seat));
+export function setMonitor(worker: Address): void {
+  Pool.monitor[POOL] = worker;
+  Pool.monitorIsIdle[POOL] = +(worker !== 0 && isFree(worker));
 }
 
 /** Lets go of the lock, and wakes a thread if the pool has a task ready. Every hold that may add work ends here. */
-export function unlockAndRing(wakesHelper = true): void {
-  if (wakesHelper && Chain.size[POOL + Pool.lane] > 0) wakeHelper();
-  if (lacksSentry()) appointSentry();
-  if (toRing.length === 0) return unlock();
+export function unlockAndNotify(wakesHelper = true): void {
+  if (wakesHelper && Chain.size[POOL + Pool.readyQueue] > 0) wakeHelper();
+  if (lacksMonitor()) appointMonitor();
+  if (toNotify.length === 0) return unlock();
   enterLibrary();
   unlock();
-  while (toRing.length > 0) Atomics.notify(Seat.bell, toRing.pop()!);
+  while (toNotify.length > 0) Atomics.notify(Worker.sleepState, toNotify.pop()!);
   leaveLibrary();
 }
 
 /** Whether the next helper is asleep, would have to fight for a core, and has the sentry's timer behind it. */
-export function isHelpDear(): boolean {
-  const [next, sentry] = [Chain.head[IDLE], Pool.sentry[POOL]];
-  return next !== 0 && Pool.sentryIsSure[POOL] === 1 && Seat.bell[next] === ASLEEP && Seat.bell[sentry] === ASLEEP &&
+export function wakeWouldOversubscribe(): boolean {
+  const [next, monitor] = [Chain.head[IDLE], Pool.monitor[POOL]];
+  return next !== 0 && Pool.monitorIsIdle[POOL] === 1 && Worker.sleepState[next] === ASLEEP &&
+    Worker.sleepState[monitor] === ASLEEP &&
     spareCores() <= 0;
 }
 
 /** Takes a fenced thread out of the pool. If it is parked it wakes, finds itself fenced, and ends. Under the lock. */
-export function vacate(seat: Address): void {
-  wake(seat);
-  if (Pool.sentry[POOL] === seat) setSentry(0);
-  unlink(POOL + Pool.members, seat + Seat.member);
+export function vacate(worker: Address): void {
+  wake(worker);
+  if (Pool.monitor[POOL] === worker) setMonitor(0);
+  unlink(POOL + Pool.members, worker + Worker.member);
   // It may have been woken for a task.
-  if (Chain.size[POOL + Pool.lane] > 0) wakeHelper();
+  if (Chain.size[POOL + Pool.readyQueue] > 0) wakeHelper();
 }

@@ -3,7 +3,7 @@
 import { POOL } from "../memory/areas.ts";
 import { admitPeer } from "../memory/attachments.ts";
 import { fence } from "../memory/guard.ts";
-import { lock, lockBreakage, locked, unlessWrecked } from "../memory/lock.ts";
+import { lock, lockBreakage, locked, unlessPoisoned } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
 import { textOf } from "../runtime/describe.ts";
 import {
@@ -16,16 +16,16 @@ import {
   warnOnce,
 } from "../runtime/host.ts";
 import type { Reservation } from "../runtime/reservation.ts";
-import { currentSetting } from "../runtime/setting.ts";
-import { STARTS_AT_ONCE, startThread, stopThread, type Worker } from "../runtime/threads.ts";
-import { toolPhrase } from "./modules.ts";
+import { currentSetting } from "../modules/setting.ts";
+import { STARTS_AT_ONCE, startThread, stopThread, type ThreadHandle } from "../runtime/threads.ts";
+import { toolPhrase } from "../modules/records.ts";
 import { updateKeepAlive } from "./owner_loop.ts";
 import { dismiss, receiveReply } from "./requests.ts";
-import { addSeat, type Boot, ownerSeat, Pool, Seat } from "./seat.ts";
-import { nudge, unlockAndRing } from "./sleep.ts";
+import { addWorker, type Boot, ownerWorker, Pool, Worker } from "./worker.ts";
+import { requestMaintenance, unlockAndNotify } from "./sleep.ts";
 import { work } from "./work.ts";
 
-/** A host on which no thread has shown life by now has a `Worker` that does nothing. One with a thread id is just slow. */
+/** A host on which no thread has shown life by now has a `ThreadHandle` that does nothing. One with a thread id is just slow. */
 const HANDSHAKE_MS = { doubtful: 5000, plausible: 120_000 };
 /** How long `stop` waits for exits. A thread that spins on Deno never makes one. */
 const EXIT_MS = 1000;
@@ -33,8 +33,8 @@ const EXIT_MS = 1000;
 export interface PoolThread {
   readonly id: number;
   readonly index: number;
-  readonly seat: Address;
-  readonly worker: Worker;
+  readonly worker: Address;
+  readonly handle: ThreadHandle;
   readonly exit: Promise<void>;
   hasExited: boolean;
   /** Why it is being given up, once it is. */
@@ -42,11 +42,11 @@ export interface PoolThread {
 }
 
 /** What a supervisor asks of its pool. */
-export interface Charter {
+export interface SupervisorHooks {
   /** The module that a thread starts from. */
   entry(): string | undefined;
   requiresThreads(): boolean;
-  wreck(cause: Error): void;
+  poison(cause: Error): void;
 }
 
 let lastThreadId = 0;
@@ -57,23 +57,23 @@ export class Supervisor {
   failure: Error | undefined;
   readonly #threads = new Map<Address, PoolThread>();
   #heap: Reservation;
-  readonly #charter: Charter;
+  readonly #hooks: SupervisorHooks;
   #count = 0;
   #stopped = false;
   #hasShownLife = false;
   #clearHandshake: (() => void) | undefined;
 
-  constructor(heap: Reservation, charter: Charter) {
+  constructor(heap: Reservation, hooks: SupervisorHooks) {
     this.#heap = heap;
-    this.#charter = charter;
+    this.#hooks = hooks;
   }
 
   get threads(): PoolThread[] {
     return [...this.#threads.values()];
   }
 
-  threadAt(seat: Address): PoolThread | undefined {
-    return this.#threads.get(seat);
+  threadAt(worker: Address): PoolThread | undefined {
+    return this.#threads.get(worker);
   }
 
   /** Starts threads until there have been `count`. */
@@ -85,26 +85,26 @@ export class Supervisor {
     Pool.started[POOL] = 1;
     Pool.unstarted[POOL] = Pool.size[POOL] - count;
     if (Pool.wanted[POOL] <= count) Pool.wanted[POOL] = 0;
-    nudge(ownerSeat());
-    unlockAndRing();
-    if (!this.#charter.entry()) {
+    requestMaintenance(ownerWorker());
+    unlockAndNotify();
+    if (!this.#hooks.entry()) {
       return this.#fail(new Error("import.meta.url is missing, as it is in a bundle that is not an ES module"));
     }
     this.#spawnFrom(first, count);
     if (first > 1 || this.#threads.size === 0) return;
-    const ms = this.threads[0].worker.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
+    const ms = this.threads[0].handle.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
     // A turn later, so that an owner that was blocked has first read its events.
     this.#clearHandshake = backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
   }
 
   /** Gives up the thread at `seat`, as soon as it is outside the library, and starts another. */
-  abandon(seat: Address, cause: Error): void {
-    const thread = this.#threads.get(seat);
+  abandon(worker: Address, cause: Error): void {
+    const thread = this.#threads.get(worker);
     if (thread === undefined || this.#stopped) return;
     thread.fate ??= cause;
-    if (fence(seat + Seat.guard)) unlessWrecked(() => this.#replace(thread, thread.fate!));
-    else if (thread.hasExited) this.#charter.wreck(lockBreakage() ?? thread.fate);
-    else foregroundTimeout(() => this.#threads.get(seat) === thread && this.abandon(seat, cause), 0);
+    if (fence(worker + Worker.guard)) unlessPoisoned(() => this.#replace(thread, thread.fate!));
+    else if (thread.hasExited) this.#hooks.poison(lockBreakage() ?? thread.fate);
+    else foregroundTimeout(() => this.#threads.get(worker) === thread && this.abandon(worker, cause), 0);
   }
 
   /** Ends every thread, wherever it is. The heap must not be used again. */
@@ -115,10 +115,10 @@ export class Supervisor {
     this.#heap = new ArrayBuffer(0);
     const threads = this.threads;
     this.#threads.clear();
-    for (const { seat, worker } of threads) {
-      fence(seat + Seat.guard);
-      dismiss(worker, cause);
-      stopThread(worker);
+    for (const { worker, handle } of threads) {
+      fence(worker + Worker.guard);
+      dismiss(handle, cause);
+      stopThread(handle);
     }
     if (threads.length > 0) await settlesWithin(Promise.all(threads.map(({ exit }) => exit)), EXIT_MS);
   }
@@ -126,26 +126,26 @@ export class Supervisor {
   #spawnFrom(first: number, count: number): void {
     for (let index = first; index <= count && !this.#stopped && !this.failure && this.#spawn(index); index++) {
       if (index >= STARTS_AT_ONCE) {
-        return void backgroundTimeout(() => unlessWrecked(() => this.#spawnFrom(index + 1, count)), 0);
+        return void backgroundTimeout(() => unlessPoisoned(() => this.#spawnFrom(index + 1, count)), 0);
       }
     }
   }
 
   #spawn(index: number): boolean {
     const id = ++lastThreadId;
-    const [seat, port] = locked(() => {
-      const seat = addSeat(index, id);
-      return [seat, admitPeer(seat + Seat.peer)] as const;
+    const [worker, port] = locked(() => {
+      const worker = addWorker(index, id);
+      return [worker, admitPeer(worker + Worker.peer)] as const;
     });
     const died = (how: string, options?: ErrorOptions): void => {
-      if (this.#threads.get(seat)?.id !== id) return;
-      this.abandon(seat, new Error(`Pool thread ${index} died: ${how}`, options));
+      if (this.#threads.get(worker)?.id !== id) return;
+      this.abandon(worker, new Error(`Pool thread ${index} died: ${how}`, options));
     };
     let exited: () => void;
     const exit = new Promise<void>((resolve) => exited = resolve);
     try {
-      const boot: Boot = { heap: this.#heap, seat, port, setting: currentSetting(), wallShift: wallShift() };
-      const worker = startThread(this.#charter.entry()!, boot, [port], {
+      const boot: Boot = { heap: this.#heap, worker, port, setting: currentSetting(), wallShift: wallShift() };
+      const handle = startThread(this.#hooks.entry()!, boot, [port], {
         online: () => this.#hasShownLife = true,
         message: (posted) => {
           receiveReply(posted);
@@ -155,16 +155,16 @@ export class Supervisor {
         exit: (code) => {
           thread.hasExited = true;
           died(`it exited with code ${code}`);
-          if (!this.#stopped) unlessWrecked(() => work.bury(seat));
+          if (!this.#stopped) unlessPoisoned(() => work.freeAbandoned(worker));
           exited();
         },
       });
-      const thread: PoolThread = { id, index, seat, worker, exit, hasExited: false };
-      this.#threads.set(seat, thread);
+      const thread: PoolThread = { id, index, worker, handle, exit, hasExited: false };
+      this.#threads.set(worker, thread);
       return true;
     } catch (error) {
-      work.recover(seat, new Error(textOf(error)));
-      work.bury(seat);
+      work.recover(worker, new Error(textOf(error)));
+      work.freeAbandoned(worker);
       if (this.#threads.size > 0) warn(`Pool thread ${index} could not be started: ${textOf(error)}`);
       else this.#runOnOwner(textOf(error));
       return false;
@@ -173,7 +173,7 @@ export class Supervisor {
 
   #replace(thread: PoolThread, cause: Error): void {
     // A thread that never took a job, unless it was stale, was killed by its own start, and so would its replacement be.
-    const isViable = Seat.hasWorked[thread.seat] === 1 || Seat.isStale[thread.seat] === 1;
+    const isViable = Worker.hasWorked[thread.worker] === 1 || Worker.isStale[thread.worker] === 1;
     this.#remove(thread, cause);
     if (isViable) this.#spawn(thread.index);
     else if (this.#threads.size === 0) this.#fail(cause);
@@ -181,24 +181,26 @@ export class Supervisor {
   }
 
   #remove(thread: PoolThread, cause: Error): void {
-    this.#threads.delete(thread.seat);
-    work.recover(thread.seat, cause);
-    dismiss(thread.worker, cause);
-    if (!thread.hasExited) stopThread(thread.worker);
+    this.#threads.delete(thread.worker);
+    work.recover(thread.worker, cause);
+    dismiss(thread.handle, cause);
+    if (!thread.hasExited) stopThread(thread.handle);
   }
 
   #checkHandshake(ms: number): void {
     const { threads } = this;
-    if (this.#hasShownLife || threads.length === 0 || threads.some(({ seat }) => Atomics.load(Seat.booted, seat))) {
+    if (
+      this.#hasShownLife || threads.length === 0 || threads.some(({ worker }) => Atomics.load(Worker.booted, worker))
+    ) {
       return;
     }
     const reason = `no thread answered within ${ms / 1000} seconds`;
-    for (const thread of threads) if (fence(thread.seat + Seat.guard)) this.#remove(thread, new Error(reason));
+    for (const thread of threads) if (fence(thread.worker + Worker.guard)) this.#remove(thread, new Error(reason));
     if (this.#threads.size === 0) this.#runOnOwner(reason);
   }
 
   #runOnOwner(reason: string): void {
-    if (this.#charter.requiresThreads()) return this.#fail(new Error(reason), "Or turn off requireThreads");
+    if (this.#hooks.requiresThreads()) return this.#fail(new Error(reason), "Or turn off requireThreads");
     warnOnce(oneThreadText(reason));
     Pool.size[POOL] = 0;
     this.#handPoolToOwner();
@@ -206,7 +208,7 @@ export class Supervisor {
 
   /** The owner takes the pool's tasks only to fail them. */
   #fail(cause: Error, lastResort = "Or run without threads, with configure({ threads: 0 })"): void {
-    const entry = this.#charter.entry() ?? "the library";
+    const entry = this.#hooks.entry() ?? "the library";
     this.failure = new Error(
       `The pool's threads cannot start${toolPhrase()}: ${cause.message}. Each must be able to import ${entry}: ` +
         "bundle with @millrace/flow/plugin and keep its output together, or bundle as an ES module and keep " +
@@ -220,7 +222,7 @@ export class Supervisor {
     lock();
     Pool.ownerRunsPool[POOL] = 1;
     Pool.unstarted[POOL] = Pool.wanted[POOL] = 0;
-    unlockAndRing();
+    unlockAndNotify();
   }
 }
 

@@ -9,9 +9,9 @@ export interface Work {
   /** Runs this thread's tasks, until the clock passes `deadline` at the latest. */
   drain(deadline: number): Pause;
   /** Sees to whatever a nudge may have been for. */
-  tidy(deadline: number): void;
+  maintain(deadline: number): void;
   /** Makes this thread's round of the others' jobs, and takes its `Patrol` off duty if it finds nothing. */
-  patrol(): void;
+  checkStalls(): void;
 }
 
 export interface PoolWork extends Work {
@@ -21,25 +21,25 @@ export interface PoolWork extends Work {
 
 export interface OwnerWork extends Work {
   /** The same as `patrol`, for the slow one. */
-  patrolSlowly(): void;
+  checkStallsSlowly(): void;
   /** Whether the process must stay alive. */
   isPending(): boolean;
   /** Whether the pool will need the owner again so soon that it had better not sleep. Under the lock. */
-  isPoolHungry(): boolean;
+  isPoolStarving(): boolean;
   /** Vacates a fenced thread's seat, and takes back its messages, slots and reservations. */
-  recover(seat: Address, cause: Error): void;
+  recover(worker: Address, cause: Error): void;
   /** Frees what a thread could have touched for as long as it ran. */
-  bury(seat: Address): void;
+  freeAbandoned(worker: Address): void;
   /** Fails every graph without touching the heap, which is about to be discarded. */
-  wreck(error: Error): void;
+  poison(error: Error): void;
 }
 
 /** How long a thread works before its event loop gets a turn. */
 export const SLICE_MS = 4;
 
 /** How long a run may hold things up before another thread steps in, and results may wait for a dozing owner. */
-export const PATROL_MS = 5;
-export const SLOW_PATROL_MS = 100;
+export const STALL_CHECK_MS = 5;
+export const SLOW_STALL_CHECK_MS = 100;
 
 export let work: OwnerWork;
 

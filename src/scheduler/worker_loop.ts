@@ -5,32 +5,32 @@ import { joinPeers } from "../memory/attachments.ts";
 import { lock } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { alignClock, backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
-import { pathOf } from "../runtime/module_files.ts";
-import { adoptSetting, hideScriptAmong } from "../runtime/setting.ts";
+import { pathOf } from "../modules/files.ts";
+import { adoptSetting, hideScriptAmong } from "../modules/setting.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
 import { guardAgainstSecondExit } from "../runtime/threads.ts";
-import { hasWork } from "./lanes.ts";
+import { hasWork } from "./ready_queues.ts";
 import { serveRequests } from "./requests.ts";
-import { type Boot, hasWorkInHand, here, isRetiring, ownerSeat, Pool, Seat, takeSeat } from "./seat.ts";
+import { becomeWorker, type Boot, hasOpenWork, isRetiring, ownerWorker, Pool, thisWorker, Worker } from "./worker.ts";
 import {
+  blockBriefly,
   fallAsleep,
+  flushOwnerWake,
+  getSleepy,
   isAwake,
   joinIdle,
-  nap,
   park,
-  rouseOwner,
   standBack,
-  startWatching,
-  unlockAndRing,
+  unlockAndNotify,
   volunteer,
 } from "./sleep.ts";
-import { PATROL_MS, type PoolWork, SLICE_MS } from "./work.ts";
+import { type PoolWork, SLICE_MS, STALL_CHECK_MS } from "./work.ts";
 
 /** About the price of one sleep and wake-up. */
 const SPIN_MS = 0.03;
 const LOOKS_PER_CLOCK_READ = 32;
 /** A blocked thread wakes faster than a parked one, but its timers wait, so it blocks only briefly. */
-const NAP_MS = 1;
+const BLOCK_MS = 1;
 const STAND_BACK_MS = 0.05;
 
 let work: PoolWork;
@@ -40,9 +40,9 @@ let hasTimer = false;
 export function becomePoolThread(boot: Boot, duties: PoolWork, entry = ""): void {
   work = duties;
   attach(boot.heap);
-  takeSeat(boot.seat);
-  Atomics.store(Seat.booted, here, 1);
-  joinPeers(here + Seat.peer, ownerSeat() + Seat.peer, boot.port);
+  becomeWorker(boot.worker);
+  Atomics.store(Worker.booted, thisWorker, 1);
+  joinPeers(thisWorker + Worker.peer, ownerWorker() + Worker.peer, boot.port);
   writeOutputDirectly();
   guardAgainstSecondExit();
   serveRequests();
@@ -55,7 +55,7 @@ export function becomePoolThread(boot: Boot, duties: PoolWork, entry = ""): void
 async function loop(): Promise<never> {
   for (let deadline = now() + SLICE_MS;;) {
     const pause = work.drain(deadline);
-    work.tidy(deadline);
+    work.maintain(deadline);
     if (typeof pause !== "string") await pause;
     if (pause === "early") standBack(STAND_BACK_MS);
     if (pause === "empty" && !restBriefly()) {
@@ -74,31 +74,31 @@ async function loop(): Promise<never> {
 function restBriefly(): boolean {
   lock();
   const isIdle = !hasWork();
-  if (isIdle) startWatching();
+  if (isIdle) getSleepy();
   const spins = isIdle && joinIdle();
-  if (isIdle) rouseOwner();
-  unlockAndRing();
+  if (isIdle) flushOwnerWake();
+  unlockAndNotify();
   if (!isIdle || (spins && spin())) return true;
 
   lock();
   if (!isAwake()) work.steal();
   const asleep = fallAsleep();
-  const mayBlock = !hasWorkInHand(here) && !isRetiring(here) && Seat.questions[here] <= 0;
+  const mayBlock = !hasOpenWork(thisWorker) && !isRetiring(thisWorker) && Worker.questions[thisWorker] <= 0;
   if (asleep) volunteer();
-  unlockAndRing();
-  keepWatch();
-  return !asleep || (mayBlock && nap(NAP_MS));
+  unlockAndNotify();
+  scheduleStallCheck();
+  return !asleep || (mayBlock && blockBriefly(BLOCK_MS));
 }
 
 /** The sentry patrols by a timer, so it sleeps and wakes like any other thread. */
-function keepWatch(): void {
-  if (hasTimer || Pool.sentry[POOL] !== here) return;
+function scheduleStallCheck(): void {
+  if (hasTimer || Pool.monitor[POOL] !== thisWorker) return;
   hasTimer = true;
   backgroundTimeout(() => {
     hasTimer = false;
-    work.patrol();
-    keepWatch();
-  }, PATROL_MS);
+    work.checkStalls();
+    scheduleStallCheck();
+  }, STALL_CHECK_MS);
 }
 
 function spin(): boolean {

@@ -91,11 +91,11 @@ suite("Loops, one after another and at once", (test, threads) => {
     await run(negate, 1).catch(() => {});
     await assertRejects(() => parallelFor(0, 1000, defineLate()), Error, "unconditionally");
     assertEquals([...Word.at.subarray(0, Message.words)], range(Message.words).fill(0));
-  }, { minThreads: 1, maxThreads: 1, runSize: 64 });
+  }, { minThreads: 1, maxThreads: 1, batchSize: 64 });
 
   test("give the same inside a body as on the owner, to the last bit", async () => {
     assertEquals(await run(bodies.inexact), await bodies.inexact());
-  }, { runSize: 64 });
+  }, { batchSize: 64 });
 
   test("keep the size of a reduction's pieces, though its first and smallest finish late", async () => {
     const data = { early: gate(), late: gate(), lateFrom: 500_000 };

@@ -3,7 +3,7 @@ import { AsyncNode, FunctionNode, Graph, makeEdge, QueueNode, serial, shutdown, 
 import { POOL } from "../../src/memory/areas.ts";
 import { Chain } from "../../src/memory/chain.ts";
 import { pool } from "../../src/scheduler/pool.ts";
-import { Pool } from "../../src/scheduler/seat.ts";
+import { Pool } from "../../src/scheduler/worker.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range } from "../support/graphs.ts";
 import { blockAtGate, bumpLater, echo, emitThenBlock, forever, STUBBORN, stubborn, stubbornly } from "./bodies.ts";

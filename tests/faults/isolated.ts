@@ -9,7 +9,7 @@ import { assertEquals } from "@std/assert";
 import { configure, Graph } from "@millrace/flow";
 import { closeAllGraphs } from "../../src/owner/duties.ts";
 import { startThreads } from "../../src/scheduler/pool.ts";
-import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+import { heapBytesInUse } from "../../src/scheduler/worker.ts";
 import { TIMEOUT_MS } from "../support/harness.ts";
 import { runScript } from "../support/run.ts";
 

@@ -12,9 +12,9 @@ import { members } from "../../src/memory/chain.ts";
 import { locked } from "../../src/memory/lock.ts";
 import { storeReference } from "../../src/memory/values.ts";
 import { vertexOf } from "../../src/owner/node.ts";
-import { firstIn } from "../../src/scheduler/lanes.ts";
-import { Pool, Seat, seats } from "../../src/scheduler/seat.ts";
-import { Patrol } from "../../src/scheduler/sleep.ts";
+import { firstIn } from "../../src/scheduler/ready_queues.ts";
+import { Pool, Worker, workers } from "../../src/scheduler/worker.ts";
+import { StallCheck } from "../../src/scheduler/sleep.ts";
 import { bump, type Counter, counter, reaches } from "../support/gates.ts";
 import { suite } from "../support/harness.ts";
 import { eventually } from "../support/waits.ts";
@@ -22,8 +22,8 @@ import * as bodies from "./bodies.ts";
 
 /** Under the lock. */
 function longJobs(): number {
-  return seats().flatMap((seat) => members(seat + Seat.jobs))
-    .filter((job) => (Job.patrols[job] & Patrol.slow) !== 0 && Job.isCut[job] === 0).length;
+  return workers().flatMap((worker) => members(worker + Worker.jobs))
+    .filter((job) => (Job.stallChecks[job] & StallCheck.slow) !== 0 && Job.isPreempted[job] === 0).length;
 }
 
 /** Calls `use` once an endless flow has a long part on every thread. */
@@ -50,7 +50,7 @@ suite("A flow's long parts", (test, threads) => {
         if (longJobs() === 0) return undefined;
         offer(inletAt(address, 0), storeReference(3));
         settle();
-        return { left: longJobs(), next: firstIn(POOL + Pool.lane) };
+        return { left: longJobs(), next: firstIn(POOL + Pool.readyQueue) };
       };
       let seen: ReturnType<typeof contest>;
       await eventually(() => (seen = section(contest)) !== undefined);

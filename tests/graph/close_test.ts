@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertFalse, assertRejects, assertThrows } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
-import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+import { heapBytesInUse } from "../../src/scheduler/worker.ts";
 import { assertStats, warningsOf } from "../support/checks.ts";
 import { counter, gate, open, reaches } from "../support/gates.ts";
 import { collect, putAll, queueAfter, range, sorted } from "../support/graphs.ts";

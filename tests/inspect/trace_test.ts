@@ -18,8 +18,8 @@ import {
   type TraceEvent,
   unlimited,
 } from "@millrace/flow";
-import { heapBytesInUse } from "../../src/scheduler/seat.ts";
-import { failIfOdd, gated, same, threadOf } from "../flow/bodies.ts";
+import { heapBytesInUse } from "../../src/scheduler/worker.ts";
+import { failIfOdd, gated, same, threadOf } from "../messaging/bodies.ts";
 import { gate, open, reaches } from "../support/gates.ts";
 import { collect, range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";

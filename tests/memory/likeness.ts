@@ -10,12 +10,12 @@ export function assertSame(actual: unknown, expected: unknown, copies = new Map<
   copies.set(expected, actual);
   assert(typeof actual === "object" && actual !== null && actual !== expected);
   assertStrictEquals(Object.getPrototypeOf(actual), Object.getPrototypeOf(expected));
-  const [actualParts, expectedParts] = [partsOf(actual), partsOf(expected)];
+  const [actualParts, expectedParts] = [childrenOf(actual), childrenOf(expected)];
   assertEquals(actualParts.length, expectedParts.length);
   for (let i = 0; i < expectedParts.length; i++) assertSame(actualParts[i], expectedParts[i], copies);
 }
 
-function partsOf(value: object): unknown[] {
+function childrenOf(value: object): unknown[] {
   if (value instanceof ArrayBuffer) return [hex(new Uint8Array(value))];
   if (ArrayBuffer.isView(value)) return [hex(new Uint8Array(value.buffer, value.byteOffset, value.byteLength))];
   if (value instanceof Map || value instanceof Set) return [...value.keys(), ...value.values()];

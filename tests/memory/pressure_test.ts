@@ -16,7 +16,7 @@ import {
 import { isOverfull } from "../../src/memory/heap.ts";
 import { locked } from "../../src/memory/lock.ts";
 import { nextTurn } from "../../src/runtime/host.ts";
-import { isBehind, seats } from "../../src/scheduler/seat.ts";
+import { isBehind, workers } from "../../src/scheduler/worker.ts";
 import { blocked, bumpShared, echo, gated } from "../graph/bodies.ts";
 import { assertAborts, assertStats, nodeErrorOf } from "../support/checks.ts";
 import { type Counter, gate, open, reaches, valueOf } from "../support/gates.ts";
@@ -209,7 +209,7 @@ suite("A thread that was in a long body while many shared buffers passed", (test
     const node = new FunctionNode(g, unlimited, bumpShared);
     const big = (): Counter => new Int32Array(new SharedArrayBuffer(MIB));
     for (const _ of range(50)) await g.call(node, big());
-    assertEquals(locked(() => seats().filter(isBehind).length), 1);
+    assertEquals(locked(() => workers().filter(isBehind).length), 1);
 
     new FunctionNode(g, serial, blocked, { data: second }).tryPut(0);
     await reaches(second.entered);

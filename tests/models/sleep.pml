@@ -51,7 +51,7 @@ inline wake(seat) {
   if
   :: bell[seat] != AWAKE ->
     if :: seat != OWNER -> unlinkIdle(seat) :: else fi;
-    if :: bell[seat] == ASLEEP && !(seat == OWNER && (me == OWNER || dozes)) -> toRing = toRing | 1 << seat :: else fi;
+    if :: bell[seat] == ASLEEP && !(seat == OWNER && (me == OWNER || dozes)) -> toNotify = toNotify | 1 << seat :: else fi;
     bell[seat] = AWAKE
   :: else
   fi
@@ -63,7 +63,7 @@ inline nudge(seat) {
   d_step { wake(seat) }
 }
 
-/* The end of a hold that may have added work: the first half of unlockAndRing. */
+/* The end of a hold that may have added work: the first half of unlockAndNotify. */
 inline wakeHelper() {
   d_step {
     do
@@ -97,13 +97,13 @@ inline endSection() {
 inline ring() {
   do
   :: d_step {
-      toRing != 0;
+      toNotify != 0;
       i = 0;
-      do :: toRing >> i & 1 -> break :: else -> i++ od;
+      do :: toNotify >> i & 1 -> break :: else -> i++ od;
 #ifndef NO_NOTIFY
       waiting[i] = 0;
 #endif
-      toRing = toRing ^ 1 << i
+      toNotify = toNotify ^ 1 << i
     }
   :: else -> break
   od
@@ -146,7 +146,7 @@ inline tidy() {
 #endif
 
 proctype worker(byte me) {
-  byte toRing;
+  byte toNotify;
   bit asleep;
 
 drain:
@@ -221,7 +221,7 @@ inline dozeOrSleep() {
 
 /* The owner's event loop, which runs any callback that is due. */
 proctype owner() {
-  byte me = OWNER, toRing, toPut = TASKS;
+  byte me = OWNER, toNotify, toPut = TASKS;
   bit asleep, hasTimer, watching, parked, hasNudged;
 
   do

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertFalse, assertNotStrictEquals, assertStrictEquals } from "@std/assert";
 import { BroadcastNode, FunctionNode, makeEdge, removeEdge, serial, WriteOnceNode } from "@millrace/flow";
-import { same } from "../flow/bodies.ts";
+import { same } from "../messaging/bodies.ts";
 import { collect, queueAfter, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 

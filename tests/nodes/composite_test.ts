@@ -11,7 +11,7 @@ import {
   removeEdge,
   serial,
 } from "@millrace/flow";
-import { increment } from "../flow/bodies.ts";
+import { increment } from "../messaging/bodies.ts";
 import { collect, queueAfter, queueInto, range, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 

@@ -54,7 +54,7 @@ suite("FunctionNode", (test, threads) => {
         open(held);
         await g.waitForAll();
         assertEquals([sorted(takeAll(results)), valueOf(held.peak)], [[6, 7, 8], 3]);
-      }, { runSize: 1 });
+      }, { batchSize: 1 });
     }
 
     for (const policy of REJECTING) {

@@ -13,7 +13,7 @@ export async function warmUp(
   node: FunctionNode<number, unknown>,
   entry: Receiver<number> = node,
 ): Promise<number> {
-  while (Node.runLimit[vertexOf(node).address] < LEAST_RUN) {
+  while (Node.batchLimit[vertexOf(node).address] < LEAST_RUN) {
     for (const n of range(500)) await entry.put(n);
     await g.waitForAll();
   }

@@ -9,7 +9,7 @@ import {
   type Tagged,
   WriteOnceNode,
 } from "@millrace/flow";
-import { same } from "../flow/bodies.ts";
+import { same } from "../messaging/bodies.ts";
 import { collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 

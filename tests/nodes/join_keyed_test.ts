@@ -10,7 +10,7 @@ import {
   RefusedError,
   unlimited,
 } from "@millrace/flow";
-import { negate, same } from "../flow/bodies.ts";
+import { negate, same } from "../messaging/bodies.ts";
 import { nodeErrorOf } from "../support/checks.ts";
 import { collect, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";

@@ -17,7 +17,7 @@ import {
   SplitNode,
   unlimited,
 } from "@millrace/flow";
-import { entering, leaving } from "../flow/bodies.ts";
+import { entering, leaving } from "../messaging/bodies.ts";
 import { gate, valueOf } from "../support/gates.ts";
 import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";

@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
 import { FunctionNode, type Graph, JoinNode, makeEdge, serial, unlimited, WriteOnceNode } from "@millrace/flow";
-import { same } from "../flow/bodies.ts";
+import { same } from "../messaging/bodies.ts";
 import { collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 

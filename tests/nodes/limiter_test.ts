@@ -14,7 +14,7 @@ import {
   unlimited,
   WriteOnceNode,
 } from "@millrace/flow";
-import { counted, entering, gated, leaving, same } from "../flow/bodies.ts";
+import { counted, entering, gated, leaving, same } from "../messaging/bodies.ts";
 import { nodeErrorOf } from "../support/checks.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { chain, collect, queueAfter, queueInto, range, sorted, statsOf, takeAll } from "../support/graphs.ts";

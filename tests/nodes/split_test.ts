@@ -1,6 +1,6 @@
 import { assert, assertEquals, assertFalse, assertStrictEquals, assertThrows } from "@std/assert";
 import { FunctionNode, JoinNode, makeEdge, QueueNode, serial, SplitNode, WriteOnceNode } from "@millrace/flow";
-import { same, withText } from "../flow/bodies.ts";
+import { same, withText } from "../messaging/bodies.ts";
 import { nodeErrorOf } from "../support/checks.ts";
 import { bump, counter } from "../support/gates.ts";
 import { collect, queueAfter, queueInto, range, statsOf, takeAll } from "../support/graphs.ts";

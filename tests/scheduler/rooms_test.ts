@@ -1,17 +1,17 @@
 import { assertThrows } from "@std/assert";
 import { QueueNode } from "@millrace/flow";
-import { runJob } from "../../src/body/section.ts";
-import { touch } from "../../src/engine/activity.ts";
+import { executeJob } from "../../src/body/section.ts";
+import { markDirty } from "../../src/engine/activity.ts";
 import { locked } from "../../src/memory/lock.ts";
 import { vertexOf } from "../../src/owner/node.ts";
 import { suite } from "../support/harness.ts";
 
 suite("The rooms", (test) => {
   test("keep the engine from being used without the lock", (g) => {
-    assertThrows(() => touch(vertexOf(new QueueNode(g)).address), Error, "without its lock");
+    assertThrows(() => markDirty(vertexOf(new QueueNode(g)).address), Error, "without its lock");
   }, { maxThreads: 0 });
 
   test("keep a body from running under it", () => {
-    assertThrows(() => locked(() => runJob(0, Infinity)), Error, "under the engine's lock");
+    assertThrows(() => locked(() => executeJob(0, Infinity)), Error, "under the engine's lock");
   }, { maxThreads: 0 });
 });

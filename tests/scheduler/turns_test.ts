@@ -4,7 +4,7 @@ import { assertEquals } from "@std/assert";
 import { FunctionNode, makeEdge, parallelFor, unlimited } from "@millrace/flow";
 import { Job, jobsOf } from "../../src/engine/jobs.ts";
 import { locked } from "../../src/memory/lock.ts";
-import { seats } from "../../src/scheduler/seat.ts";
+import { workers } from "../../src/scheduler/worker.ts";
 import { blockIfNegative, same } from "../graph/bodies.ts";
 import { counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, queueInto, range, sorted } from "../support/graphs.ts";
@@ -19,8 +19,8 @@ const COUNT = STALLS * STRIDE;
 function relieved(least: number): Promise<void> {
   return eventually(() =>
     locked(() => {
-      const jobs = [...seats()].flatMap(jobsOf);
-      return jobs.length >= least && jobs.every((job) => Job.patrols[job] === 0 || Job.isCut[job] === 1);
+      const jobs = [...workers()].flatMap(jobsOf);
+      return jobs.length >= least && jobs.every((job) => Job.stallChecks[job] === 0 || Job.isPreempted[job] === 1);
     })
   );
 }
@@ -34,7 +34,7 @@ async function stallAndRelease({ held }: Turnstile): Promise<void> {
 }
 
 suite("After runs have stalled", (define) => {
-  const test: Test = (title, run) => define(title, run, { runSize: 7, minThreads: 2 });
+  const test: Test = (title, run) => define(title, run, { batchSize: 7, minThreads: 2 });
 
   for (const concurrency of [2, unlimited]) {
     for (const options of [{}, { ordered: true }, { retries: 1 }, { ordered: true, retries: 1 }]) {

@@ -4,7 +4,7 @@ import process from "node:process";
 import { assertEquals, assertLess } from "@std/assert";
 import { FunctionNode, Graph, makeEdge, serial, unlimited } from "@millrace/flow";
 import { startThreads } from "../../src/scheduler/pool.ts";
-import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+import { heapBytesInUse } from "../../src/scheduler/worker.ts";
 import { collect, range } from "../support/graphs.ts";
 import { measure, stamp } from "./bodies.ts";
 

@@ -4,11 +4,11 @@ import process from "node:process";
 import { after, describe, it } from "node:test";
 import { assertEquals } from "@std/assert";
 import { configure, Graph, type GraphOptions, shutdown } from "@millrace/flow";
-import { forceRunSize } from "../../src/engine/sizing.ts";
+import { forceBatchSize } from "../../src/engine/sizing.ts";
 import { locked } from "../../src/memory/lock.ts";
 import { closeAllGraphs } from "../../src/owner/duties.ts";
 import { startThreads } from "../../src/scheduler/pool.ts";
-import { heapBytesInUse } from "../../src/scheduler/seat.ts";
+import { heapBytesInUse } from "../../src/scheduler/worker.ts";
 
 export const TIMEOUT_MS = 60_000;
 
@@ -25,7 +25,7 @@ export interface TestOptions {
   /** Gives the test a pool of its own, and no check of the heap: for one that kills threads or claims buckets. */
   ownPool?: boolean;
   /** Fixes how many messages make a run, whatever their bodies take. */
-  runSize?: number;
+  batchSize?: number;
   /** The heap's size. It implies a pool of its own, but the heap is checked. */
   memory?: number;
 }
@@ -81,7 +81,7 @@ async function runTest(threads: number, run: (g: Graph) => unknown, options: Tes
   }
   // Until this test has passed, the pool is not fit for the next.
   shared = undefined;
-  locked(() => forceRunSize(options.runSize ?? 0));
+  locked(() => forceBatchSize(options.batchSize ?? 0));
   const before = heapBytesInUse();
   await run(new Graph(options.graph));
   if (options.ownPool) return await dropPool();

@@ -3,7 +3,7 @@
 import { GRAPHS } from "../../memory/areas.ts";
 import { append, Chain, Link, members, unlink } from "../../memory/chain.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { Patrol, requestPatrol } from "../../scheduler/sleep.ts";
+import { requestStallCheck, StallCheck } from "../../scheduler/sleep.ts";
 import { Job } from "../jobs.ts";
 import { Graphs } from "../records.ts";
 import { Body } from "./record.ts";
@@ -14,7 +14,7 @@ export function startClock(job: Address): void {
   append(node + Body.clocked, job + Job.clocked);
   Job.seenAt[wide(job)] = 0;
   Job.isClocked[job] = 1;
-  requestPatrol(Patrol.owner);
+  requestStallCheck(StallCheck.owner);
 }
 
 export function stopClock(job: Address): void {
@@ -26,7 +26,7 @@ export function stopClock(job: Address): void {
 }
 
 /** Stamps the flights that are new with `time`, and returns those that were stamped over `graceMs` past their timeout. */
-export function overdueFlights(time: number, graceMs: number): Address[] {
+export function overdueAsyncJobs(time: number, graceMs: number): Address[] {
   const overdue: Address[] = [];
   for (const node of members(GRAPHS + Graphs.clocked, Body.clockedNode)) {
     for (let link = Chain.tail[node + Body.clocked]; link !== 0; link = Link.previous[link]) {

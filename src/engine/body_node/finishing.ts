@@ -5,41 +5,42 @@ import { freeMessage, Message, releasePayload } from "../../memory/message.ts";
 import { moveFirst, pop, push, Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
-import type { CodeRef } from "../../scheduler/registry.ts";
-import { here, isMain, Seat } from "../../scheduler/seat.ts";
-import { addActivity, touch } from "../activity.ts";
-import { lodgeFirst } from "../boxes.ts";
+import type { CodeRef } from "../../modules/registry.ts";
+import { isMain } from "../../runtime/threads.ts";
+import { thisWorker, Worker } from "../../scheduler/worker.ts";
+import { addActivity, markDirty } from "../activity.ts";
+import { emitDeferred, endBatch, finishedIn, recount, unbook } from "../batches.ts";
+import { enqueueFirst } from "../boxes.ts";
 import { releaseHolds } from "../holds.ts";
-import { closeJob, freeJob, isFlight, Job, moveJob, Progress, releaseSlot, Verdict } from "../jobs.ts";
-import { cancelMessage, discardAll, duplicate, hasCalls, isDoomed, leaveCall } from "../lineage.ts";
+import { closeJob, freeJob, isAsyncJob, Job, moveJob, Progress, releaseSlot, Settler } from "../jobs.ts";
+import { cancelMessage, discardAll, duplicate, hasCalls, hasFailedCall, leaveCall } from "../lineage.ts";
 import { failGraph, failMessage, newNotice, NoticeKind } from "../notices.ts";
 import { callOf, GraphRecord, isCancelled, Node, outletAt } from "../records.ts";
 import { emitAll } from "../routing.ts";
-import { cut, emitStaged, finishedIn, recount, redeem } from "../runs.ts";
-import { learnFromRun, learnFromWait, MOST_PER_RUN } from "../sizing.ts";
+import { learnFromBatch, learnFromWait, MAX_BATCH } from "../sizing.ts";
 import { recordSpan } from "../spans.ts";
 import { extendTenure } from "../tenure.ts";
 import { startClock, stopClock } from "./clocks.ts";
-import { isOrdered, placeResult, skipPlace } from "./ordering.ts";
+import { isOrdered, skipPosition, storeInWindow } from "./ordering.ts";
 import { Body, type Rules } from "./record.ts";
 
 const MAX_IMPORT_DEATHS = 3;
 
 /** A body on the owner goes on holding its slot after it is written off. */
-const WrittenOff = { slotFreed: 1, slotKept: 2 } as const;
+const Abandoned = { slotFreed: 1, slotKept: 2 } as const;
 
 export function commit(job: Address, rules: Rules): void {
-  if (Job.writtenOff[job] !== 0) return buryJob(job, rules);
+  if (Job.abandoned[job] !== 0) return freeAbandonedJob(job, rules);
   const progress = Job.progress[job];
   const node = Job.node[job];
-  cut(job);
+  endBatch(job);
   stopClock(job);
   if (progress !== Progress.cannotRun) Body.importDeaths[node] = 0;
   const left = Queue.size[job + Job.messages];
   const count = Job.collected[job] + left;
   if (progress === Progress.awaiting) {
     deliver(job, left - 1, rules);
-    return takeOff(job, count, rules);
+    return suspendJob(job, count, rules);
   }
   if (count > 0) account(job, count, rules);
   deliver(job, progress === Progress.threw ? left - 1 : left, rules);
@@ -52,29 +53,29 @@ export function commit(job: Address, rules: Rules): void {
 export function collectFinished(job: Address, rules: Rules): void {
   // In this order, or a message could end its call before what its body put has joined that.
   const count = finishedIn(job);
-  emitStaged(job);
+  emitDeferred(job);
   if (count <= 0) return;
   Job.collected[job] += count;
   deliver(job, count, rules);
-  touch(Job.node[job]);
+  markDirty(Job.node[job]);
 }
 
 /** The running message's cell stays with the job, as its thread may yet write to it, and a copy is failed instead. */
-export function writeOff(job: Address, cause: Error, rules: Rules): void {
-  if (Job.writtenOff[job] !== 0) return;
+export function abandon(job: Address, cause: Error, rules: Rules): void {
+  if (Job.abandoned[job] !== 0) return;
   const node = Job.node[job];
   const messages = job + Job.messages;
-  cut(job);
+  endBatch(job);
   stopClock(job);
   const isDone = hasStoredAll(job);
-  const isOwners = Job.chain[job] === here + Seat.jobs || isFlight(job, here);
+  const isOwners = Job.chain[job] === thisWorker + Worker.jobs || isAsyncJob(job, thisWorker);
   deliver(job, Queue.size[messages] - (isDone ? 0 : 1), rules);
   if (isOwners && !isDone) shutOut(job, callOf(Queue.head[messages]));
   if (!isDone) failAttempt(node, standIn(Queue.head[messages]), storeReference(cause));
   if (Job.progress[job] === Progress.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
-  Job.writtenOff[job] = isOwners ? WrittenOff.slotKept : WrittenOff.slotFreed;
+  Job.abandoned[job] = isOwners ? Abandoned.slotKept : Abandoned.slotFreed;
   addActivity(Node.graph[node], -1);
-  if (isOwners) touch(node);
+  if (isOwners) markDirty(node);
   else releaseSlot(node);
 }
 
@@ -86,11 +87,11 @@ export function hasStoredAll(job: Address): boolean {
 /** A closure goes on after its call is over, and what it put then would pass for the graph's own work. */
 function shutOut(job: Address, call: Address): void {
   if (call === 0) return;
-  Job.verdict[job] = Verdict.givenUp;
-  releaseHolds(Node.graph[Job.node[job]], here, Job.node[job], call, Job.reservations[job]);
+  Job.settler[job] = Settler.watchdog;
+  releaseHolds(Node.graph[Job.node[job]], thisWorker, Job.node[job], call, Job.reservations[job]);
 }
 
-export function buryJob(job: Address, { gate }: Rules): void {
+export function freeAbandonedJob(job: Address, { gate }: Rules): void {
   const message = pop(job + Job.messages);
   if (message !== 0) {
     releasePayload(Message.spent[message]);
@@ -98,7 +99,7 @@ export function buryJob(job: Address, { gate }: Rules): void {
   }
   if (Job.error[job] !== 0) freeMessage(Job.error[job]);
   if (Job.grant[job] !== 0) gate!.giveBack(Job.grant[job]);
-  if (Job.writtenOff[job] === WrittenOff.slotKept && Job.node[job] !== 0) releaseSlot(Job.node[job]);
+  if (Job.abandoned[job] === Abandoned.slotKept && Job.node[job] !== 0) releaseSlot(Job.node[job]);
   freeJob(job);
 }
 
@@ -110,10 +111,10 @@ function deliver(job: Address, count: number, { returns }: Rules): void {
   recount(job);
   if (Job.hasSpent[job] === 1 || Job.isNumbered[job] === 1 || Body.retries[node] > 0 || hasCalls(node)) tidy(node);
   Node.completed[wide(node)] += Queue.size[DELIVERY];
-  if (returns) redeem(job, count);
+  if (returns) unbook(job, count);
   if (!returns) discardAll(DELIVERY);
   else if (!isOrdered(node)) emitAll(outletAt(node, 0), DELIVERY);
-  else while (Queue.size[DELIVERY] > 0) placeResult(node, pop(DELIVERY));
+  else while (Queue.size[DELIVERY] > 0) storeInWindow(node, pop(DELIVERY));
 }
 
 /** A doomed message may have been passed over, and so may hold its input still. */
@@ -122,30 +123,30 @@ function tidy(node: Address): void {
     const message = pop(DELIVERY);
     releasePayload(Message.spent[message]);
     Message.spent[message] = Message.attempts[message] = 0;
-    if (!isOrdered(node)) Message.place[message] = 0;
-    if (!isDoomed(message)) {
+    if (!isOrdered(node)) Message.position[message] = 0;
+    if (!hasFailedCall(message)) {
       push(DELIVERY, message);
     } else {
-      skipPlace(node, message);
+      skipPosition(node, message);
       cancelMessage(node, message);
     }
   }
 }
 
 function failAttempt(node: Address, message: Address, error: Address): void {
-  if (Message.attempts[message] < Body.retries[node] && !isCancelled(node) && !isDoomed(message)) {
+  if (Message.attempts[message] < Body.retries[node] && !isCancelled(node) && !hasFailedCall(message)) {
     Message.attempts[message]++;
     freeMessage(error);
-    lodgeFirst(node, Node.inbox, message);
+    enqueueFirst(node, Node.inbox, message);
   } else {
-    skipPlace(node, message);
+    skipPosition(node, message);
     failMessage(node, message, error);
   }
 }
 
 function standIn(original: Address): Address {
   const message = duplicate(original);
-  Message.place[message] = Message.place[original];
+  Message.position[message] = Message.position[original];
   Message.attempts[message] = Message.attempts[original];
   leaveCall(original);
   return message;
@@ -162,28 +163,28 @@ function failImport(node: Address, cause: Error): void {
 }
 
 /** The job's thread is free for other work until the body's promise settles. */
-function takeOff(job: Address, count: number, { pieces }: Rules): void {
+function suspendJob(job: Address, count: number, { pieces }: Rules): void {
   const node = Job.node[job];
   if (pieces === undefined) learnFromWait(node, count);
   Job.collected[job] = count - 1;
   Body.isPrompt[node] = 0;
-  moveJob(job, here + Seat.flights);
+  moveJob(job, thisWorker + Worker.asyncJobs);
   if (!isMain && Body.timeoutMs[wide(node)] > 0) startClock(job);
-  touch(node);
+  markDirty(node);
 }
 
 function account(job: Address, count: number, { pieces, heedsCuts }: Rules): void {
   const node = Job.node[job];
   const elapsed = Job.elapsedMs[wide(job)];
   const trace = GraphRecord.trace[Node.graph[node]];
-  const hasWaited = isFlight(job, here);
+  const hasWaited = isAsyncJob(job, thisWorker);
   Node.busyMs[wide(node)] += elapsed;
   Body.isPrompt[node] = +(!hasWaited && Job.reservations[job] === 0);
   if (trace !== 0) recordSpan(trace, job);
   if (heedsCuts && !hasWaited && !isMain) extendTenure(node, elapsed);
   if (pieces !== undefined) return pieces.conclude(job);
   // However short the wait, a longer run would only have kept messages from the other slots.
-  learnFromRun(node, count, elapsed, hasWaited ? Node.runLimit[node] : MOST_PER_RUN);
+  learnFromBatch(node, count, elapsed, hasWaited ? Node.batchLimit[node] : MAX_BATCH);
 }
 
 /** For errors. */

@@ -26,32 +26,34 @@ export function isOrdered(node: Address): boolean {
 export function windowRoom(node: Address): number {
   let room = Body.windowBytes[wide(node)] > aheadBytes() ? 0 : Body.windowSize[node] - Body.inWindow[node];
   let message = Queue.head[node + Node.inbox];
-  for (; message !== 0 && Message.place[message] !== 0; message = Link.next[message]) room++;
+  for (; message !== 0 && Message.position[message] !== 0; message = Link.next[message]) room++;
   return room;
 }
 
-export function assignPlaces(node: Address, messages: Address): void {
+export function assignPositions(node: Address, messages: Address): void {
   for (let message = Queue.head[messages]; message !== 0; message = Link.next[message]) {
-    if (Message.place[message] === 0) Word.at[Message.place[message] = placeAt(node, Body.inWindow[node]++)] = RUNNING;
+    if (Message.position[message] === 0) {
+      Word.at[Message.position[message] = positionAt(node, Body.inWindow[node]++)] = RUNNING;
+    }
   }
 }
 
-export function placeResult(node: Address, message: Address): void {
+export function storeInWindow(node: Address, message: Address): void {
   Body.windowBytes[wide(node)] += bytesIn(message);
-  Word.at[Message.place[message]] = message;
-  Message.place[message] = 0;
+  Word.at[Message.position[message]] = message;
+  Message.position[message] = 0;
 }
 
 /** Lets later results pass a message that will have none. */
-export function skipPlace(node: Address, message: Address): void {
-  if (isOrdered(node) && Message.place[message] !== 0) Word.at[Message.place[message]] = SKIPPED;
-  Message.place[message] = 0;
+export function skipPosition(node: Address, message: Address): void {
+  if (isOrdered(node) && Message.position[message] !== 0) Word.at[Message.position[message]] = SKIPPED;
+  Message.position[message] = 0;
 }
 
 /** A cancelled graph stops at the first gap, so that what has left is always a whole prefix. */
 export function emitInOrder(node: Address): void {
   while (Body.inWindow[node] > 0) {
-    const result = Word.at[placeAt(node, 0)];
+    const result = Word.at[positionAt(node, 0)];
     if (result === RUNNING || (result === SKIPPED && isCancelled(node))) break;
     Body.oldest[node] = (Body.oldest[node] + 1) % Body.windowSize[node];
     Body.inWindow[node]--;
@@ -63,7 +65,7 @@ export function emitInOrder(node: Address): void {
 }
 
 export function waitingResults(node: Address): Address[] {
-  return Array.from({ length: Body.inWindow[node] }, (_, age) => Word.at[placeAt(node, age)])
+  return Array.from({ length: Body.inWindow[node] }, (_, age) => Word.at[positionAt(node, age)])
     .filter((result) => result > SKIPPED);
 }
 
@@ -73,10 +75,10 @@ export function clearWindow(node: Address): void {
 }
 
 /** How many places are older. */
-export function ageOf(node: Address, place: Address): number {
-  return (place - Body.window[node] - Body.oldest[node] + Body.windowSize[node]) % Body.windowSize[node];
+export function ageOf(node: Address, position: Address): number {
+  return (position - Body.window[node] - Body.oldest[node] + Body.windowSize[node]) % Body.windowSize[node];
 }
 
-function placeAt(node: Address, age: number): Address {
+function positionAt(node: Address, age: number): Address {
   return Body.window[node] + (Body.oldest[node] + age) % Body.windowSize[node];
 }

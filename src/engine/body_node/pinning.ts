@@ -5,9 +5,10 @@
 
 import { freeMessage } from "../../memory/message.ts";
 import type { Address } from "../../memory/struct.ts";
-import { here, isMain, isRetiring, ownerSeat, Seat, seats } from "../../scheduler/seat.ts";
+import { isMain } from "../../runtime/threads.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
-import { setStatus, touch } from "../activity.ts";
+import { isRetiring, ownerWorker, thisWorker, Worker, workers } from "../../scheduler/worker.ts";
+import { markDirty, setStatus } from "../activity.ts";
 import { Status } from "../records.ts";
 import { Body } from "./record.ts";
 
@@ -16,16 +17,16 @@ export const Pin = { none: 0, wanted: 1, offered: 2, withdrawn: 3, fixed: 4 } as
 /** Whether the node is now another thread's to claim. */
 export function offerElsewhere(node: Address): boolean {
   if (Body.pin[node] !== Pin.wanted || isMain) return false;
-  let best = here;
-  for (const seat of seats()) {
-    if (seat !== ownerSeat() && !isRetiring(seat) && Seat.pins[seat] < Seat.pins[best]) best = seat;
+  let best = thisWorker;
+  for (const worker of workers()) {
+    if (worker !== ownerWorker() && !isRetiring(worker) && Worker.pins[worker] < Worker.pins[best]) best = worker;
   }
-  if (best !== here) repin(node, Pin.offered, best);
-  return best !== here;
+  if (best !== thisWorker) repin(node, Pin.offered, best);
+  return best !== thisWorker;
 }
 
 export function pinHere(node: Address): void {
-  if (Body.pin[node] !== Pin.none && Body.pin[node] !== Pin.fixed) repin(node, Pin.fixed, here);
+  if (Body.pin[node] !== Pin.none && Body.pin[node] !== Pin.fixed) repin(node, Pin.fixed, thisWorker);
 }
 
 /** Frees a threaded node with `state` from its thread. */
@@ -43,18 +44,18 @@ export function loseState(node: Address): void {
 }
 
 /** Keeps a message with the working `state` for the node's next thread, or with 0 forgets the last. */
-export function bequeath(node: Address, message: Address): void {
-  if (Body.bequest[node] !== 0) freeMessage(Body.bequest[node]);
-  Body.bequest[node] = message;
+export function saveState(node: Address, message: Address): void {
+  if (Body.savedState[node] !== 0) freeMessage(Body.savedState[node]);
+  Body.savedState[node] = message;
   Body.epoch[node]++;
   unpin(node);
 }
 
 function repin(node: Address, pin: number, home: Address): void {
   setStatus(node, Status.idle);
-  if (Task.home[node] !== ANY_THREAD) Seat.pins[Task.home[node]]--;
-  if (home !== ANY_THREAD) Seat.pins[home]++;
+  if (Task.home[node] !== ANY_THREAD) Worker.pins[Task.home[node]]--;
+  if (home !== ANY_THREAD) Worker.pins[home]++;
   Body.pin[node] = pin;
   Task.home[node] = home;
-  touch(node);
+  markDirty(node);
 }

@@ -2,16 +2,16 @@
 
 import { free } from "../../memory/heap.ts";
 import { freeMessage } from "../../memory/message.ts";
-import { Seat } from "../../scheduler/seat.ts";
+import { Worker } from "../../scheduler/worker.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
 import { purgeInbox } from "../contents.ts";
 import type { Protocol } from "../protocol.ts";
 import { Inlet } from "../records.ts";
-import { buryJob, collectFinished, commit, writeOff } from "./finishing.ts";
-import { clearWindow, emitInOrder, skipPlace, waitingResults } from "./ordering.ts";
+import { abandon, collectFinished, commit, freeAbandonedJob } from "./finishing.ts";
+import { clearWindow, emitInOrder, skipPosition, waitingResults } from "./ordering.ts";
 import { Pin } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
-import { accept, acceptRun, claim, hasFreeSlot, step } from "./starting.ts";
+import { accept, acceptBatch, claim, hasFreeSlot, update } from "./starting.ts";
 import { restoreTurns } from "./turns.ts";
 
 export interface BodyProtocol extends Protocol {
@@ -24,11 +24,11 @@ export function bodyProtocol(rules: Rules): BodyProtocol {
     kind: rules.kind,
     relays: false,
     accept: (inlet, message) => accept(Inlet.node[inlet], message),
-    acceptRun: (inlet, messages, count) => acceptRun(Inlet.node[inlet], messages, count),
+    acceptBatch: (inlet, messages, count) => acceptBatch(Inlet.node[inlet], messages, count),
     mayRefuse: (node) => Body.rejecting[node] === 1,
     isLightweight: (node) => Body.lightweight[node] === 1,
     isOpen: (inlet) => hasFreeSlot(Inlet.node[inlet]),
-    step: (node) => step(node, rules),
+    update: (node) => update(node, rules),
     awaitsHandles: rules.gate?.isWaiting,
     halt(node) {
       Body.inline[node] = 0;
@@ -42,15 +42,15 @@ export function bodyProtocol(rules: Rules): BodyProtocol {
       collect: (job) => collectFinished(job, rules),
       reorder: (job, count) => restoreTurns(job, count, rules),
       takeBack: rules.pieces?.takeBack,
-      writeOff: (job, cause) => writeOff(job, cause, rules),
-      bury: (job) => buryJob(job, rules),
+      abandon: (job, cause) => abandon(job, cause, rules),
+      freeAbandoned: (job) => freeAbandonedJob(job, rules),
     },
     extras: waitingResults,
-    forget: skipPlace,
+    forget: skipPosition,
     clear: clearWindow,
     dispose(node) {
-      if (Body.pin[node] !== Pin.none && Task.home[node] !== ANY_THREAD) Seat.pins[Task.home[node]]--;
-      for (const message of [Body.spec[node], Body.pristine[node], Body.bequest[node]]) {
+      if (Body.pin[node] !== Pin.none && Task.home[node] !== ANY_THREAD) Worker.pins[Task.home[node]]--;
+      for (const message of [Body.spec[node], Body.pristine[node], Body.savedState[node]]) {
         if (message !== 0) freeMessage(message);
       }
       if (Body.window[node] !== 0) free(Body.window[node]);

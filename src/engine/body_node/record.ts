@@ -16,7 +16,7 @@ export const Body = struct({
   spec: "int",
   pristine: "int",
   /** A message with the working `state` that a retiring thread left for the next, or 0. */
-  bequest: "int",
+  savedState: "int",
   /** Counts the times that the working `state` has ended. */
   epoch: "int",
   stateLost: "int",

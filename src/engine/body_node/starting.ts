@@ -3,22 +3,22 @@
 import { Chain } from "../../memory/chain.ts";
 import { moveFirst, Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { runsHere } from "../../scheduler/lanes.ts";
-import { isMain } from "../../scheduler/seat.ts";
-import { Patrol, requestPatrol } from "../../scheduler/sleep.ts";
-import { setStatus, touch } from "../activity.ts";
-import { dislodgeRun, lodge } from "../boxes.ts";
+import { isMain } from "../../runtime/threads.ts";
+import { runsHere } from "../../scheduler/ready_queues.ts";
+import { requestStallCheck, StallCheck } from "../../scheduler/sleep.ts";
+import { markDirty, setStatus } from "../activity.ts";
+import { borrow, openBatch, watchForStall } from "../batches.ts";
+import { dequeueBatch, enqueue } from "../boxes.ts";
 import { Job, openJob } from "../jobs.ts";
 import { isThrottled } from "../pressure.ts";
 import { protocolOf } from "../protocol.ts";
 import { Edge, Inlet, inletAt, Node, Outlet, Status, UNBOUNDED } from "../records.ts";
 import { isBounded, roomAfter } from "../room.ts";
 import { recordPeak } from "../routing.ts";
-import { borrow, openRun, patrolJob } from "../runs.ts";
 import { addInline, mayInline } from "../settling.ts";
-import { inlineRunSize, runSize } from "../sizing.ts";
+import { batchSize, inlineBatchSize } from "../sizing.ts";
 import { mayRunLong } from "../tenure.ts";
-import { assignPlaces, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
+import { assignPositions, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
 import { offerElsewhere, Pin, pinHere } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
 import { countTurns, isRetry } from "./turns.ts";
@@ -31,12 +31,12 @@ export function hasFreeSlot(node: Address): boolean {
 export function accept(node: Address, message: Address): boolean {
   if (!hasFreeSlot(node)) return false;
   announceArrival(node);
-  lodge(node, Node.inbox, message);
+  enqueue(node, Node.inbox, message);
   recordPeak(node);
   return true;
 }
 
-export function acceptRun(node: Address, messages: Address, count: number): boolean {
+export function acceptBatch(node: Address, messages: Address, count: number): boolean {
   if (Body.rejecting[node] === 1) return false;
   announceArrival(node);
   moveFirst(messages, count, node + Node.inbox);
@@ -48,14 +48,14 @@ export function acceptRun(node: Address, messages: Address, count: number): bool
 function announceArrival(node: Address): void {
   if (Queue.size[node + Node.inbox] > 0 && Body.client[node] === 0) return;
   if (Body.lightweight[node] === 1 && runsHere(node) && mayInline()) Body.inline[node] = 1;
-  touch(node);
+  markDirty(node);
 }
 
-export function step(node: Address, rules: Rules): Status {
+export function update(node: Address, rules: Rules): Status {
   if (isOrdered(node)) emitInOrder(node);
   if (Body.inline[node] === 1) startInline(node, rules);
   if (startable(node, rules) === 0) return Queue.size[node + Node.inbox] === 0 ? Status.idle : Status.stalled;
-  if (Body.pin[node] === Pin.offered) requestPatrol(Patrol.sentry);
+  if (Body.pin[node] === Pin.offered) requestStallCheck(StallCheck.monitor);
   return Status.ready;
 }
 
@@ -69,7 +69,7 @@ function startInline(node: Address, rules: Rules): void {
   Body.inline[node] = 0;
   setStatus(node, Status.idle);
   for (let most = startable(node, rules); most > 0; most = startable(node, rules)) {
-    addInline(start(node, most, rules, inlineRunSize));
+    addInline(start(node, most, rules, inlineBatchSize));
     // The owner cannot break off between inline jobs to let its event loop run.
     if (isMain && Body.rejecting[node] === 0) return;
   }
@@ -79,21 +79,21 @@ function start(
   node: Address,
   most: number,
   { gate, pieces, heedsCuts }: Rules,
-  sizeOf: typeof runSize = runSize,
+  sizeOf: typeof batchSize = batchSize,
 ): Address {
   const job = openJob(node);
   // A rejecting node's messages each have a slot, and handles are lent for one body.
   const isSingle = Body.rejecting[node] === 1 || gate !== undefined || pieces !== undefined;
   const count = isSingle || isRetry(Queue.head[node + Node.inbox]) ? 1 : sizeOf(node, most, windowOf(node));
-  dislodgeRun(node, Node.inbox, count, job + Job.messages);
+  dequeueBatch(node, Node.inbox, count, job + Job.messages);
   countTurns(job, count);
-  if (isOrdered(node)) assignPlaces(node, job + Job.messages);
+  if (isOrdered(node)) assignPositions(node, job + Job.messages);
   if (Body.rejecting[node] === 1) pullAhead(job);
-  openRun(job, count + Job.borrowed[job]);
+  openBatch(job, count + Job.borrowed[job]);
   pieces?.carve(job);
   if (gate !== undefined) Job.grant[job] = gate.take(node);
-  if (Body.timeoutMs[wide(node)] > 0) patrolJob(job);
-  else if (heedsCuts && count === 1) patrolJob(job, mayRunLong(node) ? Patrol.slow : Patrol.owner);
+  if (Body.timeoutMs[wide(node)] > 0) watchForStall(job);
+  else if (heedsCuts && count === 1) watchForStall(job, mayRunLong(node) ? StallCheck.slow : StallCheck.owner);
   pinHere(node);
   return job;
 }
@@ -110,7 +110,7 @@ function pullAhead(job: Address): void {
   const lender = Outlet.node[outlet];
   if (!protocolOf(lender).isFifo || Chain.size[outlet + Outlet.edges] > 1) return;
   if (Node.reserved[lender] !== 0 || Node.capacity[lender] !== UNBOUNDED) return;
-  const count = runSize(node, Math.min(roomAfter(node), 1 + Queue.size[lender + Node.outbox]), UNBOUNDED) - 1;
+  const count = batchSize(node, Math.min(roomAfter(node), 1 + Queue.size[lender + Node.outbox]), UNBOUNDED) - 1;
   if (count > 0) borrow(job, lender, count);
 }
 

@@ -2,7 +2,7 @@
  * What a run hands back goes among the inbox's other messages in order of arrival. Otherwise later ones could take every
  * slot while an earlier one waits, and bodies that wait for their turn would wait for ever.
  *
- * Only what is handed back is numbered, in `Message.place`, and that is at most a run for each thread. An ordered node
+ * Only what is handed back is numbered, in `Message.position`, and that is at most a run for each thread. An ordered node
  * and a loop know the order already.
  */
 
@@ -25,7 +25,7 @@ export function isRetry(message: Address): boolean {
 export function countTurns(job: Address, count: number): void {
   const node = Job.node[job];
   Job.endTurn[job] = Body.turns[node] += count;
-  Job.isNumbered[job] = +(Message.place[Queue.head[job + Job.messages]] !== 0 && !isOrdered(node));
+  Job.isNumbered[job] = +(Message.position[Queue.head[job + Job.messages]] !== 0 && !isOrdered(node));
 }
 
 /** Moves the inbox's first `count` messages, which were the job's last, behind any that arrived before them. */
@@ -40,7 +40,7 @@ export function restoreTurns(job: Address, count: number, { pieces }: Rules): vo
 /** One that has come back before keeps its number. */
 function number(first: Address, firstTurn: number, count: number): void {
   for (let index = 0, message = first; index < count; index++, message = Link.next[message]) {
-    Message.place[message] ||= numberFor(firstTurn + index);
+    Message.position[message] ||= numberFor(firstTurn + index);
   }
 }
 
@@ -51,7 +51,7 @@ function numberFor(turn: number): number {
 
 function rankOf(node: Address, message: Address): number {
   if (isRetry(message)) return -Infinity;
-  const place = Message.place[message];
-  if (place === 0) return Infinity;
-  return isOrdered(node) ? ageOf(node, place) : place - numberFor(Body.turns[node]) | 0;
+  const position = Message.position[message];
+  if (position === 0) return Infinity;
+  return isOrdered(node) ? ageOf(node, position) : position - numberFor(Body.turns[node]) | 0;
 }

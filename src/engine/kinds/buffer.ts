@@ -1,7 +1,7 @@
 /** The queue and the buffer. */
 
 import { moveFirst } from "../../memory/queue.ts";
-import { touch } from "../activity.ts";
+import { markDirty } from "../activity.ts";
 import type { Protocol } from "../protocol.ts";
 import { Inlet, Node } from "../records.ts";
 import { recordPeak } from "../routing.ts";
@@ -13,14 +13,14 @@ export const queueProtocol: Protocol = {
   singlePush: true,
   isFifo: true,
   accept: (inlet, message) => hold(Inlet.node[inlet], message),
-  acceptRun(inlet, messages, count) {
+  acceptBatch(inlet, messages, count) {
     const node = Inlet.node[inlet];
     moveFirst(messages, count, node + Node.outbox);
     recordPeak(node);
-    touch(node);
+    markDirty(node);
     return true;
   },
-  step: forward,
+  update: forward,
   peek: peekHeld,
   take: takeHeld,
 };

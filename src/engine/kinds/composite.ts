@@ -8,5 +8,5 @@ export const compositeProtocol: Protocol = {
   kind: "composite",
   relays: true,
   accept: () => false,
-  step: () => Status.idle,
+  update: () => Status.idle,
 };

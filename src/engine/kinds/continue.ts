@@ -15,7 +15,7 @@ const base = bodyProtocol({ kind: "continue", returns: true });
 
 export const continueProtocol: BodyProtocol = {
   ...base,
-  acceptRun: undefined,
+  acceptBatch: undefined,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
     if (callOf(message) !== 0) return barCall(node, message);

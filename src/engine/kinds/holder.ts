@@ -3,15 +3,15 @@
 import { POOL } from "../../memory/areas.ts";
 import { Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { ownerSeat, Pool } from "../../scheduler/seat.ts";
+import { ownerWorker, Pool } from "../../scheduler/worker.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
-import { alert, touch } from "../activity.ts";
-import { dislodge, lodge, lodgeFirst } from "../boxes.ts";
+import { alert, markDirty } from "../activity.ts";
+import { dequeue, enqueue, enqueueFirst } from "../boxes.ts";
 import { capture, hasCalls, leaveCall } from "../lineage.ts";
 import { protocolOf } from "../protocol.ts";
 import { hasEdges, Node, outletAt, Status } from "../records.ts";
 import { roomAfter } from "../room.ts";
-import { broadcast, offerRun, pushToOne, recordPeak } from "../routing.ts";
+import { broadcast, offerBatch, pushToOne, recordPeak } from "../routing.ts";
 import { mayMove } from "../settling.ts";
 
 /** Keeps a message in the node's outbox, or in its inbox if the owner must sort it first. */
@@ -25,9 +25,9 @@ export function hold(node: Address, message: Address, box: number = Node.outbox)
     // A message that rests in a buffer with no successor is finished.
     if (!hasEdges(outlet)) leaveCall(message);
   }
-  lodge(node, box, message);
+  enqueue(node, box, message);
   recordPeak(node);
-  touch(node);
+  markDirty(node);
   return true;
 }
 
@@ -41,10 +41,10 @@ export function takeHeld(node: Address): Address {
 
 /** `takeHeld`, even past a reservation. */
 export function takeNext(node: Address): Address {
-  const message = dislodge(node, Node.outbox);
+  const message = dequeue(node, Node.outbox);
   if (message === 0) return 0;
   Node.completed[wide(node)]++;
-  touch(node);
+  markDirty(node);
   return message;
 }
 
@@ -66,12 +66,12 @@ function sendHeld(node: Address): Status {
     const room = roomAfter(node);
     if (room <= 0) return Status.stalled;
     const count = Math.min(room, Queue.size[node + Node.outbox]);
-    if (offerRun(outlet, node + Node.outbox, count)) {
+    if (offerBatch(outlet, node + Node.outbox, count)) {
       Node.completed[wide(node)] += count;
     } else {
-      const message = dislodge(node, Node.outbox);
+      const message = dequeue(node, Node.outbox);
       if (!(singlePush ? pushToOne : broadcast)(outlet, message)) {
-        lodgeFirst(node, Node.outbox, message);
+        enqueueFirst(node, Node.outbox, message);
         return Status.idle;
       }
       Node.completed[wide(node)]++;
@@ -83,7 +83,7 @@ function sendHeld(node: Address): Status {
 /** Schedules the rest of a node's forwarding: on the pool if there is one, so that it needs no owner. */
 export function continueLater(node: Address): Status {
   if (protocolOf(node).jobs === undefined && Node.status[node] !== Status.ready) {
-    Task.home[node] = Pool.started[POOL] === 1 ? ANY_THREAD : ownerSeat();
+    Task.home[node] = Pool.started[POOL] === 1 ? ANY_THREAD : ownerWorker();
   }
   return Status.ready;
 }

@@ -2,7 +2,7 @@
 
 import { freeMessage, Immediate, Message } from "../../memory/message.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
-import { touch } from "../activity.ts";
+import { markDirty } from "../activity.ts";
 import { barCall, faultMessage } from "../notices.ts";
 import type { Protocol } from "../protocol.ts";
 import { callOf, indexOfInlet, Inlet, Node, outletAt } from "../records.ts";
@@ -39,7 +39,7 @@ function decrement(inlet: Address, message: Address): true {
   if (!Number.isInteger(by)) return faultMessage(node, message, "A message to decrementBy must be an integer");
   lower(node, by);
   freeMessage(message);
-  touch(node);
+  markDirty(node);
   return true;
 }
 

@@ -7,17 +7,17 @@ import { freeMessage, Message } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
 import { storeReference } from "../../memory/values.ts";
-import { threadsFor } from "../../scheduler/lanes.ts";
-import { here } from "../../scheduler/seat.ts";
-import { touch } from "../activity.ts";
+import { threadsFor } from "../../scheduler/ready_queues.ts";
+import { thisWorker } from "../../scheduler/worker.ts";
+import { markDirty } from "../activity.ts";
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body, type Pieces } from "../body_node/record.ts";
-import { lodgeFirst, mergeFront } from "../boxes.ts";
-import { isFlight, Job } from "../jobs.ts";
+import { enqueueFirst, mergeFront } from "../boxes.ts";
+import { isAsyncJob, Job } from "../jobs.ts";
 import { inletAt, Node, UNBOUNDED } from "../records.ts";
 import { offer } from "../routing.ts";
-import { patrolJob } from "../runs.ts";
-import { aheadBytes, learnFromRun, pieceSize, RUN_BYTES, runSize } from "../sizing.ts";
+import { watchForStall } from "../batches.ts";
+import { aheadBytes, BATCH_BYTES, batchSize, learnFromBatch, pieceSize } from "../sizing.ts";
 
 /** A node serves one loop after another, and keeps what it has learnt of its body's speed. */
 export const Loop = struct({
@@ -52,7 +52,7 @@ const pieces: Pieces = {
     Loop.lastUnits[node] = Job.units[job] = Message.units[message] = units;
     // A piece that is taken whole cannot be divided.
     Job.unclaimed[job] = Loop.mostPerPiece[wide(node)] > 0 ? 0 : units - 1;
-    if (units > 1) patrolJob(job);
+    if (units > 1) watchForStall(job);
   },
 
   takeBack(job) {
@@ -61,7 +61,7 @@ const pieces: Pieces = {
     // A piece that was never started has gone back whole.
     if (units <= 0 || message === 0) return;
     leaveOver(Job.node[job], Message.number[wide(message)] + (Message.units[message] -= units), units);
-    touch(Job.node[job]);
+    markDirty(Job.node[job]);
   },
 
   startOf: (message) => Message.number[wide(message)],
@@ -79,17 +79,19 @@ const pieces: Pieces = {
       leaveOver(node, Message.number[wide(message)] + done, Message.units[message] - done);
     }
     Message.units[message] = 0;
-    if (Loop.mostPerPiece[wide(node)] > 0 && !isFlight(job, here) && done * STALE_RATIO > Loop.lastUnits[node]) {
+    if (
+      Loop.mostPerPiece[wide(node)] > 0 && !isAsyncJob(job, thisWorker) && done * STALE_RATIO > Loop.lastUnits[node]
+    ) {
       Loop.eachMs[wide(node)] = Math.min(ms / done, Node.eachMs[wide(node)] || Infinity);
       Loop.leastMs[wide(node)] = Math.min(ms, Loop.leastMs[wide(node)] || Infinity);
     }
-    learnFromRun(node, done, ms, MOST_UNITS);
+    learnFromBatch(node, done, ms, MOST_UNITS);
   },
 };
 
 function sizeFor(node: Address, from: number, left: number): number {
   const at = wide(node);
-  if (Loop.mostPerPiece[at] === 0) return Node.eachBytes[node] > RUN_BYTES ? 1 : runSize(node, left, Infinity);
+  if (Loop.mostPerPiece[at] === 0) return Node.eachBytes[node] > BATCH_BYTES ? 1 : batchSize(node, left, Infinity);
   return pieceSize(threadsFor(node), from, Loop.mostPerPiece[at], Loop.eachMs[at], Loop.leastMs[at]);
 }
 
@@ -97,7 +99,7 @@ function leaveOver(node: Address, from: number, units: number): void {
   const message = storeReference(from);
   Message.units[message] = units;
   Node.received[wide(node)]++;
-  lodgeFirst(node, Node.inbox, message);
+  enqueueFirst(node, Node.inbox, message);
   mergeFront(node, Node.inbox, 1, pieces.startOf);
 }
 
@@ -134,5 +136,5 @@ export function startLoop(node: Address, range: Address, count: number, mostPerP
 /** While large results wait for an earlier piece of a reduction, no other starts beside that one. */
 export function holdBackFor(node: Address, waiting: number): void {
   Node.concurrency[node] = waiting * Node.eachBytes[node] > aheadBytes() ? 1 : UNBOUNDED;
-  touch(node);
+  markDirty(node);
 }

@@ -4,8 +4,8 @@ import { Chain, Link } from "../../memory/chain.ts";
 import { copyMessage } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
-import { touch } from "../activity.ts";
-import { lodge } from "../boxes.ts";
+import { markDirty } from "../activity.ts";
+import { enqueue } from "../boxes.ts";
 import { discard, discardAll } from "../lineage.ts";
 import type { Protocol } from "../protocol.ts";
 import { Edge, Inlet, isCancelled, Node, Outlet, outletAt, Status } from "../records.ts";
@@ -22,7 +22,7 @@ export function heldValue(node: Address): Address {
 /** The copy that it keeps belongs to no call. */
 const relay = relayProtocol("overwrite", (node, message) => {
   discardAll(node + Node.outbox);
-  lodge(node, Node.outbox, copyMessage(message));
+  enqueue(node, Node.outbox, copyMessage(message));
   recordPeak(node);
   if (!broadcast(outletAt(node, 0), message)) discard(message);
   return true;
@@ -45,7 +45,7 @@ function answerPulls(node: Address): Status {
       return continueLater(node);
     } else if (roomOver(edge) > 0 && sendValue(edge)) {
       awaitPrompt(edge);
-      touch(Inlet.node[Edge.to[edge]]);
+      markDirty(Inlet.node[Edge.to[edge]]);
     }
   }
   return Status.idle;
@@ -54,7 +54,7 @@ function answerPulls(node: Address): Status {
 export const overwriteProtocol: Protocol = {
   ...relay,
   lends: true,
-  step: (node) => relay.step(node) || answerPulls(node),
+  update: (node) => relay.update(node) || answerPulls(node),
   connected(edge) {
     const node = Outlet.node[Edge.from[edge]];
     if (heldValue(node) !== 0 && !isCancelled(node)) sendValue(edge);

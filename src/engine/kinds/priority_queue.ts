@@ -23,8 +23,8 @@ export const priorityQueueProtocol: Protocol = {
   isFifo: false,
   sorts: true,
   accept: (inlet, message) => hold(Inlet.node[inlet], message, Node.inbox),
-  acceptRun: undefined,
-  step(node) {
+  acceptBatch: undefined,
+  update(node) {
     const status = hasUnsorted(node) ? Status.idle : forward(node);
     return needsOwner(node) ? Status.ready : status;
   },

@@ -34,7 +34,7 @@ export const queueingJoinProtocol: Protocol = {
     else countParked(call, 1);
     return true;
   },
-  step: forward,
+  update: forward,
   take: takeHeld,
   extras: (node) =>
     [0, ...members(Node.graph[node] + GraphRecord.calls)].flatMap((call) => unmatched(node, findRack(node, call))),

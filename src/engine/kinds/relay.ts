@@ -9,8 +9,8 @@ import { Message } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { hasStack } from "../../runtime/stack.ts";
-import { touch } from "../activity.ts";
-import { dislodge, lodge, lodgeFirst } from "../boxes.ts";
+import { markDirty } from "../activity.ts";
+import { dequeue, enqueue, enqueueFirst } from "../boxes.ts";
 import type { Protocol } from "../protocol.ts";
 import { Inlet, Node, Status } from "../records.ts";
 import { mayMove } from "../settling.ts";
@@ -29,8 +29,8 @@ let depth = 0;
 export function defer(inlet: Address, message: Address): true {
   const node = Inlet.node[inlet];
   Message.inlet[message] = inlet;
-  lodge(node, Node.inbox, message);
-  touch(node);
+  enqueue(node, Node.inbox, message);
+  markDirty(node);
   return true;
 }
 
@@ -58,15 +58,15 @@ export function relayProtocol(kind: string, pass: Pass): Protocol {
       const mustWait = Node.passing[node] === 1 || isTooDeep() || Queue.size[node + Node.inbox] > 0;
       return mustWait ? defer(inlet, message) : passOn(node, message, inlet);
     },
-    step(node) {
+    update(node) {
       while (Queue.size[node + Node.inbox] > 0) {
         if (!mayMove()) return continueLater(node);
-        const message = dislodge(node, Node.inbox);
+        const message = dequeue(node, Node.inbox);
         const inlet = Message.inlet[message];
         Message.inlet[message] = 0;
         if (passOn(node, message, inlet)) continue;
         Message.inlet[message] = inlet;
-        lodgeFirst(node, Node.inbox, message);
+        enqueueFirst(node, Node.inbox, message);
         break;
       }
       return Status.idle;

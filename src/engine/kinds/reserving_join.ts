@@ -6,7 +6,7 @@
 import { Chain, Link } from "../../memory/chain.ts";
 import { BlockType, compose, copyMessage } from "../../memory/message.ts";
 import { type Address, wide } from "../../memory/struct.ts";
-import { touch } from "../activity.ts";
+import { markDirty } from "../activity.ts";
 import { discard } from "../lineage.ts";
 import { barCall } from "../notices.ts";
 import { type Protocol, protocolOf } from "../protocol.ts";
@@ -24,10 +24,10 @@ export const reservingJoinProtocol: Protocol = {
   /** An offer is refused, but tells the join to look. */
   accept(inlet, message) {
     if (callOf(message) !== 0) return barCall(Inlet.node[inlet], message);
-    touch(Inlet.node[inlet]);
+    markDirty(Inlet.node[inlet]);
     return false;
   },
-  step(node) {
+  update(node) {
     const outlet = outletAt(node, 0);
     for (let senders = hasEdges(outlet) && findSenders(node); senders; senders = findSenders(node)) {
       if (roomAfter(node) <= 0) return Status.stalled;

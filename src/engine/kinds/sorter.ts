@@ -6,10 +6,10 @@
 import { Message } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
-import { touch } from "../activity.ts";
-import { dislodge, lodge, lodgeFirst } from "../boxes.ts";
+import { markDirty } from "../activity.ts";
+import { dequeue, enqueue, enqueueFirst } from "../boxes.ts";
 import { closeJob, openJob } from "../jobs.ts";
-import { cancelMessage, isDoomed } from "../lineage.ts";
+import { cancelMessage, hasFailedCall } from "../lineage.ts";
 import { barCall } from "../notices.ts";
 import type { JobProtocol, Protocol } from "../protocol.ts";
 import { callOf, Inlet, Node, Status } from "../records.ts";
@@ -29,9 +29,9 @@ export interface Unsorted {
 export function acceptUnsorted(inlet: Address, message: Address): true {
   const node = Inlet.node[inlet];
   Message.inlet[message] = inlet;
-  lodge(node, Node.inbox, message);
+  enqueue(node, Node.inbox, message);
   recordPeak(node);
-  touch(node);
+  markDirty(node);
   return true;
 }
 
@@ -39,8 +39,8 @@ export function acceptUnsorted(inlet: Address, message: Address): true {
 export function takeUnsorted(node: Address, most: number): Unsorted[] {
   const taken = [];
   while (taken.length < most && Queue.size[node + Node.inbox] > 0) {
-    const message = dislodge(node, Node.inbox);
-    if (isDoomed(message)) {
+    const message = dequeue(node, Node.inbox);
+    if (hasFailedCall(message)) {
       cancelMessage(node, message);
       continue;
     }
@@ -55,12 +55,12 @@ export function takeUnsorted(node: Address, most: number): Unsorted[] {
 export function returnUnsorted(node: Address, taken: readonly Unsorted[]): void {
   for (const { message, inlet } of taken.toReversed()) {
     Message.inlet[message] = inlet;
-    lodgeFirst(node, Node.inbox, message);
+    enqueueFirst(node, Node.inbox, message);
   }
   Node.filed[node] -= taken.length;
 }
 
-export function sorterStep(node: Address): Status {
+export function updateSorter(node: Address): Status {
   const status = forward(node);
   return Queue.size[node + Node.inbox] > 0 ? Status.ready : status;
 }
@@ -70,8 +70,8 @@ export const sequencerProtocol: Protocol = {
   kind: "sequencer",
   accept: (inlet, message) =>
     callOf(message) === 0 ? acceptUnsorted(inlet, message) : barCall(Inlet.node[inlet], message),
-  acceptRun: undefined,
-  step: sorterStep,
+  acceptBatch: undefined,
+  update: updateSorter,
   jobs: ownerJobs,
 };
 
@@ -79,7 +79,7 @@ export const keyedJoinProtocol: Protocol = {
   kind: "join",
   relays: true,
   accept: acceptUnsorted,
-  step: sorterStep,
+  update: updateSorter,
   take: takeHeld,
   jobs: ownerJobs,
 };

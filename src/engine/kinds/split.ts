@@ -4,11 +4,12 @@
  */
 
 import { heapFullText } from "../../memory/heap.ts";
-import { BlockType, bytesIn, copyMessage, freeMessage, hasType, Message, partsOf } from "../../memory/message.ts";
+import { BlockType, bytesIn, childrenOf, copyMessage, freeMessage, hasType, Message } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeCopy } from "../../memory/values.ts";
-import { here, isBehind, isMain } from "../../scheduler/seat.ts";
+import { isMain } from "../../runtime/threads.ts";
+import { isBehind, thisWorker } from "../../scheduler/worker.ts";
 import { openJob } from "../jobs.ts";
 import { discard, joinCall } from "../lineage.ts";
 import { faultMessage } from "../notices.ts";
@@ -25,7 +26,7 @@ export function isReference(message: Address): boolean {
 
 /** An element that cannot be stored is 0. Nothing, if the value is nested too deeply for the stack that is left. */
 function elementsOf(message: Address): Address[] | undefined {
-  if (hasType(message, BlockType.tuple)) return partsOf(Message.payload[message]).map(copyMessage);
+  if (hasType(message, BlockType.tuple)) return childrenOf(Message.payload[message]).map(copyMessage);
   const elements: Address[] = [];
   try {
     const value = bytesIn(message) > 0 ? read(message) : undefined;
@@ -37,7 +38,7 @@ function elementsOf(message: Address): Address[] | undefined {
 }
 
 const relay = relayProtocol("split", (node, message) => {
-  if (isReference(message) || isBehind(here)) return false;
+  if (isReference(message) || isBehind(thisWorker)) return false;
   const count = Node.outletCount[node];
   const elements = elementsOf(message);
   if (elements === undefined) return faultMessage(node, message, "The stack overflowed as the message was split");
@@ -57,11 +58,11 @@ const relay = relayProtocol("split", (node, message) => {
 export const splitProtocol: Protocol = {
   ...relay,
   accept: (inlet, message) =>
-    isReference(message) || isBehind(here) ? defer(inlet, message) : relay.accept(inlet, message),
-  step(node) {
-    const status = relay.step(node);
+    isReference(message) || isBehind(thisWorker) ? defer(inlet, message) : relay.accept(inlet, message),
+  update(node) {
+    const status = relay.update(node);
     // A thread that lacks attachments leaves the rest to the owner.
-    if (isBehind(here) && Queue.size[node + Node.inbox] > 0) return Status.ready;
+    if (isBehind(thisWorker) && Queue.size[node + Node.inbox] > 0) return Status.ready;
     if (!isReference(Queue.head[node + Node.inbox]) || Node.running[node] > 0) return status;
     if (!isMain || !mayInline()) return Status.ready;
     addInline(openJob(node));

@@ -6,7 +6,7 @@
 
 import type { Region } from "../../runtime/bytes.ts";
 import { NONE } from "./encoded.ts";
-import { blankError, DOM_EXCEPTION } from "./error_parts.ts";
+import { blankError, DOM_EXCEPTION } from "./error_fields.ts";
 import { DecodeError, malformed } from "./failures.ts";
 import { type Attachment, Constant, ERROR_CLASSES, MAX_BYTES, MAX_DEPTH, MIN_NUMBERS, Tag } from "./format.ts";
 import { Numbered } from "./numbered.ts";

@@ -5,7 +5,7 @@
  */
 
 import { isAscii, type Region, regionOf, writeAscii, writeBytes, writeUtf16 } from "../../runtime/bytes.ts";
-import { type Attachment, LONG_RUN, Tag, wordsInRun } from "./format.ts";
+import { type Attachment, LONG_BLOB, Tag, wordsInBlob } from "./format.ts";
 
 /**
  * A value encoded into this thread's private scratch space. Valid until the thread's next encode.
@@ -25,7 +25,7 @@ export interface Encoded {
 }
 
 /** A long run that was left out of the scratch space. */
-export interface DeferredRun {
+export interface DeferredBlob {
   /** The word of the scratch space before which it belongs. */
   readonly position: number;
   /** The word of the scratch space that holds its token. */
@@ -41,35 +41,35 @@ export const NONE: readonly never[] = Object.freeze([]);
 const MAX_LOOPED_WORDS = 64;
 
 /** Any message: words in the scratch space, with long runs to be spliced in. */
-export class StagedMessage implements Encoded {
+export class ScratchMessage implements Encoded {
   isExtended = false;
   readonly byteLength: number;
   readonly attachments: readonly Attachment[];
   readonly #scratch: Int32Array;
   readonly #stagedWords: number;
-  readonly #runs: readonly DeferredRun[] | undefined;
+  readonly #blobs: readonly DeferredBlob[] | undefined;
 
   constructor(
     byteLength: number,
     attachments: readonly Attachment[],
     scratch: Int32Array,
     stagedWords: number,
-    runs: readonly DeferredRun[] | undefined,
+    blobs: readonly DeferredBlob[] | undefined,
   ) {
     this.byteLength = byteLength;
     this.attachments = attachments;
     this.#scratch = scratch;
     this.#stagedWords = stagedWords;
-    this.#runs = runs;
+    this.#blobs = blobs;
   }
 
   writeTo(region: Region, byteOffset: number): void {
     let at = byteOffset >>> 2;
     let from = 0;
-    if (this.#runs !== undefined) {
-      for (const { position, source, length, bytesPerElement } of this.#runs) {
+    if (this.#blobs !== undefined) {
+      for (const { position, source, length, bytesPerElement } of this.#blobs) {
         at = copyWords(this.#scratch, from, position, region.words, at);
-        at = writeRun(region, at, source, length, bytesPerElement);
+        at = writeBlob(region, at, source, length, bytesPerElement);
         from = position;
       }
     }
@@ -87,15 +87,15 @@ export class StringMessage implements Encoded {
   constructor(text: string) {
     this.#text = text;
     this.#bytesPerUnit = isAscii(text) ? 1 : 2;
-    this.byteLength = ((text.length < LONG_RUN ? 1 : 2) + wordsInRun(text.length, this.#bytesPerUnit)) * 4;
+    this.byteLength = ((text.length < LONG_BLOB ? 1 : 2) + wordsInBlob(text.length, this.#bytesPerUnit)) * 4;
   }
 
   writeTo(region: Region, byteOffset: number): void {
     const { length } = this.#text;
     let at = byteOffset >>> 2;
     region.words[at++] = (this.#bytesPerUnit === 1 ? Tag.LATIN1 : Tag.UTF16) | length << 8;
-    if (length >= LONG_RUN) region.words[at++] = 0;
-    writeRun(region, at, this.#text, length, this.#bytesPerUnit);
+    if (length >= LONG_BLOB) region.words[at++] = 0;
+    writeBlob(region, at, this.#text, length, this.#bytesPerUnit);
   }
 }
 
@@ -123,14 +123,14 @@ export function detach(encoded: Encoded): Encoded {
 }
 
 /** Writes a run and the padding at its end from word `at`, and returns the word after them. */
-export function writeRun(
+export function writeBlob(
   region: Region,
   at: number,
   source: string | Uint8Array,
   length: number,
   bytesPerElement: number,
 ): number {
-  const end = at + wordsInRun(length, bytesPerElement);
+  const end = at + wordsInBlob(length, bytesPerElement);
   // Padding must not carry what an earlier message left here.
   for (let word = at + (length * bytesPerElement >>> 2); word < end; word++) region.words[word] = 0;
   if (typeof source !== "string") writeBytes(region, at * 4, source);

@@ -6,7 +6,7 @@
 
 import { availableParallelism, isBun } from "../../runtime/host.ts";
 import { type Encoded, NONE, StringMessage } from "./encoded.ts";
-import { DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_parts.ts";
+import { DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_fields.ts";
 import { mapValueStep, propertyStep, Refusal } from "./failures.ts";
 import { type Attachment, Constant, Dialect, MAX_DEPTH, MIN_NUMBERS, Tag, WIDE_OPERAND } from "./format.ts";
 import { Identities } from "./identities.ts";

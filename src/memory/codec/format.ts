@@ -94,13 +94,13 @@ export const ERROR_CLASSES = [
 export const WIDE_OPERAND = 0xff_ffff;
 
 /** From this many code units or bytes, a run starts and ends on a multiple of 8 bytes, where it is copied fastest. */
-export const LONG_RUN = 1024;
+export const LONG_BLOB = 1024;
 
 /** From this length, an array may begin with `Tag.NUMBERS`. */
 export const MIN_NUMBERS = 32;
 
 /** How many words a run of `length` elements takes, with the padding at its end. */
-export function wordsInRun(length: number, bytesPerElement: number): number {
+export function wordsInBlob(length: number, bytesPerElement: number): number {
   const bytes = length * bytesPerElement;
-  return length < LONG_RUN ? (bytes + 3) >> 2 : Math.ceil(bytes / 8) * 2;
+  return length < LONG_BLOB ? (bytes + 3) >> 2 : Math.ceil(bytes / 8) * 2;
 }

@@ -6,7 +6,7 @@
 
 import { readBytes, readLatin1, readUtf16, type Region } from "../../runtime/bytes.ts";
 import { malformed } from "./failures.ts";
-import { LONG_RUN, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
+import { LONG_BLOB, Tag, WIDE_OPERAND, wordsInBlob } from "./format.ts";
 
 export class Reader {
   readonly #region: Region;
@@ -64,17 +64,17 @@ export class Reader {
   }
 
   latin1(length: number): string {
-    const start = this.#takeRun(length, 1) * 4;
+    const start = this.#takeExtent(length, 1) * 4;
     return readLatin1(this.#region, start, start + length);
   }
 
   utf16(length: number): string {
-    const start = this.#takeRun(length, 2) * 4;
+    const start = this.#takeExtent(length, 2) * 4;
     return readUtf16(this.#region, start, start + length * 2);
   }
 
   bytes(length: number): Uint8Array {
-    const start = this.#takeRun(length, 1) * 4;
+    const start = this.#takeExtent(length, 1) * 4;
     return readBytes(this.#region, start, start + length);
   }
 
@@ -110,9 +110,9 @@ export class Reader {
     return true;
   }
 
-  #takeRun(length: number, bytesPerElement: number): number {
-    if (length >= LONG_RUN) this.#take(this.#position - this.#start & 1);
-    return this.#take(wordsInRun(length, bytesPerElement));
+  #takeExtent(length: number, bytesPerElement: number): number {
+    if (length >= LONG_BLOB) this.#take(this.#position - this.#start & 1);
+    return this.#take(wordsInBlob(length, bytesPerElement));
   }
 
   /** Steps over `count` words, and returns the position of the first. */

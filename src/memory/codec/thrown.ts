@@ -7,7 +7,7 @@
 import { copy } from "./copy.ts";
 import type { Encoded } from "./encoded.ts";
 import { encode } from "./encoder.ts";
-import { blankError, DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_parts.ts";
+import { blankError, DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_fields.ts";
 import { CopyError } from "./failures.ts";
 import { Dialect, MAX_DEPTH } from "./format.ts";
 import { define, sparseArray } from "./properties.ts";

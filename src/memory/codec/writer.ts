@@ -5,9 +5,9 @@
  */
 
 import { isAscii, type Region, regionOf } from "../../runtime/bytes.ts";
-import { type DeferredRun, StagedMessage, writeRun } from "./encoded.ts";
+import { type DeferredBlob, ScratchMessage, writeBlob } from "./encoded.ts";
 import { Refusal } from "./failures.ts";
-import { type Attachment, LONG_RUN, MAX_BYTES, Tag, WIDE_OPERAND, wordsInRun } from "./format.ts";
+import { type Attachment, LONG_BLOB, MAX_BYTES, Tag, WIDE_OPERAND, wordsInBlob } from "./format.ts";
 
 /** Up to this length, a loop over a string beats a call into the runtime. */
 export const MAX_LOOPED_TEXT = 32;
@@ -28,10 +28,10 @@ export class Writer {
   #region: Region = regionOf(new ArrayBuffer(INITIAL_BYTES));
   #words: Int32Array = this.#region.words;
   #position = 0;
-  #runs: DeferredRun[] | undefined = undefined;
+  #blobs: DeferredBlob[] | undefined = undefined;
   /** Words of the message that are not in the scratch space. Even, so that positions keep their alignment. */
   #wordsElsewhere = 0;
-  #pool: DeferredRun | undefined = undefined;
+  #pool: DeferredBlob | undefined = undefined;
   #pooled = "";
   #measuring = false;
   #measured = false;
@@ -70,7 +70,7 @@ export class Writer {
 
   /** Writes a string with its token. */
   string(text: string): void {
-    if (text.length < LONG_RUN) return this.stagedString(text);
+    if (text.length < LONG_BLOB) return this.stagedString(text);
     // Taken for ASCII until `finish`, since to look could flatten a string that is about to be refused.
     const token = this.#position;
     this.token(Tag.LATIN1, text.length);
@@ -83,7 +83,7 @@ export class Writer {
    */
   pooledString(text: string): void {
     if (this.#pool === undefined && this.#position + this.#wordsElsewhere < MIN_POOLING_WORDS) return this.string(text);
-    if (text.length >= LONG_RUN) return this.string(text);
+    if (text.length >= LONG_BLOB) return this.string(text);
     if (this.#pool === undefined) this.#openPool();
     this.word(Tag.POOLED_TEXT | text.length << 8);
     if ((this.#pooled += text).length >= POOL_LENGTH) this.#closePool();
@@ -118,7 +118,7 @@ export class Writer {
 
   /** Writes a run of bytes, whose length has been written. */
   bytes(bytes: Uint8Array): void {
-    if (bytes.length < LONG_RUN) this.#stage(bytes, 1);
+    if (bytes.length < LONG_BLOB) this.#stage(bytes, 1);
     else this.#defer(bytes, -1);
   }
 
@@ -141,24 +141,24 @@ export class Writer {
 
   /** Ends a message that was being measured, and makes room to write it again. */
   restartMeasured(): void {
-    this.#settleRuns();
+    this.#settleBlobs();
     let words = this.#position + this.#wordsElsewhere;
-    for (const run of this.#runs ?? []) words -= wordsInRun(run.length, run.bytesPerElement);
+    for (const blob of this.#blobs ?? []) words -= wordsInBlob(blob.length, blob.bytesPerElement);
     this.reset();
     this.#measured = true;
     this.#resize(words * 4);
   }
 
-  finish(attachments: readonly Attachment[]): StagedMessage {
-    if (this.#runs !== undefined) this.#settleRuns();
+  finish(attachments: readonly Attachment[]): ScratchMessage {
+    if (this.#blobs !== undefined) this.#settleBlobs();
     const byteLength = (this.#position + this.#wordsElsewhere) * 4;
-    return new StagedMessage(byteLength, attachments, this.#words, this.#position, this.#runs);
+    return new ScratchMessage(byteLength, attachments, this.#words, this.#position, this.#blobs);
   }
 
   /** Lets go of the message. What `finish` returned stays valid until the next write. */
   reset(): void {
     this.#position = this.#wordsElsewhere = 0;
-    this.#runs = this.#pool = undefined;
+    this.#blobs = this.#pool = undefined;
     this.#pooled = "";
     this.#measuring = this.#measured = false;
     if (this.#words.length * 4 > MAX_KEPT_BYTES) this.#resize(INITIAL_BYTES);
@@ -189,28 +189,28 @@ export class Writer {
 
   #stage(source: string | Uint8Array, bytesPerElement: number): void {
     const { length } = source;
-    if (length >= LONG_RUN) this.#align();
-    const at = this.#claim(wordsInRun(length, bytesPerElement));
-    writeRun(this.#region, at, source, length, bytesPerElement);
+    if (length >= LONG_BLOB) this.#align();
+    const at = this.#claim(wordsInBlob(length, bytesPerElement));
+    writeBlob(this.#region, at, source, length, bytesPerElement);
   }
 
   #defer(source: string | Uint8Array, token: number): void {
     const { length } = source;
     this.#align();
-    this.#wordsElsewhere += wordsInRun(length, 1);
+    this.#wordsElsewhere += wordsInBlob(length, 1);
     this.#checkSize(0);
-    (this.#runs ??= []).push({ position: this.#position, token, source, length, bytesPerElement: 1 });
+    (this.#blobs ??= []).push({ position: this.#position, token, source, length, bytesPerElement: 1 });
   }
 
   /** Finds the width of each deferred string, and any buffer that a later getter took away. */
-  #settleRuns(): void {
+  #settleBlobs(): void {
     if (this.#pool !== undefined) this.#closePool();
-    for (const run of this.#runs ?? []) {
-      if (run.source.length !== run.length) throw Refusal.detached();
-      if (typeof run.source !== "string" || isAscii(run.source)) continue;
-      run.bytesPerElement = 2;
-      this.setTag(run.token, Tag.UTF16);
-      this.#wordsElsewhere += wordsInRun(run.length, 2) - wordsInRun(run.length, 1);
+    for (const blob of this.#blobs ?? []) {
+      if (blob.source.length !== blob.length) throw Refusal.detached();
+      if (typeof blob.source !== "string" || isAscii(blob.source)) continue;
+      blob.bytesPerElement = 2;
+      this.setTag(blob.token, Tag.UTF16);
+      this.#wordsElsewhere += wordsInBlob(blob.length, 2) - wordsInBlob(blob.length, 1);
       this.#checkSize(0);
     }
     this.#checkSize(0);
@@ -220,16 +220,16 @@ export class Writer {
     this.word(Tag.TEXT_POOL);
     const token = this.#claim(1);
     this.#defer("", token);
-    this.#pool = this.#runs!.at(-1);
+    this.#pool = this.#blobs!.at(-1);
   }
 
   /** It is made long enough to be aligned like any deferred run. */
   #closePool(): void {
     const pool = this.#pool!;
-    const { length } = pool.source = this.#pooled.padEnd(LONG_RUN);
+    const { length } = pool.source = this.#pooled.padEnd(LONG_BLOB);
     pool.length = length;
     this.setWord(pool.token, Tag.LATIN1 | length << 8);
-    this.#wordsElsewhere += wordsInRun(length, 1);
+    this.#wordsElsewhere += wordsInBlob(length, 1);
     this.#checkSize(0);
     this.#pool = undefined;
     this.#pooled = "";

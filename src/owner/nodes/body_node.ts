@@ -1,10 +1,10 @@
 /** Making a node with a body, and reading its state back. Owner only. */
 
-import { BodyRunner, firstState, type Spec, stateIn, stateLostError } from "../../body/body_runner.ts";
+import { BodyExecutor, firstState, type Spec, stateIn, stateLostError } from "../../body/body_executor.ts";
 import type { AnyBody } from "../../body/context.ts";
 import { NodeError, storeError } from "../../body/errors.ts";
-import { addRunner, evictClosedRunners, runnerAt } from "../../body/runners.ts";
-import { bequeath, Pin } from "../../engine/body_node/pinning.ts";
+import { addExecutor, evictClosedExecutors, executorAt } from "../../body/executors.ts";
+import { Pin, saveState } from "../../engine/body_node/pinning.ts";
 import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
 import { Body } from "../../engine/body_node/record.ts";
 import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
@@ -16,16 +16,17 @@ import { freeMessage } from "../../memory/message.ts";
 import { checkReplicable, replicate } from "../../memory/replica.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, read, store } from "../../memory/values.ts";
+import { bodySourceOf, threadedRef } from "../../modules/registry.ts";
+import { unsharedEnvironment } from "../../modules/setting.ts";
+import { importLimitOf } from "../../modules/versions.ts";
 import { checkFunction } from "../../runtime/describe.ts";
-import { unsharedEnvironment } from "../../runtime/setting.ts";
 import { maxConcurrency, pool, startThreads } from "../../scheduler/pool.ts";
-import { bodySourceOf, threadedRef } from "../../scheduler/registry.ts";
 import { question } from "../../scheduler/requests.ts";
-import { here } from "../../scheduler/seat.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
+import { thisWorker } from "../../scheduler/worker.ts";
 import type { GraphCore } from "../core.ts";
-import { importLimitOf, prepareThreads } from "../loading.ts";
 import { type GraphNode, vertexOf } from "../node.ts";
+import { prepareThreads } from "../outdated_threads.ts";
 import type { Vertex } from "../vertex.ts";
 import { type BodyOptions, checkBodyOptions, type Settings } from "./body_options.ts";
 import type { Draft } from "./draft.ts";
@@ -93,15 +94,15 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   Body.windowSize[node] = windowSize;
   Body.pin[node] = onPool && state !== undefined ? Pin.wanted : Pin.none;
   Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
-  vertex.part = { restoreBody: () => restoreBody(node) };
+  vertex.hooks = { restoreBody: () => restoreBody(node) };
   if (draft.isUnnamed) vertex.source = bodySourceOf(body);
   if (onPool) {
     Body.importMs[node] = importLimitOf(refs);
     // Nodes can keep one another busy while the owner is in no position to start a thread.
     startThreads(++threadedNodes);
-    vertex.part.end = () => threadedNodes--;
+    vertex.hooks.end = () => threadedNodes--;
   } else {
-    addRunner(node, new BodyRunner(node, { ...ref ? read(parts.spec) as Spec : spec, bodies }));
+    addExecutor(node, new BodyExecutor(node, { ...ref ? read(parts.spec) as Spec : spec, bodies }));
   }
   return vertex;
 }
@@ -130,7 +131,7 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   const isClosure = Body.spec[node] === 0;
   const first = { state: isClosure ? firstState(node) : locked(() => firstState(node)) };
   try {
-    const found = home === ANY_THREAD || home === here
+    const found = home === ANY_THREAD || home === thisWorker
       ? (isClosure ? replicate : copy)(workingState(node))
       : await askForState(pool!.supervisor.threadAt(home)!, node);
     return (found ?? first).state as State;
@@ -142,15 +143,15 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
 const askForState = question("state", workingState);
 
 function workingState(node: Address): { state: unknown } | undefined {
-  const runner = locked(() => {
-    evictClosedRunners();
-    const runner = runnerAt(node) as BodyRunner | undefined;
-    if (runner?.threaded) runner.refreshState();
-    return runner;
+  const executor = locked(() => {
+    evictClosedExecutors();
+    const executor = executorAt(node) as BodyExecutor | undefined;
+    if (executor?.threaded) executor.refreshState();
+    return executor;
   });
   // That may run a closure's own `clone`.
-  if (runner?.threaded === false) runner.refreshState();
-  return runner && { state: runner.state };
+  if (executor?.threaded === false) executor.refreshState();
+  return executor && { state: executor.state };
 }
 
 /** No other thread knows of the node yet, so these need no lock. */
@@ -163,7 +164,7 @@ function applySettings(node: Address, settings: Settings, ordered: boolean): voi
 
 function restoreBody(node: Address): void {
   Body.stateLost[node] = 0;
-  bequeath(node, 0);
+  saveState(node, 0);
 }
 
 function storeForThreads(value: object): Address {

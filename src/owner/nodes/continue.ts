@@ -2,7 +2,7 @@ import type { BodyContext } from "../../body/context.ts";
 import { Body } from "../../engine/body_node/record.ts";
 import { Continue, continueProtocol } from "../../engine/kinds/continue.ts";
 import { checkInteger } from "../../runtime/describe.ts";
-import { threadedRef } from "../../scheduler/registry.ts";
+import { threadedRef } from "../../modules/registry.ts";
 import type { Graph } from "../graph.ts";
 import { PipeNode, vertexOf } from "../node.ts";
 import { copyState, createBodyNode, pristineOptions } from "./body_node.ts";

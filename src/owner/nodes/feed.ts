@@ -2,23 +2,23 @@
 
 import { lastTick } from "../../body/clock.ts";
 import { cancelledError } from "../../body/errors.ts";
-import { mayGoOn, shareOf, stageOrEnter, startNext } from "../../body/run.ts";
-import type { Runner } from "../../body/runners.ts";
+import { deferOrEnter, mayGoOn, shareOf, startNext } from "../../body/batch.ts";
+import type { Executor } from "../../body/executors.ts";
 import { finish, leave, section } from "../../body/section.ts";
-import { type Follower, followRun, recordElapsed, Wait } from "../../body/waiting.ts";
-import { touch } from "../../engine/activity.ts";
+import { followBatch, type Follower, recordElapsed, Wait } from "../../body/waiting.ts";
+import { markDirty } from "../../engine/activity.ts";
 import { Job, Progress } from "../../engine/jobs.ts";
 import { holdItem, Input } from "../../engine/kinds/input.ts";
 import { failMessage } from "../../engine/notices.ts";
 import { Outlet, outletAt } from "../../engine/records.ts";
-import { cut } from "../../engine/runs.ts";
+import { endBatch } from "../../engine/batches.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { prepare, storeReference } from "../../memory/values.ts";
 import { closeUnread, openSource, type Source, type SourceReader } from "../../runtime/source.ts";
 import type { GraphCore } from "../core.ts";
-import type { OwnerPart, Vertex } from "../vertex.ts";
+import type { OwnerHooks, Vertex } from "../vertex.ts";
 
-export class Feed implements Runner, OwnerPart, Follower<Wait> {
+export class Feed implements Executor, OwnerHooks, Follower<Wait> {
   closed = false;
   /** Whether an item that cannot be stored ends the reading, rather than fail alone. */
   isStrict = false;
@@ -57,14 +57,14 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
     this.#wasActivated = true;
     section(() => {
       Input.active[this.#node] = 1;
-      touch(this.#node);
+      markDirty(this.#node);
     });
   }
 
   run(job: Address, deadline: number): Promise<void> | void {
     Job.startedAt[wide(job)] = lastTick;
     this.#deadline = deadline;
-    return followRun(job, this.#read(job), this);
+    return followBatch(job, this.#read(job), this);
   }
 
   resume(job: Address, wait: Wait): Wait | undefined {
@@ -152,7 +152,7 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
     const outlet = outletAt(node, 0);
     let message: Address;
     try {
-      message = stageOrEnter(job, outlet, 0, value, prepare(value, Outlet.copies[outlet] === 1), shareOf(job));
+      message = deferOrEnter(job, outlet, 0, value, prepare(value, Outlet.copies[outlet] === 1), shareOf(job));
     } catch (error) {
       section(() => {
         if (this.isStrict) Input.active[node] = 0;
@@ -163,7 +163,7 @@ export class Feed implements Runner, OwnerPart, Follower<Wait> {
     Job.units[job]++;
     if (message === 0) return mayGoOn(job, this.#deadline);
     // The room that the run was promised is what this item may need.
-    cut(job);
+    endBatch(job);
     holdItem(node, message);
     leave(this.#deadline);
     return false;

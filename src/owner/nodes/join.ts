@@ -77,7 +77,7 @@ function createJoin(
       return draft.add({ words: queueingJoinWords(inputs), inputs, outputs: 1 });
     }
     const vertex = draftNode(graph, reservingJoinProtocol, options).add({ inputs, outputs: 1 });
-    vertex.part = { refresh: () => refreshSenders(vertex) };
+    vertex.hooks = { refresh: () => refreshSenders(vertex) };
     return vertex;
   }
   if (!Array.isArray(keys)) throw invalid(draft.action, "keys", "an array of functions", keys);
@@ -95,7 +95,7 @@ function createJoin(
 /** Before a get, has the predecessors that the owner sorts bring their next messages forward. Not under the lock. */
 function refreshSenders({ graph, address: node }: Vertex<GraphCore>): void {
   const edges = locked(() => inletsOf(node).flatMap((inlet) => members(inlet + Inlet.edges, Edge.incoming)));
-  for (const { protocol, part } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {
-    if (protocol.peek) part.refresh?.();
+  for (const { protocol, hooks } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {
+    if (protocol.peek) hooks.refresh?.();
   }
 }

@@ -25,7 +25,7 @@ export class LimiterNode<T> extends PipeNode<T, T> {
     const vertex = vertexOf(this);
     Limiter.threshold[vertex.address] = limit;
     for (const port of [DECREMENTER, DECREMENT_BY]) Inlet.control[inletAt(vertex.address, port)] = 1;
-    vertex.part = {
+    vertex.hooks = {
       screen(port, value) {
         if (port !== DECREMENT_BY || Number.isInteger(value)) return true;
         throw invalid(`decrement node "${vertex.name}"`, "the amount", "an integer", value);

@@ -1,7 +1,7 @@
 /** The key-matching join. Keys come from the user's functions, so the owner does the matching. */
 
 import { cancelUnmatched, holdTuple } from "../../engine/kinds/queueing_join.ts";
-import { cancelMessage, countParked, isDoomed } from "../../engine/lineage.ts";
+import { cancelMessage, countParked, hasFailedCall } from "../../engine/lineage.ts";
 import { drop } from "../../engine/notices.ts";
 import { callOf, Node } from "../../engine/records.ts";
 import type { Address } from "../../memory/struct.ts";
@@ -44,7 +44,7 @@ export class Matcher extends Sorter<JoinKey> {
   }
 
   protected place(message: Address, key: JoinKey, port: number): void {
-    if (isDoomed(message)) return cancelMessage(this.node, message);
+    if (hasFailedCall(message)) return cancelMessage(this.node, message);
     const call = callOf(message);
     const byKey = this.#waiting.get(call) ?? new Map<JoinKey, Address[]>();
     const parts = byKey.get(key) ?? this.#keys.map(() => 0);

@@ -2,22 +2,22 @@
 
 import { contextOf } from "../../body/async_contexts.ts";
 import { isPast, tick } from "../../body/clock.ts";
-import type { Runner } from "../../body/runners.ts";
+import type { Executor } from "../../body/executors.ts";
 import { section } from "../../body/section.ts";
-import { touch } from "../../engine/activity.ts";
-import { dislodge, lodge } from "../../engine/boxes.ts";
+import { markDirty } from "../../engine/activity.ts";
+import { dequeue, enqueue } from "../../engine/boxes.ts";
 import { needsOwner, priorityQueueProtocol } from "../../engine/kinds/priority_queue.ts";
 import { returnUnsorted, takeUnsorted } from "../../engine/kinds/sorter.ts";
 import { cancelMessage } from "../../engine/lineage.ts";
 import { failMessage } from "../../engine/notices.ts";
 import { callOf, Node } from "../../engine/records.ts";
-import { MOST_PER_RUN } from "../../engine/sizing.ts";
+import { MAX_BATCH } from "../../engine/sizing.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
 import { checkFunction } from "../../runtime/describe.ts";
 import type { Graph } from "../graph.ts";
 import { vertexOf } from "../node.ts";
-import type { OwnerPart } from "../vertex.ts";
+import type { OwnerHooks } from "../vertex.ts";
 import { BinaryHeap } from "./binary_heap.ts";
 import { addBuffer, BufferingNode, type BufferOptions } from "./buffer.ts";
 import { draftNode } from "./draft.ts";
@@ -31,7 +31,7 @@ interface Entry {
 }
 
 /** Owner only. A message in its heap counts in `Node.filed`. */
-class Ranking implements Runner, OwnerPart {
+class Ranking implements Executor, OwnerHooks {
   closed = false;
   readonly #node: Address;
   readonly #heap: BinaryHeap<Entry>;
@@ -51,7 +51,7 @@ class Ranking implements Runner, OwnerPart {
       round < ROUNDS_PER_JOB && needsOwner(this.#node) && (round === 0 || tick() < deadline);
       round++
     ) {
-      this.#showGreatest(MOST_PER_RUN, deadline);
+      this.#showGreatest(MAX_BATCH, deadline);
     }
     tick();
   }
@@ -72,7 +72,7 @@ class Ranking implements Runner, OwnerPart {
     cancelMessage(this.#node, message);
     entry.message = 0;
     Node.filed[this.#node]--;
-    touch(this.#node);
+    markDirty(this.#node);
   }
 
   clear(): void {
@@ -98,14 +98,14 @@ class Ranking implements Runner, OwnerPart {
     section(() => {
       returnUnsorted(node, arrivals.slice(sorted));
       for (const [{ message }, error] of failures) failMessage(node, message, storeReference(error));
-      if (shown) lodge(node, Node.outbox, shown.message);
+      if (shown) enqueue(node, Node.outbox, shown.message);
       Node.filed[node] -= failures.size + (shown ? 1 : 0);
-      touch(node);
+      markDirty(node);
     });
   }
 
   #withdrawShown(): Entry | undefined {
-    if (dislodge(this.#node, Node.outbox) === 0) return undefined;
+    if (dequeue(this.#node, Node.outbox) === 0) return undefined;
     Node.filed[this.#node]++;
     return this.#shown;
   }

@@ -6,7 +6,7 @@ import { freeClient } from "../../engine/grants.ts";
 import { resourceLimitedProtocol } from "../../engine/kinds/bodies.ts";
 import { locked } from "../../memory/lock.ts";
 import { checkChoice } from "../../runtime/describe.ts";
-import { threadedRef } from "../../scheduler/registry.ts";
+import { threadedRef } from "../../modules/registry.ts";
 import type { GraphCore } from "../core.ts";
 import type { Graph } from "../graph.ts";
 import { ReceiverNode } from "../node.ts";

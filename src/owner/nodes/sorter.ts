@@ -3,22 +3,22 @@
 import { contextOf } from "../../body/async_contexts.ts";
 import { isPast, tick } from "../../body/clock.ts";
 import { NodeError } from "../../body/errors.ts";
-import type { Runner } from "../../body/runners.ts";
+import type { Executor } from "../../body/executors.ts";
 import { section } from "../../body/section.ts";
-import { touch } from "../../engine/activity.ts";
+import { markDirty } from "../../engine/activity.ts";
 import { returnUnsorted, takeUnsorted } from "../../engine/kinds/sorter.ts";
 import { cancelMessage } from "../../engine/lineage.ts";
 import { failMessage } from "../../engine/notices.ts";
 import { callOf, indexOfInlet, Node } from "../../engine/records.ts";
-import { MOST_PER_RUN } from "../../engine/sizing.ts";
+import { MAX_BATCH } from "../../engine/sizing.ts";
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
 import { read, storeReference } from "../../memory/values.ts";
 import type { GraphCore } from "../core.ts";
-import type { OwnerPart, Vertex } from "../vertex.ts";
+import type { OwnerHooks, Vertex } from "../vertex.ts";
 
 /** Owner only. A message in its tables counts in `Node.filed`. */
-export abstract class Sorter<Key> implements Runner, OwnerPart {
+export abstract class Sorter<Key> implements Executor, OwnerHooks {
   closed = false;
   readonly #vertex: Vertex<GraphCore>;
   protected readonly node: Address;
@@ -44,7 +44,7 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
   protected abstract forgetAll(): void;
 
   run(_: Address, deadline: number): void {
-    this.#sort(MOST_PER_RUN, deadline);
+    this.#sort(MAX_BATCH, deadline);
     tick();
   }
 
@@ -92,7 +92,7 @@ export abstract class Sorter<Key> implements Runner, OwnerPart {
         if ("error" in outcome) failMessage(this.node, message, storeReference(outcome.error));
         else this.place(message, outcome.key, indexOfInlet(inlet));
       });
-      touch(this.node);
+      markDirty(this.node);
     });
   }
 }

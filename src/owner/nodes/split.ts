@@ -1,7 +1,7 @@
 import { tick } from "../../body/clock.ts";
-import { addRunner } from "../../body/runners.ts";
+import { addExecutor } from "../../body/executors.ts";
 import { section } from "../../body/section.ts";
-import { dislodgeAll } from "../../engine/boxes.ts";
+import { dequeueAll } from "../../engine/boxes.ts";
 import { isReference, splitProtocol } from "../../engine/kinds/split.ts";
 import { failMessage } from "../../engine/notices.ts";
 import { Node } from "../../engine/records.ts";
@@ -33,7 +33,7 @@ function unpackReferences(node: Address): void {
       releasePayload(Message.payload[message]);
       Message.payload[message] = composeBlock(BlockType.tuple, 0, array.map(storeReference));
     }
-    for (const message of dislodgeAll(node, Node.inbox, (message) => errors.has(message))) {
+    for (const message of dequeueAll(node, Node.inbox, (message) => errors.has(message))) {
       failMessage(node, message, storeReference(errors.get(message)));
     }
   });
@@ -64,8 +64,8 @@ export class SplitNode<T extends readonly unknown[]> extends ReceiverNode<Readon
     super(draft.add({ inputs: 1, outputs }));
     const vertex = vertexOf(this);
     const action = `put a message into node "${draft.name}"`;
-    vertex.part = { screen: (_, value) => checkTuple(action, value, outputs) !== undefined };
-    addRunner(vertex.address, { closed: false, run: () => unpackReferences(vertex.address) });
+    vertex.hooks = { screen: (_, value) => checkTuple(action, value, outputs) !== undefined };
+    addExecutor(vertex.address, { closed: false, run: () => unpackReferences(vertex.address) });
     const kept = { ...options };
     this.#clone = () => new SplitNode(graph, kept);
   }

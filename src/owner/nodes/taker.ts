@@ -1,11 +1,11 @@
 /** Taking a buffering node's messages one after another, for a `for await` loop. */
 
 import { owe, section } from "../../body/section.ts";
-import { touch } from "../../engine/activity.ts";
+import { markDirty } from "../../engine/activity.ts";
 import { peekHeld, takeNext } from "../../engine/kinds/holder.ts";
 import { discard } from "../../engine/lineage.ts";
 import { hasEdges, Node, outletAt, UNBOUNDED } from "../../engine/records.ts";
-import { MOST_PER_RUN, RUN_BYTES } from "../../engine/sizing.ts";
+import { BATCH_BYTES, MAX_BATCH } from "../../engine/sizing.ts";
 import { Link } from "../../memory/chain.ts";
 import { bytesIn } from "../../memory/message.ts";
 import { Queue } from "../../memory/queue.ts";
@@ -43,8 +43,8 @@ export class Taker<T> {
   take(): { value: T } | undefined {
     const { graph, facade } = this.#vertex;
     if (graph.closed) return undefined;
-    if (this.#left === 0 || this.#bytes >= RUN_BYTES) {
-      if (this.#isPrivate()) section(this.#openRun);
+    if (this.#left === 0 || this.#bytes >= BATCH_BYTES) {
+      if (this.#isPrivate()) section(this.#openBatch);
       if (this.#left === 0) return (facade as Sender<T>).tryGet();
     }
     const message = this.#next;
@@ -75,7 +75,7 @@ export class Taker<T> {
     if (graph.closed) return;
     section(() => {
       Node.readers[address] += change;
-      touch(address);
+      markDirty(address);
     });
   }
 
@@ -86,21 +86,21 @@ export class Taker<T> {
       Node.reserved[node] === 0;
   }
 
-  readonly #openRun = (): void => {
+  readonly #openBatch = (): void => {
     const outbox = this.#vertex.address + Node.outbox;
     this.#next = Queue.head[outbox];
-    this.#left = Math.min(Queue.size[outbox], MOST_PER_RUN);
-    if (this.#left > 0) owe(this.#closeRun);
+    this.#left = Math.min(Queue.size[outbox], MAX_BATCH);
+    if (this.#left > 0) owe(this.#finishPreemption);
   };
 
-  readonly #closeRun = (): void => {
+  readonly #finishPreemption = (): void => {
     for (; this.#taken > 0; this.#taken--) discard(takeNext(this.#vertex.address));
     this.#left = this.#bytes = 0;
   };
 
   #isOffering(): boolean {
-    const { address: node, part } = this.#vertex;
-    part.refresh?.();
+    const { address: node, hooks } = this.#vertex;
+    hooks.refresh?.();
     return section(() => {
       Node.awaited[node] = 1;
       return peekHeld(node) !== 0;

@@ -1,0 +1,33 @@
+/** How any thread takes work: commit the last job and claim the next in one section, then run it outside. */
+
+import { takeReadied } from "../engine/activity.ts";
+import { chooseNode, claimNode, leavesToAnother } from "../engine/choosing.ts";
+import { jobProtocolOf } from "../engine/jobs.ts";
+import { hasInline, settle } from "../engine/settling.ts";
+import { flushCache } from "../memory/cache.ts";
+import type { Pause } from "../scheduler/work.ts";
+import { lastTick, tick } from "./clock.ts";
+import { enterBetweenJobs, executeJob, leave } from "./section.ts";
+
+export function drain(deadline: number): Pause {
+  tick();
+  for (let job = 0;;) {
+    enterBetweenJobs();
+    takeReadied();
+    if (job !== 0) jobProtocolOf(job).commit(job);
+    settle();
+    const isLate = lastTick > deadline;
+    const inlines = hasInline();
+    const node = isLate || inlines ? 0 : chooseNode();
+    const isEarly = node !== 0 && leavesToAnother(node, lastTick);
+    job = node === 0 || isEarly ? 0 : claimNode(node);
+    const isEmpty = node === 0 && !isLate && !inlines;
+    // An idle thread's stock would pin pages that a large message needs.
+    if (isEmpty) flushCache();
+    leave(deadline);
+
+    if (isLate || isEarly || isEmpty) return isLate ? "late" : isEarly ? "early" : "empty";
+    const pending = job === 0 ? void tick() : executeJob(job, deadline);
+    if (pending) return pending;
+  }
+}

@@ -1,0 +1,156 @@
+/**
+ * Keeping an open run from being noticed.
+ *
+ * Before each message its thread counts `Job.unstarted` down, atomically. Anyone may swap that for less, and then owns the
+ * messages that were left, and anyone may collect those before the one that is running. That serves stealing,
+ * cancellation and recovery alike. Whoever could tell that a run is open does so first.
+ */
+
+import { Chain, Link } from "../memory/chain.ts";
+import { items, Queue } from "../memory/queue.ts";
+import { type Address, wide, Word } from "../memory/struct.ts";
+import { isMain } from "../runtime/threads.ts";
+import { requestStallCheck, StallCheck } from "../scheduler/sleep.ts";
+import { thisWorker, Worker } from "../scheduler/worker.ts";
+import { markDirty } from "./activity.ts";
+import { dequeueBatch, requeueBatch } from "./boxes.ts";
+import { Job, jobProtocolOf, jobsAtWork } from "./jobs.ts";
+import { protocolOf } from "./protocol.ts";
+import { drainPuts, PutStack } from "./put_stack.ts";
+import { bookRoom, Reach, reaches } from "./reach.ts";
+import { callOf, Node, UNBOUNDED } from "./records.ts";
+import { emitAll } from "./routing.ts";
+import { mayDeferPuts } from "./sizing.ts";
+
+/** Lets the job start `count` messages, and emit as many if they count against a capacity. */
+export function openBatch(job: Address, count: number): void {
+  const node = Job.node[job];
+  Job.unstarted[job] = count;
+  Job.allowance[job] = UNBOUNDED;
+  if (count === 1) return;
+  recount(job);
+  watchForStall(job);
+  if (mayDeferPuts(node)) Word.at[job + Job.deferredPuts] = PutStack.empty;
+  if (!reaches(node, Reach.bounded)) return;
+  Job.allowance[job] = count;
+  bookRoom(node, Job.booked[job] = count - 1);
+}
+
+/** Adds messages from a buffer's outbox to the end of a job. Until they start, they count as the buffer's. */
+export function borrow(job: Address, lender: Address, count: number): void {
+  dequeueBatch(lender, Node.outbox, count, job + Job.messages);
+  Job.lender[job] = lender;
+  Job.borrowed[job] = count;
+  Node.claimed[lender] += count;
+  markDirty(lender);
+}
+
+/** Ends the run with the message that is running, and sends on what its bodies have put. */
+export function endBatch(job: Address): void {
+  if (Job.unstarted[job] > 0 || Job.borrowed[job] > 0) returnUnstarted(job, Atomics.exchange(Job.unstarted, job, 0));
+  finishPreemption(job);
+}
+
+/** `cut`, for a job that is to go on, and keeps its first message. It also sends on all that has finished. */
+export function preempt(job: Address): void {
+  if (Job.stallChecks[job] === 0 || Job.isPreempted[job] === 1) return;
+  for (;;) {
+    const unstarted = Atomics.load(Job.unstarted, job);
+    const kept = unstarted > 0 && unstarted === Queue.size[job + Job.messages] ? 1 : 0;
+    if (Atomics.compareExchange(Job.unstarted, job, unstarted, kept) !== unstarted) continue;
+    returnUnstarted(job, unstarted - kept);
+    break;
+  }
+  jobProtocolOf(job).collect?.(job);
+  finishPreemption(job);
+}
+
+/** How many of the job's messages are certain to have finished. */
+export function finishedIn(job: Address): number {
+  return Queue.size[job + Job.messages] - Math.max(0, Atomics.load(Job.unstarted, job)) - 1;
+}
+
+/** Sends on what the run's bodies have put so far. */
+export function emitDeferred(job: Address, next: number = PutStack.empty): void {
+  const count = drainPuts(job + Job.deferredPuts, next, emitAll);
+  if (count === 0) return;
+  unbook(job, count);
+  protocolOf(Job.node[job]).countDeferred?.(Job.node[job], count);
+}
+
+/** Frees the room that was promised to `count` messages, which have now arrived or never will. */
+export function unbook(job: Address, count: number): void {
+  const freed = Math.min(count, Job.booked[job]);
+  if (freed === 0) return;
+  Job.booked[job] -= freed;
+  bookRoom(Job.node[job], -freed);
+}
+
+/** Brings `Node.claimed` up to date with the job's messages. */
+export function recount(job: Address): void {
+  const claimed = Math.max(0, Queue.size[job + Job.messages] - Job.borrowed[job] - 1);
+  Node.claimed[Job.node[job]] += claimed - Job.claimed[job];
+  Job.claimed[job] = claimed;
+}
+
+/** Sends on what the job has finished. A loan can only be settled whole. */
+export function collect(job: Address): void {
+  if (Job.stallChecks[job] === 0 || Job.isPreempted[job] === 1) return;
+  if (Job.borrowed[job] > 0) preempt(job);
+  else jobProtocolOf(job).collect?.(job);
+}
+
+/** Brings a graph to where it would be had every body's outcome been sent on at once. */
+export function catchUp(graph: Address): void {
+  for (const job of jobsAtWork(graph)) collect(job);
+}
+
+/** The same for this thread's own runs, before a body of theirs acts on any graph. */
+export function collectOwn(): void {
+  for (let job = Chain.head[thisWorker + Worker.jobs]; job !== 0; job = Link.next[job]) collect(job);
+}
+
+function finishPreemption(job: Address): void {
+  Job.isPreempted[job] = 1;
+  if (Job.unclaimed[job] > 0) jobProtocolOf(job).takeBack!(job);
+  emitDeferred(job, PutStack.closed);
+  unbook(job, UNBOUNDED);
+}
+
+/** A source has permits and no messages. */
+function returnUnstarted(job: Address, permits: number): void {
+  const unstarted = Math.max(0, Math.min(permits, Queue.size[job + Job.messages]));
+  const count = Job.borrowed[job] === 0 ? unstarted : unstarted - endLoan(job, unstarted);
+  if (count > 0) {
+    requeueBatch(Job.node[job], Node.inbox, count, job + Job.messages);
+    jobProtocolOf(job).reorder!(job, count);
+    markDirty(Job.node[job]);
+  }
+  recount(job);
+}
+
+/** Returns how many went back. The rest have started, and so have now left the buffer. */
+function endLoan(job: Address, unstarted: number): number {
+  const lender = Job.lender[job];
+  const returned = Math.min(unstarted, Job.borrowed[job]);
+  if (returned > 0) requeueBatch(lender, Node.outbox, returned, job + Job.messages);
+  Node.claimed[lender] -= Job.borrowed[job];
+  Node.completed[wide(lender)] += Job.borrowed[job] - returned;
+  Node.received[wide(Job.node[job])] += Job.borrowed[job] - returned;
+  Job.lender[job] = Job.borrowed[job] = 0;
+  markDirty(lender);
+  return returned;
+}
+
+/** Has the patrols look at the job for as long as it runs. `owners` is the owner's. */
+export function watchForStall(job: Address, owners: number = StallCheck.owner): void {
+  Job.stallChecks[job] = isMain ? StallCheck.monitor : StallCheck.monitor | owners;
+  // The owner's runs get no second chance, as its event loop counts on the sentry.
+  Job.unseenBy[job] = isMain ? 0 : Job.stallChecks[job];
+  requestStallCheck(Job.stallChecks[job]);
+}
+
+/** The call of the message that the job started last. */
+export function runningCall(job: Address): Address {
+  return callOf(items(job + Job.messages)[finishedIn(job)] ?? 0);
+}

@@ -1,0 +1,70 @@
+/** What can be known of the tool that runs the program, and of the tests that it is running. */
+
+import { builtin, hostProcess, isJest, toolEnvironment } from "../runtime/host.ts";
+import { type ModuleFile, readModuleFile, resolveFrom } from "./files.ts";
+
+const globals = globalThis as unknown as {
+  __vitest_worker__?: { filepath?: string; config?: { root?: string; setupFiles?: string[] } };
+  expect?: { getState?(): { testPath?: string } };
+};
+
+const RUNNERS = ["vitest", "@jest/globals", "bun:test", "node:test"];
+
+/** For errors. */
+export function toolName(): string | undefined {
+  if (toolEnvironment.VITEST !== undefined) return "vitest";
+  if (isJest) return "jest";
+  if (toolEnvironment.NEXT_RUNTIME !== undefined) return "Next.js";
+  return hostProcess?.execArgv.some((flag) => /\btsx\b/.test(flag)) ? "tsx" : undefined;
+}
+
+/** The root of vitest's project, and its mode. Under Vite itself, the working directory will do. */
+export function viteSetting(): { root: string; isVitest: boolean } {
+  const worker = globals.__vitest_worker__;
+  return { root: worker?.config?.root ?? hostProcess!.cwd(), isVitest: worker !== undefined };
+}
+
+export function importsTestRunner({ imports }: ModuleFile): boolean {
+  return imports.some((specifier) => RUNNERS.includes(specifier));
+}
+
+/** Why a module that is made of `files` would not be the same on a thread, if the running test gives a reason. */
+export function obstacleTo(files: readonly ModuleFile[]): string | undefined {
+  const worker = globals.__vitest_worker__;
+  const hosted = worker?.filepath ?? (isJest ? globals.expect?.getState?.().testPath : undefined);
+  const test = files.find((file) => hosted ? file.path === hosted || importsTestRunner(file) : hasUnguardedTests(file));
+  if (test) return `${test.path} belongs to the tests, which a thread cannot import. Move the bodies to another module`;
+
+  const script = hosted ?? hostProcess?.argv[1];
+  for (const path of script === undefined || files.length === 0 ? [] : [script, ...worker?.config?.setupFiles ?? []]) {
+    const mocked = readModuleFile(path)?.mocks.find((specifier) =>
+      isUsedBy(files, resolveFrom(path, specifier) ?? specifier)
+    );
+    if (mocked) return `${path} mocks "${mocked}", and a thread would get the real module`;
+  }
+  const isAutomatic = (name: string): boolean =>
+    /^[\w@]/.test(name) && resolveFrom(`${hostProcess!.cwd()}/x`, `./__mocks__/${name}`) !== undefined;
+  const automatic = isJest ? files.flatMap(({ imports }) => imports).find(isAutomatic) : undefined;
+  return automatic && `__mocks__ stands in for "${automatic}", and a thread would get the real module`;
+}
+
+function isUsedBy(files: readonly ModuleFile[], target: string): boolean {
+  const bare = (specifier: string): string => specifier.replace(/^node:/, "");
+  return files.some(({ path, imports }) => path === target || imports.map(bare).includes(bare(target)));
+}
+
+/** Jest loads the library anew for each test file, and ends none. So each copy has the one before it `retire`. */
+export function succeedEarlierTests(retire: () => unknown): void {
+  const key = Symbol.for("@millrace/flow retire");
+  const outside = isJest
+    ? builtin<Record<symbol, { of: object; retire(): unknown } | undefined>>("worker_threads")!
+    : {};
+  if (outside[key]?.of !== globalThis) outside[key]?.retire();
+  outside[key] = { of: globalThis, retire };
+}
+
+/** The runtimes' own runners can be imported anywhere, so only a file that would run its tests on a thread is in the way. */
+function hasUnguardedTests(file: ModuleFile): boolean {
+  const isTest = file.path === hostProcess!.argv[1] || /[._-](test|spec)\.\w+$/.test(file.path);
+  return isTest && importsTestRunner(file) && !file.mentionsIsMain;
+}

@@ -1,0 +1,111 @@
+/** Lines of ready tasks, most urgent first: one lane for the pool, and one for each thread. Under the lock. */
+
+import { POOL } from "../memory/areas.ts";
+import { Peer, Standing } from "../memory/attachments.ts";
+import { append, Chain, insertBefore, Link, unlink } from "../memory/chain.ts";
+import type { Address } from "../memory/struct.ts";
+import { hasOpenWork, isBehind, isRetiring, ownerWorker, Pool, servesPool, thisWorker, Worker } from "./worker.ts";
+import { wake, wakeWouldOversubscribe } from "./sleep.ts";
+import { ANY_THREAD, GraphQueue, GraphQueues, Task } from "./tasks.ts";
+
+const POOL_QUEUE: Address = POOL + Pool.readyQueue;
+
+/** Whether this hold has changed a lane. It belongs to the thread. */
+let hasChanged = false;
+
+export function schedule(task: Address): void {
+  hasChanged = true;
+  const graphQueue = graphQueueOf(task);
+  const isQueued = Chain.size[graphQueue + GraphQueue.tasks] > 0;
+  insertByPriority(graphQueue + GraphQueue.tasks, task);
+  if (Chain.head[graphQueue + GraphQueue.tasks] === task) {
+    if (isQueued) unlink(readyQueueOf(task), graphQueue);
+    joinReadyQueue(readyQueueOf(task), graphQueue);
+  }
+  if (Task.home[task] !== ANY_THREAD) wake(Task.home[task]);
+}
+
+/** The task's line has had its turn, and goes to the back. */
+export function unschedule(task: Address): void {
+  hasChanged = true;
+  const graphQueue = graphQueueOf(task);
+  unlink(graphQueue + GraphQueue.tasks, task);
+  unlink(readyQueueOf(task), graphQueue);
+  if (Chain.size[graphQueue + GraphQueue.tasks] > 0) joinReadyQueue(readyQueueOf(task), graphQueue);
+}
+
+/**
+ * Whether this hold should end by waking a thread. An only task that `backlogIsBelowWakeCost` is left to the thread that is at work on
+ * it, if help is dear. The sentry sees that it is not left for long.
+ */
+export function wantsHelper(backlogIsBelowWakeCost: (task: Address) => boolean): boolean {
+  if (!hasChanged) return false;
+  hasChanged = false;
+  const graphQueue = Chain.head[POOL_QUEUE];
+  return Chain.size[POOL_QUEUE] !== 1 || Chain.size[graphQueue + GraphQueue.tasks] > 1 || !wakeWouldOversubscribe() ||
+    !backlogIsBelowWakeCost(firstOf(graphQueue));
+}
+
+export function runsHere(task: Address): boolean {
+  return Task.home[task] === ANY_THREAD ? servesPool(thisWorker) : Task.home[task] === thisWorker;
+}
+
+let poolGoesFirst = false;
+
+/** The most urgent task that this thread may run, or 0. Its two lanes take turns at a tie. */
+export function nextTask(): Address {
+  if (isBehind(thisWorker) || (isRetiring(thisWorker) && !hasOpenWork(thisWorker))) return 0;
+  const own = firstIn(thisWorker + Worker.readyQueue);
+  const shared = servesPool(thisWorker) ? firstIn(POOL_QUEUE) : 0;
+  if (own === 0 || shared === 0) return own || shared;
+  const lead = Task.priority[shared] - Task.priority[own];
+  poolGoesFirst = !poolGoesFirst;
+  return lead > 0 || (lead === 0 && poolGoesFirst) ? shared : own;
+}
+
+/** Whether this thread has a reason to stay awake. */
+export function hasWork(): boolean {
+  return Worker.needsMaintenance[thisWorker] === 1 || Peer.standing[thisWorker + Worker.peer] === Standing.behind ||
+    nextTask() !== 0;
+}
+
+export function firstOf(graphQueue: Address): Address {
+  return Chain.head[graphQueue + GraphQueue.tasks];
+}
+
+export function firstIn(readyQueue: Address): Address {
+  return Chain.size[readyQueue] === 0 ? 0 : firstOf(Chain.head[readyQueue]);
+}
+
+function readyQueueOf(task: Address): Address {
+  return Task.home[task] === ANY_THREAD ? POOL_QUEUE : Task.home[task] + Worker.readyQueue;
+}
+
+function graphQueueOf(task: Address): Address {
+  const home = Task.home[task];
+  if (home === ANY_THREAD) return Task.graphQueues[task] + GraphQueues.pool;
+  return home === ownerWorker() ? Task.graphQueues[task] + GraphQueues.owner : home + Worker.pinned;
+}
+
+function joinReadyQueue(readyQueue: Address, graphQueue: Address): void {
+  Task.priority[graphQueue] = Task.priority[Chain.head[graphQueue + GraphQueue.tasks]];
+  insertByPriority(readyQueue, graphQueue);
+}
+
+/** Behind all that are as urgent. */
+function insertByPriority(chain: Address, task: Address): void {
+  const priority = Task.priority[task];
+  if (Chain.size[chain] === 0 || Task.priority[Chain.tail[chain]] >= priority) return append(chain, task);
+  let rival = Chain.head[chain];
+  while (Task.priority[rival] >= priority) rival = Link.next[rival];
+  insertBefore(chain, task, rival);
+}
+
+export function runsOnOwner(task: Address): boolean {
+  return Task.home[task] === ownerWorker() || Pool.ownerRunsPool[POOL] === 1;
+}
+
+/** How many threads may run the task. */
+export function threadsFor(task: Address): number {
+  return Task.home[task] !== ANY_THREAD || Pool.ownerRunsPool[POOL] === 1 ? 1 : Pool.size[POOL];
+}
