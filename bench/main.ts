@@ -56,7 +56,7 @@ if (flags.list) {
   process.exit();
 }
 
-await prepareLibrary(flags.sources === true);
+prepareLibrary(flags.sources === true);
 calibrate();
 console.log(`${cpus()[0]?.model}, ${availableParallelism()} cores. ${legend}`);
 for (const runtime of selected) {
@@ -64,8 +64,7 @@ for (const runtime of selected) {
   console.log(`\n### ${runtime} ${version}\n\n${header}`);
   const points: Point[] = [];
   const notices = new Set<string>();
-  for (const { group, row: anywhere } of chosen) {
-    const row = { ...anywhere, targets: anywhere.targets.filter(({ on }) => on?.includes(runtime) ?? true) };
+  for (const { group, row } of chosen) {
     // Each run has fresh processes.
     const runs: Outcome[][] = [];
     while (runs.length < runCount) {

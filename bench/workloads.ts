@@ -20,24 +20,15 @@ export function subtractThree(n: number): number {
   return n - 3;
 }
 
-// The next four change their message, so that no side can answer with what it was sent.
+// The next two change their message, so that no side can answer with what it was sent.
 
 export function pay(order: Order): Order {
   return { id: order.id, price: order.price + 1, paid: true, customer: order.customer, items: order.items };
 }
 
-export function rotate(text: string): string {
-  return text.slice(1) + text[0];
-}
-
 export function stamp(bytes: Uint8Array): Uint8Array {
   bytes[0] = bytes[bytes.length - 1];
   return bytes;
-}
-
-export function stampBuffer(buffer: ArrayBuffer): ArrayBuffer {
-  stamp(new Uint8Array(buffer));
-  return buffer;
 }
 
 /** A xorshift chain: time in proportion to `steps`, no memory traffic, and a result that needs every step. */

@@ -10,10 +10,9 @@ import { root } from "./paths.js";
  * Writes the entry points to `folder`, where their declarations also go, and core.js, which they share and which
  * pool threads start from.
  * @param {string} folder
- * @param {Record<string, string>} more Further entry points, by their names.
  * @returns {Promise<void>}
  */
-export async function bundle(folder, more = {}) {
+export async function bundle(folder) {
   await build({
     cwd: root,
     input: {
@@ -21,7 +20,6 @@ export async function bundle(folder, more = {}) {
       "src/http/mod": "./src/http/mod.ts",
       "src/nats/mod": "./src/nats/mod.ts",
       "src/plugin/mod": "./src/plugin/mod.ts",
-      ...more,
     },
     external: (specifier) => !specifier.startsWith(".") && !isAbsolute(specifier),
     platform: "neutral",

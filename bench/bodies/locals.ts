@@ -1,4 +1,4 @@
-import { type BodyContext, threadBuckets, threaded, type ThreadLocal, threadLocal } from "@millrace/flow";
+import { threadBuckets, threaded, type ThreadLocal, threadLocal } from "@millrace/flow";
 
 export const bins = 256;
 
@@ -44,15 +44,6 @@ export const countAtomically = threaded(
   import.meta,
   ({ first, last, histogram }: Range & { histogram: Int32Array }) => {
     for (let n = first; n < last; n++) Atomics.add(histogram, binOf(n), 1);
-  },
-);
-
-export const readInstance = threaded(
-  import.meta,
-  (reads: number, { data: table }: BodyContext<ThreadLocal<Int32Array>>) => {
-    let sum = 0;
-    for (let read = 0; read < reads; read++) sum += table.local()[read & 255];
-    return sum;
   },
 );
 

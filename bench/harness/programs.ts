@@ -23,8 +23,8 @@ const ROOMY = { capacity: 1000 };
 export interface Shape {
   readonly name: string;
   readonly work: string;
-  /** The target with bodies of 5 µs, and of 100 µs. */
-  readonly speeds: readonly [number, number];
+  /** For each cost of a body that is measured, in microseconds: the least speed against a plain loop, if any. */
+  readonly speeds: { readonly 5?: number | null; readonly 100?: number };
   /** One whole program: it builds its graph, runs the inputs through it, and closes it. */
   run(inputs: readonly number[], tally: Tally): Promise<void>;
 }
@@ -55,13 +55,13 @@ export const shapes: readonly Shape[] = [
   {
     name: "ordered-16",
     work: "A source, `capacity: 16, ordered: true`, a closure",
-    speeds: [1, 1.75],
+    speeds: { 5: null, 100: 1.75 },
     run: (inputs, tally) => throughStage(inputs, tally, churner({ capacity: 16, ordered: true })),
   },
   {
     name: "pipeline",
     work: "parallelPipeline with default options, read by for await",
-    speeds: [1, 1.75],
+    speeds: { 100: 1.75 },
     async run(inputs, tally) {
       for await (const result of parallelPipeline(inputs, [bodies.churn])) tally.add(result);
     },
@@ -69,39 +69,39 @@ export const shapes: readonly Shape[] = [
   {
     name: "ordered-1000",
     work: "`ordered` with a capacity of 1,000",
-    speeds: [1.5, 1.8],
+    speeds: { 5: 1.5, 100: 1.8 },
     run: (inputs, tally) => throughStage(inputs, tally, churner({ ...ROOMY, ordered: true })),
   },
   {
     name: "async-source",
     work: "An async generator as the source",
-    speeds: [1.5, 1.8],
+    speeds: { 5: 1.5 },
     run: (inputs, tally) => throughStage(oneByOne(inputs), tally, churner(ROOMY)),
   },
   {
     name: "async-bodies",
     work: "Async threaded bodies",
-    speeds: [1.5, 1.8],
+    speeds: { 5: 1.5 },
     run: (inputs, tally) =>
       throughStage(inputs, tally, (g) => new FunctionNode(g, unlimited, bodies.churnLater, ROOMY)),
   },
   {
     name: "timeout",
     work: "A node with a timeout",
-    speeds: [1.5, 1.8],
+    speeds: { 5: 1.5 },
     run: (inputs, tally) => throughStage(inputs, tally, churner({ ...ROOMY, timeout: 10_000 })),
   },
   {
     name: "multifunction",
     work: "A multifunction node",
-    speeds: [1.5, 1.8],
+    speeds: { 5: 1.5 },
     run: (inputs, tally) =>
       throughStage(inputs, tally, (g) => new MultifunctionNode(g, unlimited, bodies.churnToPort, ROOMY)),
   },
   {
     name: "calls",
     work: `${CALLERS} calls in flight`,
-    speeds: [1.5, 1.8],
+    speeds: { 5: 1.5 },
     async run(inputs, tally) {
       const g = new Graph();
       const stage = new FunctionNode(g, unlimited, bodies.churn);

@@ -1,7 +1,5 @@
 /** What a benchmark is made of. Every figure is a cost, so lower is better. */
 
-import type { Runtime } from "../../scripts/runtimes.ts";
-
 /** Figures for one run that replace the harness's own. */
 export interface Reading {
   /** Milliseconds, unless the row has another unit. */
@@ -26,10 +24,7 @@ export interface Side {
 }
 
 /** A least `speed` or a greatest `cost`, as a multiple of the best peer's. `atMost` is a cost in the row's unit. */
-export type Target = ({ readonly speed: number } | { readonly cost: number } | { readonly atMost: number }) & {
-  /** Default: every runtime. */
-  readonly on?: readonly Runtime[];
-};
+export type Target = { readonly speed: number } | { readonly cost: number } | { readonly atMost: number };
 
 export interface Row {
   /** What filters match. */
@@ -40,8 +35,6 @@ export interface Row {
   readonly targets: readonly Target[];
   /** For a cost that is not time. */
   readonly unit?: string;
-  /** For a row whose two figures are serial work: the body beside which they saturate some number of cores. */
-  readonly bodyMs?: number;
   readonly warmups?: number;
   readonly rounds?: number;
 }

@@ -1,7 +1,6 @@
-import { readFileSync } from "node:fs";
 import process from "node:process";
 import { Bench } from "tinybench";
-import { type Reading, type Trial, Unavailable } from "./row.ts";
+import type { Reading, Trial } from "./row.ts";
 
 /** One run's figures, per operation. */
 export type Sample = Required<Reading>;
@@ -10,12 +9,6 @@ export type Sample = Required<Reading>;
 export function cpuMs(): number {
   const { user, system } = process.cpuUsage();
   return (user + system) / 1000;
-}
-
-/** The CPU time of this thread alone. */
-export function ownCpuMs(): number {
-  if (process.platform !== "linux") throw new Unavailable("only Linux tells a thread's CPU time on every runtime");
-  return parseInt(readFileSync("/proc/thread-self/schedstat", "utf8")) / 1e6;
 }
 
 /** Times and checks a single run, so that the caller can give the other sides a turn between two. */

@@ -59,10 +59,7 @@ function comparison(row: Row, outcomes: readonly Outcome[]): string[] {
   if (relative === undefined) return [];
   const { samples } = outcomes[0];
   const cost = median(samples.map(({ cost }) => cost));
-  const cores = (ms: number): string => figure(row.bodyMs! / ms);
-  const ratio = row.bodyMs
-    ? `${cores(cost)}, ${cores(median(samples.map(({ cpuMs }) => cpuMs)))} cores`
-    : outcomes.length === 1
+  const ratio = outcomes.length === 1
     ? ""
     : isSpeed(row)
     ? `${figure(1 / relative)}× speed`

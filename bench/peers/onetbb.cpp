@@ -111,7 +111,6 @@ int main(int argc, char** argv) {
   const tbb::global_control threads(tbb::global_control::max_allowed_parallelism, std::stoul(argv[3]));
 
   if (name == "numbers-unlimited") three_stages<queueing>(unlimited, messages);
-  else if (name == "numbers-serial") three_stages<queueing>(serial, messages);
   else if (name == "numbers-lightweight") three_stages<lightweight>(unlimited, messages);
   else if (name == "broadcast-join") broadcast_join(messages);
   else if (name == "queue-rejecting") queue_rejecting(messages);

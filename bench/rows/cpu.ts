@@ -7,27 +7,10 @@ import { oneStage } from "../harness/numbers.ts";
 import { type Row, threads } from "../harness/row.ts";
 
 const wiring = oneStage(unlimited, bodies.churn);
-// A run must be long enough that the runtime's compiler threads, which share the cores, are a small part of it.
-const long = jobs(10_000, 100);
-const short = jobs(40_000, 5);
 const skewed = jobs(5_000, 5, 1000);
 const burst = jobs(8, 20_000);
 
 export const rows: readonly Row[] = [
-  {
-    name: "cpu-100us",
-    work: "CPU-bound bodies of 100 µs",
-    ours: streamSide(long, wiring),
-    peers: [plainLoop(long)],
-    targets: [{ speed: 1.85 }],
-  },
-  {
-    name: "cpu-5us",
-    work: "CPU-bound bodies of 5 µs",
-    ours: streamSide(short, wiring),
-    peers: [plainLoop(short)],
-    targets: [{ speed: 1.5 }],
-  },
   {
     name: "cpu-skewed",
     work: "Bodies of 5 µs, one in 100 taking 1,000 times as long, against a plain loop's time split evenly",

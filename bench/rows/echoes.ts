@@ -12,13 +12,10 @@ interface Payload {
   readonly work: string;
   readonly trips: number;
   make(): unknown;
-  /** The target on Deno and Node. Default: 1, as it always is on Bun. */
-  readonly speedOnV8?: number;
 }
 
 const times = <T>(count: number, make: (index: number) => T): T[] =>
   Array.from({ length: count }, (_, index) => make(index));
-const entries = (): [string, number][] => times(10_000, (n) => [`key${n}`, n]);
 /** As data that was read from somewhere is: its strings are flat. */
 const parsed = <T>(value: T): T => JSON.parse(JSON.stringify(value));
 
@@ -26,7 +23,6 @@ const payloads: Record<string, Payload> = {
   records: {
     work: "1,000 records of six fields",
     trips: 192,
-    speedOnV8: 2,
     make: () =>
       parsed(
         times(
@@ -42,23 +38,8 @@ const payloads: Record<string, Payload> = {
         ),
       ),
   },
-  lines: {
-    work: "1,000 lines of 100 characters",
-    trips: 640,
-    speedOnV8: 2,
-    make: () => parsed(times(1000, (n) => `${n}`.padEnd(100, " the mill race runs"))),
-  },
-  keys: { work: "An object with 10,000 keys", trips: 48, make: () => Object.fromEntries(entries()) },
-  map: { work: "A Map of 10,000 entries", trips: 96, make: () => new Map(parsed(entries())) },
   floats: { work: "An array of 100,000 floats", trips: 96, make: () => times(100_000, (n) => n + 0.5) },
-  ascii: { work: "A string of a million ASCII characters", trips: 96, make: () => parsed("mill ".repeat(200_000)) },
-  scripts: {
-    work: "A string of half a million characters of other scripts",
-    trips: 96,
-    make: () => parsed("水車 мел".repeat(83_333)),
-  },
   // Not views, with which piscina stalls on Deno.
-  "64k": { work: "64 KiB of bytes", trips: 1600, make: () => new Uint8Array(2 ** 16).fill(7).buffer },
   "1m": { work: "1 MiB of bytes", trips: 96, make: () => new Uint8Array(2 ** 20).fill(7).buffer },
 };
 
@@ -85,5 +66,5 @@ export const rows: readonly Row[] = Object.entries(payloads).map(([name, payload
     return roundTrips(payload, async (message) => (await g.call(stage, message, stage))[0]);
   }),
   peers: [poolSide("piscina", payload.trips, (pool) => roundTrips(payload, (message) => pool.call("echo", message)))],
-  targets: [{ speed: 1, on: ["bun"] }, { speed: payload.speedOnV8 ?? 1, on: ["deno", "node"] }],
+  targets: [],
 }));

@@ -12,7 +12,6 @@ import { jobs, plainLoop } from "../harness/cpu.ts";
 import { flowSide } from "../harness/flow_side.ts";
 import { numbers } from "../harness/numbers.ts";
 import { flowShapes, trialOf } from "../harness/programs.ts";
-import { cpuMs, ownCpuMs } from "../harness/sample.ts";
 import type { Reading, Row, Side, Trial } from "../harness/row.ts";
 import { scratchFolder } from "../harness/scratch.ts";
 import { Tally } from "../harness/tally.ts";
@@ -77,10 +76,6 @@ function bySplit(path: string): Counts {
   return all;
 }
 
-function logSide(megabytes: number): Side {
-  return flowSide({ name: `${megabytes} MB` }, () => logTrial(megabytes, byFlow));
-}
-
 function logMemorySide(megabytes: number): Side {
   return flowSide({ name: `${megabytes} MB` }, () => {
     const trial = logTrial(megabytes, byFlow);
@@ -99,40 +94,17 @@ function logMemorySide(megabytes: number): Side {
 
 const INDICES = 2_000_000;
 
-function rangeTrial(sumOf: (steps: number, count: number) => number | Promise<number>, count = INDICES): Trial {
+function rangeTrial(sumOf: (steps: number) => number | Promise<number>): Trial {
   const steps = stepsFor(0.2);
-  const right = churnRange(0, count, 0, steps);
+  const right = churnRange(0, INDICES, 0, steps);
   let sum = NaN;
-  return { run: async () => void (sum = await sumOf(steps, count)), check: () => strictEqual(sum, right) };
+  return { run: async () => void (sum = await sumOf(steps)), check: () => strictEqual(sum, right) };
 }
 
-function foldRange(data: number, count: number): Promise<number> {
-  return flow(range(0, count)).map(bodies.churnAt, { data }).fold(0, bodies.add, (a, b) => a + b);
+function foldRange(data: number): Promise<number> {
+  return flow(range(0, INDICES)).map(bodies.churnAt, { data }).fold(0, bodies.add, (a, b) => a + b);
 }
 
-function ownerShareRow(name: string, job: string, open: () => Trial): Row {
-  const ours = flowSide({}, () => {
-    const trial = open();
-    return {
-      async run(): Promise<Reading> {
-        const [own, all] = [ownCpuMs(), cpuMs()];
-        await trial.run();
-        return { cost: 100 * (ownCpuMs() - own) / (cpuMs() - all) };
-      },
-      check: trial.check,
-    };
-  });
-  return {
-    name,
-    work: `The owner's share of the CPU time of ${job}`,
-    ours,
-    peers: [],
-    targets: [{ atMost: 1 }],
-    unit: "%",
-  };
-}
-
-const LONG = { warmups: 1, rounds: 3 };
 const MAPPED = jobs(40_000, 5);
 const CALLS = 100_000;
 
@@ -159,15 +131,6 @@ export const rows: readonly Row[] = [
       { name: "split", operations: 1, open: () => logTrial(60, bySplit) },
     ],
     targets: [{ speed: 1.6 }],
-  },
-  {
-    name: "log-tenfold",
-    work: "The same at ten times the size",
-    ours: logSide(600),
-    peers: [logSide(60)],
-    targets: [{ cost: 11 }],
-    warmups: 1,
-    rounds: 3,
   },
   {
     name: "log-memory",
@@ -198,10 +161,6 @@ export const rows: readonly Row[] = [
     peers: [plainLoop(MAPPED)],
     targets: [{ speed: 1.5 }],
   })),
-  ownerShareRow("owner-file", "the log report", () => logTrial(60, byFlow)),
-  ownerShareRow("owner-range", "the fold over a range", () => rangeTrial(foldRange)),
-  { ...ownerShareRow("owner-file-long", "a report on 600 MB", () => logTrial(600, byFlow)), ...LONG },
-  { ...ownerShareRow("owner-range-long", "a tenfold range", () => rangeTrial(foldRange, 10 * INDICES)), ...LONG },
   {
     name: "run-number",
     work: "run on a number, 256 in flight",

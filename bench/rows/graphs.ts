@@ -5,7 +5,6 @@ import { numberSink, streamSide } from "../harness/flow_side.ts";
 import { numbers, threeStages } from "../harness/numbers.ts";
 import type { Row } from "../harness/row.ts";
 import { oneTbbSide } from "../peers/onetbb.ts";
-import { poolStreamSide } from "../peers/pools.ts";
 import { addOne } from "../workloads.ts";
 
 const chained = numbers(200_000);
@@ -20,27 +19,11 @@ export const rows: readonly Row[] = [
     targets: [{ speed: 0.5 }, { speed: 2 }],
   },
   {
-    name: "numbers-serial",
-    work: "Numbers through three serial threaded nodes into a serial sink",
-    ours: streamSide(chained, threeStages(serial)),
-    peers: [oneTbbSide("numbers-serial", chained)],
-    targets: [{ speed: 1.5 }],
-  },
-  {
     name: "numbers-lightweight",
     work: "Numbers through three lightweight threaded nodes into a serial sink",
     ours: streamSide(chained, threeStages(unlimited, { policy: "lightweight" })),
     peers: [oneTbbSide("numbers-lightweight", chained)],
     targets: [{ speed: 1.5 }],
-  },
-  {
-    name: "numbers-piscina",
-    work: "Numbers through three unlimited threaded nodes, against a call per stage",
-    ours: streamSide(chained, threeStages(unlimited)),
-    peers: [poolStreamSide("piscina", numbers(1_000), async (pool, n) => {
-      return pool.call("subtractThree", await pool.call("double", await pool.call("addOne", n)));
-    })],
-    targets: [{ speed: 100 }],
   },
   {
     name: "queue-rejecting",

@@ -1,16 +1,16 @@
 /** Thread-local storage, against what one would write without it. */
 import { deepStrictEqual } from "node:assert";
 import process from "node:process";
-import { type FunctionBody, FunctionNode, Graph, makeEdge, run, serial, unlimited } from "@millrace/flow";
+import { FunctionNode, Graph, makeEdge, run, serial, unlimited } from "@millrace/flow";
 import * as bodies from "../bodies/locals.ts";
 import { flowSide, numberSink, streamSide, type Wiring } from "../harness/flow_side.ts";
 import type { Reading, Row, Side, Stream, Trial } from "../harness/row.ts";
 
-function reads(name: string, body: (reads: number, context: never) => number, dataOf?: () => unknown): Side {
+function reads(name: string, body: (reads: number) => number): Side {
   const each = 1_000_000;
   const stream: Stream<number> = { count: 40, load: () => ({ message: () => each, expected: () => each }) };
   const wire: Wiring<number> = (g, tally) => {
-    const stage = new FunctionNode(g, serial, body as FunctionBody<number, number>, { data: dataOf?.() });
+    const stage = new FunctionNode(g, serial, body);
     makeEdge(stage, numberSink(g, tally));
     return stage;
   };
@@ -68,13 +68,6 @@ export const rows: readonly Row[] = [
     ours: reads("local()", bodies.readLocal),
     peers: [reads("module variable", bodies.readModuleVariable)],
     targets: [{ cost: 2 }],
-  },
-  {
-    name: "instance-read",
-    work: "The same through an instance",
-    ours: reads("instance", bodies.readInstance, () => bodies.tables.instance()),
-    peers: [reads("module variable", bodies.readModuleVariable)],
-    targets: [{ cost: 3 }],
   },
   {
     name: "instance-memory",

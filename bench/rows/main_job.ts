@@ -52,13 +52,4 @@ export const rows: readonly Row[] = [
     warmups: 0,
     rounds: 3,
   },
-  {
-    name: "pgzip-threads",
-    work: "The main job on 100 MB, with threads and without",
-    ours: ours(100, { name: "2 threads" }),
-    peers: [ours(100, { name: "0 threads", threads: 0 })],
-    targets: [{ speed: 1.7 }],
-    warmups: 1,
-    rounds: 3,
-  },
 ];

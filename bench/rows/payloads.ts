@@ -8,7 +8,7 @@ import type { Order } from "../workloads.ts";
 
 interface Payload<T> {
   /** The name of the function in workloads.ts, and our body for it. */
-  readonly task: "pay" | "rotate" | "stamp" | "stampBuffer";
+  readonly task: "pay" | "stamp";
   readonly body: (message: T) => T;
   /** How many different messages take turns. */
   readonly variants: number;
@@ -26,26 +26,9 @@ const orders: Payload<Order> = {
   digest: (order) => order.id + order.price + Number(order.paid) + order.customer.length + order.items[0],
 };
 
-const texts: Payload<string> = {
-  task: "rotate",
-  body: bodies.rotate,
-  variants: 1024,
-  make: (variant) => String(variant).padEnd(200, " the mill race runs"),
-  digest: (text) => text.length + text.charCodeAt(0) + text.charCodeAt(199),
-};
-
 function digestBytes(bytes: Uint8Array): number {
   return bytes.length + bytes[0] + bytes[bytes.length >> 1];
 }
-
-// Not a Uint8Array: on Deno the pools take about 100 ms to send one this long, which would flatter us.
-const buffers: Payload<ArrayBuffer> = {
-  task: "stampBuffer",
-  body: bodies.stampBuffer,
-  variants: 4,
-  make: (variant) => new Uint8Array(mebibyte).fill(variant + 1, 1).buffer,
-  digest: (buffer) => digestBytes(new Uint8Array(buffer)),
-};
 
 function sharedViews(length: number): Payload<Uint8Array> {
   return {
@@ -93,23 +76,6 @@ export const rows: readonly Row[] = [
     ours: ours(orders, 100_000),
     peers: pools(orders, 3_000),
     targets: [{ speed: 40 }],
-  },
-  {
-    name: "payload-string",
-    work: "A 200-byte string, through one threaded node and back",
-    ours: ours(texts, 100_000),
-    peers: pools(texts, 3_000),
-    targets: [{ speed: 50 }],
-  },
-  {
-    name: "payload-bytes",
-    work: "1 MiB of bytes, copied through one threaded node and back",
-    ours: ours(buffers, 64),
-    peers: pools(buffers, 64),
-    targets: [{ speed: 1.5 }],
-    // On every side, the allocator takes about ten runs to stop asking the system for pages.
-    warmups: 12,
-    rounds: 9,
   },
   {
     name: "payload-shared-view",

@@ -1,12 +1,34 @@
-/** The pool with too many threads, and with nothing to do. */
+/** The pool with two graphs, with too many threads, and with nothing to do. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { unlimited } from "@millrace/flow";
 import { flowSide, streamSide, streamTrial } from "../harness/flow_side.ts";
 import { numbers, threeStages } from "../harness/numbers.ts";
-import type { Reading, Row } from "../harness/row.ts";
+import type { Reading, Row, Side } from "../harness/row.ts";
 import { cpuMs } from "../harness/sample.ts";
+import { jobs } from "../harness/cpu.ts";
+import { shapes, trialOf } from "../harness/programs.ts";
+
+/** The same messages through one graph, or shared between several that run at once. */
+function graphs(count: number): Side {
+  const share = jobs(80_000 / count, 5);
+  const shape = shapes.find(({ name }) => name === "ordered-1000")!;
+  return flowSide({ name: count === 1 ? "one graph" : `${count} graphs`, operations: 80_000 }, () => {
+    const trials = Array.from({ length: count }, () => trialOf(share, shape));
+    return {
+      run: async () => void await Promise.all(trials.map(({ run }) => run())),
+      check: () => trials.forEach(({ check }) => check()),
+    };
+  });
+}
 
 export const rows: readonly Row[] = [
+  {
+    name: "two-graphs",
+    work: "Two busy graphs on one pool, against one with the messages of both",
+    ours: graphs(2),
+    peers: [graphs(1)],
+    targets: [{ speed: 0.9 }],
+  },
   {
     name: "pool-8-threads",
     work: "Numbers through three threaded nodes on 8 threads, against 2",

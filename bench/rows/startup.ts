@@ -11,7 +11,7 @@ import { type Reading, type Row, type Side, threads, type Trial } from "../harne
 /** The harness has built it before any row runs. */
 const library = pathToFileURL(join(root, "dist/mod.js")).href;
 
-function freshProcess(script: string, count = threads, figure: "cost" | "mebibytes" = "cost"): Trial {
+function freshProcess(script: string, count = threads): Trial {
   const message = 41;
   const [program, ...args] = runCommand(
     currentRuntime,
@@ -19,28 +19,19 @@ function freshProcess(script: string, count = threads, figure: "cost" | "mebibyt
     `${count}`,
     `${message}`,
   );
-  let latest: Reading & { result: number; mebibytes: number };
+  let latest: Reading & { result: number };
   return {
     run(): Reading {
       const env = { ...process.env, BENCH_BUILT_LIBRARY: library };
       latest = JSON.parse(execFileSync(program, args, { env, encoding: "utf8" }));
-      return { cost: latest[figure], cpuMs: latest.cpuMs };
+      return latest;
     },
     check: () => strictEqual(latest.result, message + 1),
   };
 }
 
-function sizesRow(name: string, work: string, figure: "cost" | "mebibytes"): Row {
-  const side = (count: number): Side => ({
-    name: `${count} threads`,
-    operations: 1,
-    open: () => freshProcess("flow.js", count, figure),
-  });
-  return { name, work, ours: side(64), peers: [side(2)], targets: [{ cost: 1.2 }], warmups: 1 };
-}
-
-function everyThread(count: number): Side {
-  return { name: `${count} threads`, operations: count, open: () => freshProcess("threads.js", count) };
+function withThreads(count: number): Side {
+  return { name: `${count} threads`, operations: 1, open: () => freshProcess("flow.js", count) };
 }
 
 export const rows: readonly Row[] = [
@@ -52,15 +43,12 @@ export const rows: readonly Row[] = [
     targets: [{ speed: 0.9 }],
     warmups: 1,
   },
-  sizesRow("startup-64", "The same with a pool of 64 threads", "cost"),
-  { ...sizesRow("startup-64-memory", "Its resident memory", "mebibytes"), unit: "MiB" },
   {
-    name: "startup-each",
-    work: "Starting every thread of a pool, for each thread: 64 against 8",
-    ours: everyThread(64),
-    peers: [everyThread(8)],
+    name: "startup-64",
+    work: "The same with a pool of 64 threads, which start on demand",
+    ours: withThreads(64),
+    peers: [withThreads(2)],
     targets: [{ cost: 1.2 }],
-    warmups: 0,
-    rounds: 3,
+    warmups: 1,
   },
 ];

@@ -13,6 +13,6 @@ export async function report(firstResult) {
   const cost = performance.now() - start;
   const { user, system } = process.cpuUsage(cpuBefore);
   console.log(
-    JSON.stringify({ cost, cpuMs: (user + system) / 1000, mebibytes: process.memoryUsage.rss() / 2 ** 20, result }),
+    JSON.stringify({ cost, cpuMs: (user + system) / 1000, result }),
   );
 }
