@@ -1,14 +1,13 @@
 /** A thread's own side of an open run: see `engine/runs.ts` for the other. */
 
 import { Job } from "../engine/jobs.ts";
+import { PutStack } from "../engine/put_stack.ts";
 import { hasEdges } from "../engine/records.ts";
 import { BATCH_BYTES } from "../engine/sizing.ts";
-import { PutStack } from "../engine/put_stack.ts";
 import { Link } from "../memory/chain.ts";
 import { type Encoded, sizeOf } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { Share } from "../memory/heap.ts";
-import { isAlone } from "../memory/lock.ts";
 import { Message } from "../memory/message.ts";
 import { type Address, Word, WORD_BYTES } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
@@ -19,7 +18,7 @@ import { enter } from "./section.ts";
 
 /** Whether the job may start one more message. */
 export function startNext(job: Address): boolean {
-  return (isAlone ? Job.unstarted[job]-- : Atomics.sub(Job.unstarted, job, 1)) > 0;
+  return Atomics.sub(Job.unstarted, job, 1) > 0;
 }
 
 /** Whether the run is still within its budgets. */
@@ -70,8 +69,7 @@ export function pushPut(stack: Address, message: Address, port: Address, call: A
   Message.callToJoin[message] = call;
   for (let top = Word.at[stack]; top !== PutStack.closed;) {
     Link.next[message] = top;
-    if (isAlone) Word.at[stack] = message;
-    const seen = isAlone ? top : Atomics.compareExchange(Word.at, stack, top, message);
+    const seen = Atomics.compareExchange(Word.at, stack, top, message);
     if (seen === top) return true;
     top = seen;
   }

@@ -16,6 +16,7 @@ import { bitOf, importNow, isImported } from "../modules/imports.ts";
 import { hasNewNeeds, nextNeededModule } from "../modules/needs.ts";
 import { type CodeRef, find } from "../modules/registry.ts";
 import { adoptEnvironment } from "../modules/setting.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import { looseTimeout } from "../runtime/host.ts";
 import { apart } from "../runtime/inlining.ts";
 import { isMain } from "../runtime/threads.ts";
@@ -26,7 +27,7 @@ import { contextOf } from "./async_contexts.ts";
 import { mayGoOn, startNext } from "./batch.ts";
 import { lastTick, tick } from "./clock.ts";
 import { type AnyBody, Attempt, isThenable, type NodeView } from "./context.ts";
-import { TIMEOUT_GRACE_MS, timeoutError } from "./errors.ts";
+import { timeoutError } from "./errors.ts";
 import type { Executor } from "./executors.ts";
 import { forgiveHolds } from "./gateway.ts";
 import { type Invocation, invocations } from "./invocations.ts";
@@ -239,7 +240,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     };
     // The job holds the process open, and must not do so once its graph has given up on it.
     let clear = looseTimeout(() => {
-      if (isMain) clear = looseTimeout(giveUp, TIMEOUT_GRACE_MS);
+      if (isMain) clear = looseTimeout(giveUp, gracePeriods.afterTimeout);
       attempt.expire();
     }, Math.max(0, attempt.timeLeft));
     return () => clear();

@@ -19,14 +19,15 @@ export function drain(deadline: number): Pause {
     const isLate = lastTick > deadline;
     const inlines = hasInline();
     const node = isLate || inlines ? 0 : chooseNode();
-    const isEarly = node !== 0 && leavesToAnother(node, lastTick);
-    job = node === 0 || isEarly ? 0 : claimNode(node);
+    const defers = node !== 0 && leavesToAnother(node, lastTick);
+    job = node === 0 || defers ? 0 : claimNode(node);
     const isEmpty = node === 0 && !isLate && !inlines;
     // An idle thread's stock would pin pages that a large message needs.
     if (isEmpty) flushCache();
     leave(deadline);
 
-    if (isLate || isEarly || isEmpty) return isLate ? "late" : isEarly ? "early" : "empty";
+    if (isLate || defers) return "yield";
+    if (isEmpty) return "empty";
     const pending = job === 0 ? void tick() : executeJob(job, deadline);
     if (pending) return pending;
   }

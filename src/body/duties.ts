@@ -4,26 +4,23 @@ import { Pin, saveState } from "../engine/body_node/pinning.ts";
 import { Body } from "../engine/body_node/record.ts";
 import { steal } from "../engine/choosing.ts";
 import { isInjectorOpen } from "../engine/injector.ts";
-import { preemptStalled } from "../engine/stalls.ts";
 import { beginSection, endSection, supplyPeers } from "../engine/settling.ts";
+import { preemptStalled } from "../engine/stalls.ts";
 import { POOL } from "../memory/areas.ts";
 import { tidyAttachments } from "../memory/attachments.ts";
 import { Share } from "../memory/heap.ts";
 import { freeMessage } from "../memory/message.ts";
 import type { Address } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
-import { nextTask } from "../scheduler/ready_queues.ts";
-import { hasOpenWork, isRetiring, Pool, thisWorker, Worker } from "../scheduler/worker.ts";
-import { setMonitor, StallCheck, takeMaintenanceRequest, wake } from "../scheduler/sleep.ts";
+import { setMonitor, StallCheck, takeMaintenanceRequest } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import type { PoolWork } from "../scheduler/work.ts";
+import { hasOpenWork, isRetiring, Pool, thisWorker, Worker } from "../scheduler/worker.ts";
 import type { BodyExecutor } from "./body_executor.ts";
 import { drain } from "./drain.ts";
 import { allExecutors, type Executor } from "./executors.ts";
 import { enterBetweenJobs, enterWith, leave, section } from "./section.ts";
 import { fireAbortedSignals } from "./signals.ts";
-
-let claimsSeen = 0;
 
 export const poolWork: PoolWork = {
   drain,
@@ -48,11 +45,7 @@ export const poolWork: PoolWork = {
 
   checkStalls(): void {
     enterBetweenJobs(false);
-    // A task may have been left to a thread that has not come back for it.
-    const isStill = Pool.claims[POOL] === claimsSeen;
-    claimsSeen = Pool.claims[POOL];
-    if (isStill && nextTask() !== 0) wake(thisWorker);
-    if (Pool.monitor[POOL] === thisWorker && !preemptStalled(StallCheck.monitor) && isStill && !isInjectorOpen()) {
+    if (Pool.monitor[POOL] === thisWorker && !preemptStalled(StallCheck.monitor) && !isInjectorOpen()) {
       Pool.stallChecks[POOL] &= ~StallCheck.monitor;
       setMonitor(0);
     }

@@ -10,7 +10,7 @@ import { type Address, WORD_BYTES } from "../memory/struct.ts";
 import { prepare } from "../memory/values.ts";
 import { now } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
-import { standBack } from "../scheduler/sleep.ts";
+import { blockFor } from "../scheduler/sleep.ts";
 import { deferOrEnter } from "./batch.ts";
 import type { Attempt, NodeView } from "./context.ts";
 import { storeError } from "./errors.ts";
@@ -114,6 +114,6 @@ function awaitMemory(bytes: number): void {
     if (bytesInUse() < least) until = now() + PATIENCE.ms;
     else if (now() > until) return;
     least = bytesInUse();
-    standBack(PATIENCE.stepMs);
+    blockFor(PATIENCE.stepMs);
   }
 }

@@ -79,6 +79,3 @@ export function storeError(action: string, error: unknown): unknown {
   if (error instanceof HeapFullError) return new RangeError(`Cannot ${action}. ${error.message}`, { cause: error });
   return error instanceof CopyError ? new TypeError(`Cannot ${action}: ${error.message}`, { cause: error }) : error;
 }
-
-/** How long a body has to stop after its timeout has aborted its signal. */
-export const TIMEOUT_GRACE_MS = 500;

@@ -7,7 +7,6 @@ import { collectOwn } from "../engine/batches.ts";
 import { Job, jobProtocolOf } from "../engine/jobs.ts";
 import { GraphRecord, Node } from "../engine/records.ts";
 import { beginSection, endSection } from "../engine/settling.ts";
-import { backlogIsBelowWakeCost } from "../engine/sizing.ts";
 import { POOL } from "../memory/areas.ts";
 import { flushCache } from "../memory/cache.ts";
 import { Chain } from "../memory/chain.ts";
@@ -15,12 +14,12 @@ import type { Encoded } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import type { Share } from "../memory/heap.ts";
 import { assertUnlocked, lock } from "../memory/lock.ts";
-import { type Address, onAttach } from "../memory/struct.ts";
+import type { Address } from "../memory/struct.ts";
 import { store } from "../memory/values.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { isMain } from "../runtime/threads.ts";
 import { startWantedThreads } from "../scheduler/pool.ts";
-import { wantsHelper } from "../scheduler/ready_queues.ts";
+import { takeQueueChange } from "../scheduler/ready_queues.ts";
 import { unlockAndNotify } from "../scheduler/sleep.ts";
 import { SLICE_MS } from "../scheduler/work.ts";
 import { Pool } from "../scheduler/worker.ts";
@@ -32,11 +31,8 @@ import { evictClosedExecutors, executorOf } from "./executors.ts";
 const MAX_INLINE_DEPTH = 48;
 const LEAST_INLINE_HOPS = 64;
 
-/** These belong to the thread. */
+/** It belongs to the thread. */
 let inlineDepth = 0;
-let debt: (() => void) | undefined;
-
-onAttach(() => debt = undefined);
 
 /** Enters on behalf of users' code, which must find its own thread's earlier work done. */
 export function enter(): void {
@@ -48,15 +44,6 @@ export function enterBetweenJobs(inlines: boolean = inlineDepth < MAX_INLINE_DEP
   lock();
   evictClosedExecutors();
   beginSection(inlines);
-  if (debt === undefined) return;
-  const pay = debt;
-  debt = undefined;
-  pay();
-}
-
-/** Has this thread's next section begin with `pay`. In a section, by when any earlier debt has been paid. */
-export function owe(pay: () => void): void {
-  debt = pay;
 }
 
 /** Stores a value and enters with its message, so that the thread cannot be stopped while that is in no record. */
@@ -126,7 +113,7 @@ function isCircling(job: Address, hops: number): boolean {
 
 function close(): Address[] | undefined {
   const jobs = endSection();
-  unlockAndNotify(wantsHelper(backlogIsBelowWakeCost));
+  unlockAndNotify(takeQueueChange());
   // At once, as the owner's event loop may be about to block.
   if (isMain && Pool.wanted[POOL] > 0) startWantedThreads();
   return jobs;

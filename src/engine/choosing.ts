@@ -44,7 +44,7 @@ export function chooseNode(): Address {
 
 /** If the node has more to do, its step puts it at the back of the lane. */
 export function claimNode(node: Address): Address {
-  if (Task.home[node] === ANY_THREAD) Pool.claims[POOL]++;
+  if (Task.home[node] === ANY_THREAD) Pool.hasClaimed[POOL] = 1;
   setStatus(node, Status.idle);
   markDirty(node);
   return protocolOf(node).jobs?.claim(node) ?? 0;

@@ -10,8 +10,8 @@ import { heapBytes } from "../memory/heap.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { runsOnOwner, threadsFor } from "../scheduler/ready_queues.ts";
+import { threadsAtWork } from "../scheduler/sleep.ts";
 import { Pool } from "../scheduler/worker.ts";
-import { isThreadOnItsWay, threadsAtWork } from "../scheduler/sleep.ts";
 import { protocolOf } from "./protocol.ts";
 import { Reach, reaches } from "./reach.ts";
 import { GraphRecord, Node } from "./records.ts";
@@ -113,12 +113,6 @@ export function pieceSize(threads: number, from: number, most: number, eachMs: n
 /** Whether a run may keep what its bodies put, and hand that over in one piece. It must be sure to be taken. */
 export function mayDeferPuts(node: Address): boolean {
   return !reaches(node, Reach.refuser | Reach.lightweight);
-}
-
-/** Whether a thread that is on the node, or on its way, will be through its backlog as soon as another could be woken. */
-export function backlogIsBelowWakeCost(node: Address): boolean {
-  const ms = bodiesWaiting(node) * Node.eachMs[wide(node)];
-  return ms > 0 && ms < WAKE_MS && (Node.running[node] > 0 || isThreadOnItsWay());
 }
 
 /** Where a successor, or a trace, could tell a run from its messages one after another. */

@@ -5,15 +5,14 @@
  * This is the three-state mutex of Ulrich Drepper's "Futexes Are Tricky", with a spin before the wait.
  */
 
-import { now } from "../runtime/host.ts";
 import { checkStack } from "../runtime/stack.ts";
 import { exitThread } from "../runtime/threads.ts";
 import { LOCK } from "./areas.ts";
 import { enterLibrary, leaveLibrary } from "./guard.ts";
-import { map, mappedWords, onAttach, struct, wide } from "./struct.ts";
+import { map, mappedWords, onAttach, struct } from "./struct.ts";
 
 /** `mappedWords` is how far any thread has mapped the heap. An address is only ever learnt under the lock. */
-const Lock = struct({ state: "int", broken: "int", mappedWords: "int", isTimed: "int", heldMs: "float" });
+const Lock = struct({ state: "int", broken: "int", mappedWords: "int" });
 
 const FREE = 0;
 const HELD = 1;
@@ -29,18 +28,9 @@ const PATIENCE = { waits: 100, ms: 100 };
 export class PoisonError extends Error {}
 
 let isHeld = false;
-let heldSince = 0;
 let poison: ((cause: Error) => PoisonError) | undefined;
 
-/** True while no other thread has the heap, so that plain loads and stores will do for atomic ones. */
-export let isAlone = false;
-
-onAttach(() => isHeld = isAlone = false);
-
-/** For the owner, outside the lock: before there is a pool, and again before its first thread starts. */
-export function setAlone(alone: boolean): void {
-  isAlone = alone;
-}
+onAttach(() => isHeld = false);
 
 /** Sets what the owner does when the lock will never be free. A pool thread just waits, to be stopped. */
 export function onLostLock(handler: (cause: Error) => PoisonError): void {
@@ -62,22 +52,9 @@ export function ignorePoison(error: unknown): void {
 
 export function lock(): void {
   enterLibrary();
-  if (isAlone && !isHeld) Lock.state[LOCK] = HELD;
-  else if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
+  if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) !== FREE) contend();
   isHeld = true;
   if (Lock.mappedWords[LOCK] > mappedWords) map(0);
-  if (Lock.isTimed[LOCK] === 1) heldSince = now();
-}
-
-/** For the benchmark: starts or stops timing every hold, and returns the milliseconds of those since it last did. */
-export function timeHolds(isTimed: boolean): number {
-  return locked(() => {
-    const ms = Lock.heldMs[wide(LOCK)];
-    Lock.isTimed[LOCK] = +isTimed;
-    Lock.heldMs[wide(LOCK)] = 0;
-    heldSince = now();
-    return ms;
-  });
 }
 
 /** Makes sure that the heap reaches `words`, for this thread now and for others when they next lock. Under the lock. */
@@ -88,10 +65,8 @@ export function mapUpTo(words: number): void {
 }
 
 export function unlock(): void {
-  if (Lock.isTimed[LOCK] === 1) Lock.heldMs[wide(LOCK)] += now() - heldSince;
   isHeld = false;
-  if (isAlone) Lock.state[LOCK] = FREE;
-  else if (Atomics.exchange(Lock.state, LOCK, FREE) === CONTENDED) Atomics.notify(Lock.state, LOCK, 1);
+  if (Atomics.exchange(Lock.state, LOCK, FREE) === CONTENDED) Atomics.notify(Lock.state, LOCK, 1);
   leaveLibrary();
 }
 

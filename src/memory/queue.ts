@@ -10,11 +10,11 @@ export const Queue = struct({ head: "int", tail: "int", size: "int" });
 
 export function push(queue: Address, item: Address): void {
   Link.next[item] = 0;
-  pushRun(queue, item, item, 1);
+  pushAll(queue, item, item, 1);
 }
 
 export function pushFront(queue: Address, item: Address): void {
-  pushRunFront(queue, item, item, 1);
+  pushAllFront(queue, item, item, 1);
 }
 
 /** Removes and returns the first item, or 0. */
@@ -34,7 +34,7 @@ export function moveFirst(from: Address, count: number, to: Address): void {
   Queue.head[from] = Link.next[last];
   Queue.size[from] -= count;
   Link.next[last] = 0;
-  pushRun(to, first, last, count);
+  pushAll(to, first, last, count);
 }
 
 /** Moves the last `count` items of `from`, at least one, to the front of `to`. */
@@ -49,7 +49,7 @@ export function returnLast(from: Address, count: number, to: Address): void {
     first = Link.next[tail];
     Link.next[tail] = 0;
   }
-  pushRunFront(to, first, last, count);
+  pushAllFront(to, first, last, count);
 }
 
 /**
@@ -111,14 +111,14 @@ function linkAfter(queue: Address, previous: Address, item: Address): Address {
   return previous === 0 ? Queue.head[queue] = item : Link.next[previous] = item;
 }
 
-function pushRun(queue: Address, first: Address, last: Address, count: number): void {
+function pushAll(queue: Address, first: Address, last: Address, count: number): void {
   if (Queue.head[queue] === 0) Queue.head[queue] = first;
   else Link.next[Queue.tail[queue]] = first;
   Queue.tail[queue] = last;
   Queue.size[queue] += count;
 }
 
-function pushRunFront(queue: Address, first: Address, last: Address, count: number): void {
+function pushAllFront(queue: Address, first: Address, last: Address, count: number): void {
   if (Queue.head[queue] === 0) Queue.tail[queue] = last;
   Link.next[last] = Queue.head[queue];
   Queue.head[queue] = first;

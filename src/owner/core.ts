@@ -94,7 +94,7 @@ export class GraphCore {
 
   /** Whether the owner may run users' code for a call. Until a thread has taken work, it may yet have to take the pool's. */
   get needsContexts(): boolean {
-    return this.#hasClosures || Pool.ownerRunsPool[POOL] === 1 || Pool.claims[POOL] === 0 ||
+    return this.#hasClosures || Pool.ownerRunsPool[POOL] === 1 || Pool.hasClaimed[POOL] === 0 ||
       (this.handlers.onDrop ?? this.handlers.onMiss) !== undefined;
   }
 

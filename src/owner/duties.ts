@@ -5,21 +5,22 @@ import { removeExecutor } from "../body/executors.ts";
 import { section } from "../body/section.ts";
 import { fireAbortedSignals, pollSignals } from "../body/signals.ts";
 import { isPoolStarving } from "../engine/choosing.ts";
-import { preemptStalled } from "../engine/stalls.ts";
 import { GraphRecord, Graphs } from "../engine/records.ts";
 import { supplyPeers } from "../engine/settling.ts";
+import { preemptStalled } from "../engine/stalls.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
 import { tidyAttachments } from "../memory/attachments.ts";
 import { Chain, unlink } from "../memory/chain.ts";
 import { lock } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
-import { Pool } from "../scheduler/worker.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import { StallCheck, takeMaintenanceRequest, unlockAndNotify } from "../scheduler/sleep.ts";
 import type { OwnerWork } from "../scheduler/work.ts";
-import { openGraphs, pendingGraphs } from "./core.ts";
-import { closeGraph, DEFAULT_GRACE_MS } from "./lifecycle.ts";
+import { Pool } from "../scheduler/worker.ts";
 import { admitWaitingPuts } from "./admission.ts";
+import { openGraphs, pendingGraphs } from "./core.ts";
+import { closeGraph } from "./lifecycle.ts";
 import { readMail } from "./mail.ts";
 import { freeWorker, recover } from "./recovery.ts";
 import { checkStalls } from "./watchdog.ts";
@@ -57,7 +58,7 @@ export const ownerWork: OwnerWork = {
 };
 
 export async function closeAllGraphs(): Promise<void> {
-  await Promise.all([...openGraphs.values()].map((graph) => closeGraph(graph, DEFAULT_GRACE_MS)));
+  await Promise.all([...openGraphs.values()].map((graph) => closeGraph(graph, gracePeriods.beforeClose)));
 }
 
 function takeAlerts(): Address[] {

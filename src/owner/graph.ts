@@ -5,13 +5,14 @@ import { section } from "../body/section.ts";
 import { excessReleaseError, releaseWait, reserveWait } from "../engine/holds.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkFunction, checkMilliseconds, checkSignal, invalid } from "../runtime/describe.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { isMain } from "../runtime/threads.ts";
 import { assertNotStopping, startPool } from "../scheduler/pool.ts";
 import { ownerOnlyError } from "../scheduler/worker.ts";
 import { type CallOptions, startCall } from "./call.ts";
 import { GraphCore } from "./core.ts";
-import { closeGraph, DEFAULT_GRACE_MS, resetGraph, type ResetOptions } from "./lifecycle.ts";
+import { closeGraph, resetGraph, type ResetOptions } from "./lifecycle.ts";
 import type { GraphNode } from "./node.ts";
 import { type GraphSnapshot, takeSnapshot } from "./snapshot.ts";
 import type { EdgeSource, EdgeTarget } from "./types.ts";
@@ -194,7 +195,7 @@ export class Graph implements AsyncDisposable {
   async close(options: CloseOptions = {}): Promise<void> {
     const action = `close graph "${this.name}"`;
     checkOptions(action, options, ["grace"]);
-    const { grace = DEFAULT_GRACE_MS } = options;
+    const { grace = gracePeriods.beforeClose } = options;
     await closeGraph(this.#core, checkMilliseconds(action, "grace", grace));
   }
 

@@ -15,20 +15,17 @@ import { free } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import { updateKeepAlive } from "../scheduler/owner_loop.ts";
-import { thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { requestMaintenanceOfAll } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
+import { thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import type { GraphCore } from "./core.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { warnIfUnheard } from "./unheard.ts";
 import { giveUpBodies, jobsIn } from "./watchdog.ts";
 
-/** How long `close` lets accepted work go on, unless it is told otherwise. */
-export const DEFAULT_GRACE_MS = 1000;
-/** How long a body then has to heed its signal. */
-const STOP_MS = 1000;
 /** How long at most the grace waits for a cold pool. */
 const WARM_UP_MS = 10_000;
 
@@ -81,7 +78,7 @@ async function close(core: GraphCore): Promise<void> {
   if (!core.isCancelled) await whenFinished(core);
   core.cancel();
   const stopped = whenStopped(core);
-  if (!await settlesWithin(stopped, STOP_MS) && !core.closed) {
+  if (!await settlesWithin(stopped, gracePeriods.afterClose) && !core.closed) {
     giveUpBodies(core.address, new Error(`A body in graph "${core.name}" would not stop when the graph was closed`));
   }
   await stopped;

@@ -5,8 +5,9 @@
  * thread finishes the other work that it has in hand, and hands over its nodes' `state`. Only then is that replaced.
  */
 
-import { TIMEOUT_GRACE_MS, timeoutError } from "../body/errors.ts";
+import { timeoutError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
+import { preempt, runningCall } from "../engine/batches.ts";
 import { isOverdue, overdueAsyncJobs, stopClock } from "../engine/body_node/clocks.ts";
 import { hasStoredAll, modulesOf } from "../engine/body_node/finishing.ts";
 import { loseState } from "../engine/body_node/pinning.ts";
@@ -14,26 +15,21 @@ import { Body } from "../engine/body_node/record.ts";
 import { releaseHolds } from "../engine/holds.ts";
 import { isAsyncJob, Job, jobProtocolOf, jobsOf, moveJob, Progress, Settler } from "../engine/jobs.ts";
 import { failGraph, newNotice, NoticeKind } from "../engine/notices.ts";
-import { preemptStalled } from "../engine/stalls.ts";
 import { Call, callOf, Graphs, Node } from "../engine/records.ts";
-import { preempt, runningCall } from "../engine/batches.ts";
+import { preemptStalled } from "../engine/stalls.ts";
 import { GRAPHS, POOL } from "../memory/areas.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, onAttach, wide } from "../memory/struct.ts";
 import { storeReference } from "../memory/values.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import { now } from "../runtime/host.ts";
 import { pool } from "../scheduler/pool.ts";
-import { hasOpenWork, isRetiring, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { requestMaintenance, requestStallCheck, StallCheck } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
+import { hasOpenWork, isRetiring, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { openGraphs } from "./core.ts";
 import type { Home } from "./vertex.ts";
-
-/** A retiring thread whose event loop stands still for this long, outside any synchronous body, is taken to be stuck in its stray. */
-const SILENCE_MS = 3000;
-/** How long a thread with a module's old code has to finish its work. */
-const STALE_MS = 10_000;
 
 /** The seats to be given up, and why. */
 type Replacements = Map<Address, Error>;
@@ -56,7 +52,7 @@ export function checkStalls(): void {
     const hasTimedJobs = workers().filter((worker) =>
       worker !== thisWorker && checkRunning(worker, time, toReplace)
     ).length > 0;
-    for (const job of overdueAsyncJobs(time, TIMEOUT_GRACE_MS)) {
+    for (const job of overdueAsyncJobs(time, gracePeriods.afterTimeout)) {
       const worker = Job.chain[job] - Worker.asyncJobs;
       const cause = replacedError(worker, Job.node[job]);
       abandonAsyncJob(job, worker, timeoutError(Body.timeoutMs[wide(Job.node[job])]), cause);
@@ -109,7 +105,7 @@ function endGraces(time: number, toReplace: Replacements): void {
 /** Not so while its thread imports, which has started no body, or records an outcome, unless that takes too long. */
 function isInBody(job: Address, time: number): boolean {
   if (Job.progress[job] === Progress.loading || Job.progress[job] === Progress.threw || hasStoredAll(job)) return false;
-  return Job.settler[job] !== Settler.worker || time > (Job.seenAt[wide(job)] ||= time) + TIMEOUT_GRACE_MS;
+  return Job.settler[job] !== Settler.worker || time > (Job.seenAt[wide(job)] ||= time) + gracePeriods.afterTimeout;
 }
 
 /** A body on the owner cannot be stopped, and is only no longer waited for. */
@@ -143,7 +139,7 @@ function checkRunning(worker: Address, time: number, toReplace: Replacements): b
   const timed = members(worker + Worker.jobs).filter((job) => Body.timeoutMs[wide(Job.node[job])] > 0);
   for (const job of timed) {
     if (Atomics.load(Job.unstarted, job) <= 0 && Job.progress[job] !== Progress.loading) Job.seenAt[wide(job)] ||= time;
-    if (isOverdue(job, time - TIMEOUT_GRACE_MS)) toReplace.set(worker, replacedError(worker, Job.node[job]));
+    if (isOverdue(job, time - gracePeriods.afterTimeout)) toReplace.set(worker, replacedError(worker, Job.node[job]));
   }
   return timed.length > 0;
 }
@@ -208,8 +204,8 @@ function sweepAbandonedJobs(worker: Address): boolean {
 function mayRetire(worker: Address): boolean {
   const hasNothingLeft = !hasOpenWork(worker) && (Worker.pins[worker] === 0 || Worker.hasSavedStates[worker] === 1);
   // The old code's work might never end, or wait for the new code's.
-  const isInTheWay = Worker.isStale[worker] === 1 && now() - Worker.staleAt[wide(worker)] > STALE_MS;
-  return hasNothingLeft || isInTheWay || now() - Worker.answeredAt[wide(worker)] > SILENCE_MS;
+  const isInTheWay = Worker.isStale[worker] === 1 && now() - Worker.staleAt[wide(worker)] > gracePeriods.outdatedThread;
+  return hasNothingLeft || isInTheWay || now() - Worker.answeredAt[wide(worker)] > gracePeriods.silence;
 }
 
 function replacedError(worker: Address, node: Address): Error {

@@ -96,7 +96,7 @@ export class OwnerLoop {
     const pause = work.drain(this.#sliceEnd);
     if (typeof pause !== "string") return void pause.then(this.#goOn, ignorePoison);
     work.maintain(this.#sliceEnd);
-    if (pause === "late") this.#turns = TURNS_PER_SLICE;
+    if (pause === "yield") this.#turns = TURNS_PER_SLICE;
     this.#restingSince = now();
     this.#turnIsDue = false;
     this.#rest();

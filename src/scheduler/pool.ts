@@ -3,7 +3,7 @@
 import { POOL } from "../memory/areas.ts";
 import { joinPeers } from "../memory/attachments.ts";
 import { formatHeap } from "../memory/heap.ts";
-import { onLostLock, PoisonError, setAlone } from "../memory/lock.ts";
+import { onLostLock, PoisonError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { bundleEntry } from "../modules/records.ts";
 import { succeedEarlierTests } from "../modules/test_runners.ts";
@@ -95,7 +95,6 @@ export function startPool(): RunningPool {
   const { threads, memory } = settings;
   const heap = reserveHeap(memory, threads > 0);
   attach(heap);
-  setAlone(true);
   formatHeap(memory, threads);
   Pool.size[POOL] = Pool.unstarted[POOL] = threads;
   Pool.cores[POOL] = availableParallelism();
@@ -112,7 +111,6 @@ export function startThreads(count: number = MAX_THREADS): void {
   const { supervisor } = startPool();
   if (!hasThreads && !isEdge && !wantsNoThreads) warnOnce(oneThreadText("it has no workers or no shared memory"));
   if (settings.threads === 0) return;
-  setAlone(false);
   supervisor.growTo(Math.min(count, settings.threads));
 }
 

@@ -4,9 +4,9 @@ import { POOL } from "../memory/areas.ts";
 import { Peer, Standing } from "../memory/attachments.ts";
 import { append, Chain, insertBefore, Link, unlink } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
-import { hasOpenWork, isBehind, isRetiring, ownerWorker, Pool, servesPool, thisWorker, Worker } from "./worker.ts";
-import { wake, wakeWouldOversubscribe } from "./sleep.ts";
+import { wake } from "./sleep.ts";
 import { ANY_THREAD, GraphQueue, GraphQueues, Task } from "./tasks.ts";
+import { hasOpenWork, isBehind, isRetiring, ownerWorker, Pool, servesPool, thisWorker, Worker } from "./worker.ts";
 
 const POOL_QUEUE: Address = POOL + Pool.readyQueue;
 
@@ -34,16 +34,11 @@ export function unschedule(task: Address): void {
   if (Chain.size[graphQueue + GraphQueue.tasks] > 0) joinReadyQueue(readyQueueOf(task), graphQueue);
 }
 
-/**
- * Whether this hold should end by waking a thread. An only task that `backlogIsBelowWakeCost` is left to the thread that is at work on
- * it, if help is dear. The sentry sees that it is not left for long.
- */
-export function wantsHelper(backlogIsBelowWakeCost: (task: Address) => boolean): boolean {
-  if (!hasChanged) return false;
+/** Whether this hold of the lock has changed a ready queue, and so should end by waking a thread. True once. */
+export function takeQueueChange(): boolean {
+  const result = hasChanged;
   hasChanged = false;
-  const graphQueue = Chain.head[POOL_QUEUE];
-  return Chain.size[POOL_QUEUE] !== 1 || Chain.size[graphQueue + GraphQueue.tasks] > 1 || !wakeWouldOversubscribe() ||
-    !backlogIsBelowWakeCost(firstOf(graphQueue));
+  return result;
 }
 
 export function runsHere(task: Address): boolean {

@@ -52,20 +52,13 @@ export function joinIdle(): boolean {
   return spins;
 }
 
-/** How many pool threads are at work. Under the lock, like the next two. */
+/** How many pool threads are at work. Under the lock, like the next. */
 export function threadsAtWork(): number {
   return Pool.size[POOL] - Pool.unstarted[POOL] - Chain.size[IDLE];
 }
 
-/** Whether a pool thread is awake with nothing in hand, and so is about to search. */
-export function isThreadOnItsWay(): boolean {
-  return workers().some((worker) =>
-    worker !== ownerWorker() && Worker.sleepState[worker] === AWAKE && Worker.hasWorked[worker] === 1 && isFree(worker)
-  );
-}
-
 /** The cores that neither they nor the owner are using. Below 0, some thread is waiting for one. */
-export function spareCores(): number {
+function spareCores(): number {
   return Pool.cores[POOL] - threadsAtWork() -
     (Worker.sleepState[ownerWorker()] === ASLEEP || isOwnerWakeDeferred() ? 0 : 1);
 }
@@ -81,8 +74,8 @@ export function blockBriefly(ms: number): boolean {
   return isAwake();
 }
 
-/** Gives up the core for `ms`. The thread stays awake: it knows that there is work, and needs no wake-up. */
-export function standBack(ms: number): void {
+/** Blocks for `ms` without going to sleep: the thread has work, and needs no wake-up. */
+export function blockFor(ms: number): void {
   Atomics.wait(Worker.sleepState, thisWorker, AWAKE, ms);
 }
 
@@ -206,14 +199,6 @@ export function unlockAndNotify(wakesHelper = true): void {
   unlock();
   while (toNotify.length > 0) Atomics.notify(Worker.sleepState, toNotify.pop()!);
   leaveLibrary();
-}
-
-/** Whether the next helper is asleep, would have to fight for a core, and has the sentry's timer behind it. */
-export function wakeWouldOversubscribe(): boolean {
-  const [next, monitor] = [Chain.head[IDLE], Pool.monitor[POOL]];
-  return next !== 0 && Pool.monitorIsIdle[POOL] === 1 && Worker.sleepState[next] === ASLEEP &&
-    Worker.sleepState[monitor] === ASLEEP &&
-    spareCores() <= 0;
 }
 
 /** Takes a fenced thread out of the pool. If it is parked it wakes, finds itself fenced, and ends. Under the lock. */

@@ -5,7 +5,10 @@ import { admitPeer } from "../memory/attachments.ts";
 import { fence } from "../memory/guard.ts";
 import { lock, lockBreakage, locked, unlessPoisoned } from "../memory/lock.ts";
 import type { Address } from "../memory/struct.ts";
+import { toolPhrase } from "../modules/records.ts";
+import { currentSetting } from "../modules/setting.ts";
 import { textOf } from "../runtime/describe.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import {
   afterTurn,
   backgroundTimeout,
@@ -16,19 +19,12 @@ import {
   warnOnce,
 } from "../runtime/host.ts";
 import type { Reservation } from "../runtime/reservation.ts";
-import { currentSetting } from "../modules/setting.ts";
 import { STARTS_AT_ONCE, startThread, stopThread, type ThreadHandle } from "../runtime/threads.ts";
-import { toolPhrase } from "../modules/records.ts";
 import { updateKeepAlive } from "./owner_loop.ts";
 import { dismiss, receiveReply } from "./requests.ts";
-import { addWorker, type Boot, ownerWorker, Pool, Worker } from "./worker.ts";
 import { requestMaintenance, unlockAndNotify } from "./sleep.ts";
 import { work } from "./work.ts";
-
-/** A host on which no thread has shown life by now has a `ThreadHandle` that does nothing. One with a thread id is just slow. */
-const HANDSHAKE_MS = { doubtful: 5000, plausible: 120_000 };
-/** How long `stop` waits for exits. A thread that spins on Deno never makes one. */
-const EXIT_MS = 1000;
+import { addWorker, type Boot, ownerWorker, Pool, Worker } from "./worker.ts";
 
 export interface PoolThread {
   readonly id: number;
@@ -92,7 +88,7 @@ export class Supervisor {
     }
     this.#spawnFrom(first, count);
     if (first > 1 || this.#threads.size === 0) return;
-    const ms = this.threads[0].handle.threadId! > 0 ? HANDSHAKE_MS.plausible : HANDSHAKE_MS.doubtful;
+    const ms = this.threads[0].handle.threadId! > 0 ? gracePeriods.slowStart : gracePeriods.doubtfulStart;
     // A turn later, so that an owner that was blocked has first read its events.
     this.#clearHandshake = backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
   }
@@ -120,7 +116,7 @@ export class Supervisor {
       dismiss(handle, cause);
       stopThread(handle);
     }
-    if (threads.length > 0) await settlesWithin(Promise.all(threads.map(({ exit }) => exit)), EXIT_MS);
+    if (threads.length > 0) await settlesWithin(Promise.all(threads.map(({ exit }) => exit)), gracePeriods.exit);
   }
 
   #spawnFrom(first: number, count: number): void {

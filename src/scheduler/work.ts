@@ -2,8 +2,8 @@
 
 import type { Address } from "../memory/struct.ts";
 
-/** Why `Work.drain` returned: no task was left, the time was up, the task is best left for a moment, or it awaits this. */
-export type Pause = "empty" | "late" | "early" | Promise<unknown>;
+/** Why `Work.drain` returned: no task was left, the event loop should get a turn first, or it awaits this promise. */
+export type Pause = "empty" | "yield" | Promise<unknown>;
 
 export interface Work {
   /** Runs this thread's tasks, until the clock passes `deadline` at the latest. */

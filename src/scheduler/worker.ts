@@ -76,8 +76,8 @@ export const Pool = struct({
   monitorIsIdle: "int",
   /** A `Doze`. */
   ownerWake: "int",
-  /** Counts the tasks taken from its lane. It wraps. */
-  claims: "int",
+  /** Set once a task has been taken from its ready queue. */
+  hasClaimed: "int",
   /** The node that has the pool to itself, and for how long it has: see `engine/tenure.ts`. */
   tenant: "int",
   tenureMs: "float",

@@ -4,14 +4,13 @@ import { POOL } from "../memory/areas.ts";
 import { joinPeers } from "../memory/attachments.ts";
 import { lock } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
-import { alignClock, backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
 import { pathOf } from "../modules/files.ts";
 import { adoptSetting, hideScriptAmong } from "../modules/setting.ts";
+import { alignClock, backgroundTimeout, nextTurn, now } from "../runtime/host.ts";
 import { writeOutputDirectly } from "../runtime/stdio.ts";
 import { guardAgainstSecondExit } from "../runtime/threads.ts";
 import { hasWork } from "./ready_queues.ts";
 import { serveRequests } from "./requests.ts";
-import { becomeWorker, type Boot, hasOpenWork, isRetiring, ownerWorker, Pool, thisWorker, Worker } from "./worker.ts";
 import {
   blockBriefly,
   fallAsleep,
@@ -20,18 +19,17 @@ import {
   isAwake,
   joinIdle,
   park,
-  standBack,
   unlockAndNotify,
   volunteer,
 } from "./sleep.ts";
 import { type PoolWork, SLICE_MS, STALL_CHECK_MS } from "./work.ts";
+import { becomeWorker, type Boot, hasOpenWork, isRetiring, ownerWorker, Pool, thisWorker, Worker } from "./worker.ts";
 
 /** About the price of one sleep and wake-up. */
 const SPIN_MS = 0.03;
 const LOOKS_PER_CLOCK_READ = 32;
 /** A blocked thread wakes faster than a parked one, but its timers wait, so it blocks only briefly. */
 const BLOCK_MS = 1;
-const STAND_BACK_MS = 0.05;
 
 let work: PoolWork;
 let hasTimer = false;
@@ -57,11 +55,10 @@ async function loop(): Promise<never> {
     const pause = work.drain(deadline);
     work.maintain(deadline);
     if (typeof pause !== "string") await pause;
-    if (pause === "early") standBack(STAND_BACK_MS);
     if (pause === "empty" && !restBriefly()) {
       await nextTurn();
       while (!isAwake()) await park();
-    } else if (pause === "late" || now() > deadline) {
+    } else if (pause === "yield" || now() > deadline) {
       await nextTurn();
     } else {
       continue;

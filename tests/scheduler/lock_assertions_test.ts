@@ -6,7 +6,7 @@ import { locked } from "../../src/memory/lock.ts";
 import { vertexOf } from "../../src/owner/node.ts";
 import { suite } from "../support/harness.ts";
 
-suite("The rooms", (test) => {
+suite("The assertions on the lock", (test) => {
   test("keep the engine from being used without the lock", (g) => {
     assertThrows(() => markDirty(vertexOf(new QueueNode(g)).address), Error, "without its lock");
   }, { maxThreads: 0 });
