@@ -1,4 +1,4 @@
-/** The source keeps to its layers and rooms, and has no import cycles. */
+/** The source keeps to its layers, and has no import cycles. */
 
 import { readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";

@@ -87,7 +87,7 @@ suite("Loops, one after another and at once", (test, threads) => {
   });
 
   test("leave the heap sound when a piece is taken back before it has started", async () => {
-    // Its module is there already, so no patrol comes between the claim and the failure.
+    // Its module is there already, so no stall check comes between the claim and the failure.
     await run(negate, 1).catch(() => {});
     await assertRejects(() => parallelFor(0, 1000, defineLate()), Error, "unconditionally");
     assertEquals([...Word.at.subarray(0, Message.words)], range(Message.words).fill(0));

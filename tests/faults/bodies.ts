@@ -36,13 +36,13 @@ export const forever = (): Promise<never> => new Promise(() => {});
 
 function die(how: Death): Promise<never> {
   if (how === "exit") process.exit(7);
-  if (how === "unhandled rejection") Promise.reject(new Error("stray rejection"));
-  else setTimeout(throwStray);
+  if (how === "unhandled rejection") Promise.reject(new Error("uncaught rejection"));
+  else setTimeout(throwUncaught);
   return forever();
 }
 
-function throwStray(): never {
-  throw new Error("stray throw");
+function throwUncaught(): never {
+  throw new Error("uncaught throw");
 }
 
 function strikes(n: number, { victim, times, attempts }: Plot): boolean {
@@ -97,10 +97,10 @@ export const reserveThenDie = threaded(
 /** Returns, and dies in the work that it left behind. */
 export const reserveAndDieLater = threaded(import.meta, (_: number, gateway: Gateway<number>) => {
   gateway.reserveWait();
-  setTimeout(throwStray);
+  setTimeout(throwUncaught);
 });
 
-export const dieWhenIdle = threaded(import.meta, () => void setTimeout(throwStray));
+export const dieWhenIdle = threaded(import.meta, () => void setTimeout(throwUncaught));
 
 export const shareThenDie = threaded(import.meta, (n: number, ports: BodyPorts<[Counter]>) => {
   const shared = counter();
@@ -165,19 +165,19 @@ export function stubbornly(how: Stubborn["how"], times = Infinity): Stubborn {
   return { how, times, entered: counter(), released: counter() };
 }
 
-function linger({ how, times, entered, released }: Stubborn): Promise<never> | undefined {
+function outstay({ how, times, entered, released }: Stubborn): Promise<never> | undefined {
   if (bump(entered) > times) return;
   if (how === "awaits") return forever();
   if (how === "blocks") blockUntil(released);
   while (valueOf(released) === 0);
 }
 
-export const stubborn = threaded(import.meta, (n: number, { data }: BodyContext<Stubborn>) => linger(data) ?? n);
+export const stubborn = threaded(import.meta, (n: number, { data }: BodyContext<Stubborn>) => outstay(data) ?? n);
 
 export const stubbornWithHandle = threaded(
   import.meta,
   (n: number, ports: BodyPorts<[number]>, _: [string], { data }: BodyContext<Stubborn>) =>
-    linger(data) ?? ports[0].tryPut(n),
+    outstay(data) ?? ports[0].tryPut(n),
 );
 
 export const spinUntilAborted = threaded(import.meta, (_: number, { data, signal }: BodyContext<Counter>) => {
@@ -241,7 +241,7 @@ export const logThenBlock = threaded(import.meta, (count: number, { data }: Body
 
 export const duringImport: { hook?: () => Promise<unknown> } = {};
 
-/** Has this thread die of a stray throw while it next imports modules/bystander.ts. */
+/** Has this thread die of an uncaught throw while it next imports modules/bystander.ts. */
 export const dieDuringImport = threaded(import.meta, () => {
   duringImport.hook = () => die("throw from a timer");
 });
@@ -250,13 +250,13 @@ export const emitOnExit = threaded(
   import.meta,
   (n: number, ports: BodyPorts<[number]>, _: [string], { data }: BodyContext<Stubborn>) => {
     process.on("exit", () => ports[0].tryPut(-n));
-    linger(data);
+    outstay(data);
     ports[0].tryPut(n);
   },
 );
 
 /** Ignores its signal, and once it is let through tries to put, and to release the wait that it reserved. */
-export const strayAtGate = threaded(
+export const outstayAtGate = threaded(
   import.meta,
   async (n: number, gateway: Gateway<number>, { data }: BodyContext<Gate>) => {
     gateway.reserveWait();
@@ -286,7 +286,7 @@ export const loopDuringImport = threaded(import.meta, async (_: number, { data: 
   return (await import("./modules/factory.ts")).triple(sum);
 });
 
-/** The first message spins once the second has let it go, in the microtasks for which that one's run lingers. */
+/** The first message spins once the second has let it go, in the microtasks for which that one's batch is briefly awaited. */
 export const spinInAnothersWait = threaded(import.meta, async (isFirst: boolean, { data }: BodyContext<Gate>) => {
   if (!isFirst) return handshake.resolve(), await forever();
   bump(data.entered);

@@ -1,4 +1,4 @@
-/** A body that is given up, or a stack that overflows, harms no other work. */
+/** A body that is abandoned, or a stack that overflows, harms no other work. */
 
 import { assertEquals, assertGreater } from "@std/assert";
 import { AsyncNode, BroadcastNode, FunctionNode, Graph, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
@@ -11,9 +11,9 @@ import { collect, queueAfter, range } from "../support/graphs.ts";
 import {
   blockAtGate,
   echo,
+  outstayAtGate,
   spinAfterGate,
   spinInAnothersWait,
-  strayAtGate,
   stubborn,
   stubbornly,
   waitAtGate,
@@ -46,7 +46,7 @@ async function assertAnswers(g: Graph): Promise<void> {
 const someoneExits = (threads: readonly PoolThread[]): Promise<void> =>
   until(() => threads.some((old) => old.hasExited));
 
-isolated(import.meta, "An async body that is given up", (test) => {
+isolated(import.meta, "An async body that is abandoned", (test) => {
   test("lets the others on its thread finish before that is replaced, and the pool serve meanwhile", async (g) => {
     const finish = await bystanders(12);
     const { threads } = pool!.supervisor;
@@ -84,7 +84,7 @@ isolated(import.meta, "An async body that is given up", (test) => {
   test("holds no wait, and is not heard, while its thread lives on", async (g) => {
     const finish = await bystanders(1);
     const [held, { errors, onError }] = [gate(), errorLog()];
-    const node = new AsyncNode(g, serial, strayAtGate, { data: held, timeout: 20, onError });
+    const node = new AsyncNode(g, serial, outstayAtGate, { data: held, timeout: 20, onError });
     const results = collect(g, node);
     node.tryPut(1);
     await g.waitForAll();

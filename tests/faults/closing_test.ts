@@ -68,7 +68,7 @@ isolated(import.meta, "close and shutdown", (test) => {
     await assertNewGraphWorks();
   }, { threads: 2, keepsHeap: true });
 
-  test("close lets the process exit although a closure that it gave up has time left", async (g) => {
+  test("close lets the process exit although a closure that it abandoned has time left", async (g) => {
     const entered = counter();
     new FunctionNode(g, serial, () => (bump(entered), forever()), { timeout: 3_600_000 }).tryPut(0);
     await reaches(entered);

@@ -20,7 +20,11 @@ import { DEATHS, mortal, plot } from "./bodies.ts";
 import { isolated, until } from "./isolated.ts";
 import { errorLog, failureOf } from "./outcomes.ts";
 
-const CAUSES = { "exit": "code 7", "throw from a timer": "stray throw", "unhandled rejection": "stray rejection" };
+const CAUSES = {
+  "exit": "code 7",
+  "throw from a timer": "uncaught throw",
+  "unhandled rejection": "uncaught rejection",
+};
 
 /** Blocks every thread at once, which only a whole pool can do. */
 async function assertPoolIsWhole(threads: number): Promise<void> {
@@ -138,7 +142,7 @@ isolated(import.meta, "A thread that dies", (test) => {
     const node = new AsyncNode(g, serial, bodies.reserveAndDieLater, { name: "later", onError });
     node.tryPut(0);
     await g.waitForAll();
-    await assertRejects(() => g.call(node, 1, node), NodeError, "stray throw");
+    await assertRejects(() => g.call(node, 1, node), NodeError, "uncaught throw");
     await g.waitForAll();
     assertEquals(errors.map(({ node }) => node), ["later"]);
   });
@@ -196,7 +200,7 @@ isolated(import.meta, "A thread that dies", (test) => {
     await g.call(new FunctionNode(g, serial, bodies.dieWhenIdle), undefined);
     await until(() => ids() !== before);
     await assertPoolIsWhole(threads);
-  }, { warns: /Pool thread \d+ died: .*stray throw/ });
+  }, { warns: /Pool thread \d+ died: .*uncaught throw/ });
 
   for (const holding of ["its guard", "the lock"]) {
     test(`inside the library, holding ${holding}, fails every graph and leaves room for new ones`, async (g) => {

@@ -89,11 +89,11 @@ export const slowTail = threaded(
   },
 );
 
-export const untilAborted = threaded(import.meta, async (stages: Counter, { signal }: BodyContext) => {
+export const untilAborted = threaded(import.meta, async (phases: Counter, { signal }: BodyContext) => {
   const aborted = new Promise((resolve) => signal.addEventListener("abort", resolve));
-  bump(stages);
+  bump(phases);
   await aborted;
-  bump(stages);
+  bump(phases);
 });
 
 export const waitFor = threaded(import.meta, async ([entered, released]: Counter[]) => {
@@ -106,7 +106,7 @@ export const blockFor = threaded(import.meta, ([entered, released]: Counter[]) =
   blockUntil(released);
 });
 
-/** It becomes a flight, whose result then blocks as it is copied. */
+/** It becomes an async job, whose result then blocks as it is copied. */
 export const blockInResult = threaded(import.meta, async (counters: Counter[]) => {
   await new Promise((resolve) => setTimeout(resolve));
   return {

@@ -86,11 +86,11 @@ suite("Files as sources", (test, threads) => {
       for (const ordered of [true, false]) {
         const source = flow(fileLines([save("good", text), path]), { ordered });
         for (const steps of [source, source.filter(bodies.lengthOf).filter((line) => !line.includes("7"))]) {
-          const places: string[] = [];
+          const locations: string[] = [];
           await steps.forEach(bodies.parse, {
-            onError: ({ cause }) => places.push((cause as Error).message.split(" (").at(-1)!),
+            onError: ({ cause }) => locations.push((cause as Error).message.split(" (").at(-1)!),
           });
-          assertEquals(places.sort(), bad.map((line) => `${path}:${line})`).sort());
+          assertEquals(locations.sort(), bad.map((line) => `${path}:${line})`).sort());
         }
       }
       await assertRejects(() => flow(fileLines(path)).forEach((line) => JSON.parse(line)), SyntaxError, `${path}:1)`);
@@ -102,11 +102,11 @@ suite("Files as sources", (test, threads) => {
       const all = Array.from({ length: 400_000 }, (_, n) => `${n}`);
       for (const line of bad) all[line - 1] = "{";
       const path = save("stalling", all.join("\n"));
-      const places: string[] = [];
-      const onError = ({ cause }: Error): number => places.push((cause as Error).message.split(" (").at(-1)!);
+      const locations: string[] = [];
+      const onError = ({ cause }: Error): number => locations.push((cause as Error).message.split(" (").at(-1)!);
       const sum = await flow(fileLines(path)).map(bodies.parseOrStall, { onError })
         .fold(0, bodies.add as (sum: number, n: unknown) => number, (a, b) => a + b);
-      assertEquals(places, bad.map((line) => `${path}:${line})`));
+      assertEquals(locations, bad.map((line) => `${path}:${line})`));
       assertEquals(sum, all.reduce((sum, line) => sum + (Number(line) || 0), 0));
     }));
 

@@ -42,7 +42,7 @@ async function withLongParts(
 }
 
 suite("A flow's long parts", (test, threads) => {
-  test("are cut as soon as other work is ready, which goes next", (g) => {
+  test("are preempted as soon as other work is ready, which goes next", (g) => {
     const node = new FunctionNode(g, unlimited, bodies.square);
     const { address } = vertexOf(node);
     return withLongParts(threads, async () => {

@@ -46,22 +46,22 @@ suite("A flow's reading and stopping", (test, threads) => {
     });
 
     test("rejects with the signal's reason, and aborts the signals of its bodies and its source", async () => {
-      const [controller, stages, reason] = [new AbortController(), counter(), new Error("Enough")];
+      const [controller, phases, reason] = [new AbortController(), counter(), new Error("Enough")];
       let sourceSignal: AbortSignal | undefined;
       const results = parallelMap(
         async function* ({ signal }) {
           sourceSignal = signal;
-          yield stages;
+          yield phases;
           await new Promise(() => {});
         },
         side(bodies.untilAborted),
         { signal: controller.signal },
       );
-      await reaches(stages);
+      await reaches(phases);
       controller.abort(reason);
       assertStrictEquals(await assertRejects(() => results), reason);
       assert(sourceSignal!.aborted);
-      await reaches(stages, 2);
+      await reaches(phases, 2);
     });
 
     test("yields what came before a source's failure", async () => {

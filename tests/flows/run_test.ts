@@ -28,12 +28,12 @@ suite("run", (test, threads) => {
     });
 
     test("is aborted, or cancelled by its body, alone", async () => {
-      const [controller, stages, reason] = [new AbortController(), counter(), new Error("Enough")];
-      const aborted = run(side(bodies.untilAborted), stages, { signal: controller.signal });
-      await reaches(stages);
+      const [controller, phases, reason] = [new AbortController(), counter(), new Error("Enough")];
+      const aborted = run(side(bodies.untilAborted), phases, { signal: controller.signal });
+      await reaches(phases);
       controller.abort(reason);
       assertStrictEquals(await assertRejects(() => aborted), reason);
-      await reaches(stages, 2);
+      await reaches(phases, 2);
       const [cancelled, other] = [3, 4].map((n) => run(side(bodies.cancelAt3), n));
       await assertAborts(cancelled);
       assertEquals(await other, 4);
@@ -44,9 +44,9 @@ suite("run", (test, threads) => {
     const [held, order] = [gate(), counter()];
     const first = run(bodies.blocked, 0, { data: held });
     await reaches(held.entered);
-    const places = [0, 5].map((priority) => run(bodies.takeTurn, order, { priority }));
+    const turns = [0, 5].map((priority) => run(bodies.takeTurn, order, { priority }));
     open(held);
-    assertEquals([await first, ...await Promise.all(places)], [0, 2, 1]);
+    assertEquals([await first, ...await Promise.all(turns)], [0, 2, 1]);
   }, { minThreads: 1, maxThreads: 1 });
 
   test("keeps few nodes, however many settings it has seen", async () => {
@@ -80,7 +80,7 @@ suite("run", (test, threads) => {
 
 suite("A call's grace", (test) => {
   onBothSides(test, (test, side) => {
-    test("gives up the aborted call's body, and no other", async (g) => {
+    test("abandons the aborted call's body, and no other", async (g) => {
       const node = new FunctionNode(g, unlimited, side(bodies.waitFor));
       const [controller, entered, never, released] = [new AbortController(), counter(), counter(), counter()];
       const aborted = g.call(node, [entered, never], node, { signal: controller.signal, grace: 0 });

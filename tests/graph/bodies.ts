@@ -88,7 +88,7 @@ export const locate = threaded(import.meta, (_: number, { data }: BodyContext<Ga
   return { index: currentThreadIndex(), isMain, maxConcurrency: maxConcurrency() };
 });
 
-/** Notes its node's `mark` in the next free place of `log`, whose first element is the count. */
+/** Notes its node's `mark` in the next free slot of `log`, whose first element is the count. */
 export const sign = threaded(import.meta, (n: number, { data }: BodyContext<{ log: Counter; mark: number }>) => {
   data.log[bump(data.log)] = data.mark;
   return n;
@@ -123,14 +123,14 @@ export interface Trap {
   readonly gate: Gate;
 }
 
-/** Cheap enough to go in runs, until a negative message blocks its thread. */
+/** Cheap enough to go in batches, until a negative message blocks its thread. */
 export const blockIfNegative = threaded(import.meta, (n: number, { data }: BodyContext<Trap>) => {
   Atomics.add(data.ran, 0, 1);
   if (n < 0) passBlocking(data.gate);
   return n;
 });
 
-/** Cheap enough to go in runs. Adds to `excess` whenever more than `limit` calls overlap. */
+/** Cheap enough to go in batches. Adds to `excess` whenever more than `limit` calls overlap. */
 export const checkOverlap = threaded(
   import.meta,
   (n: number, { data }: BodyContext<{ limit: number; inside: Counter; excess: Counter }>) => {

@@ -66,7 +66,7 @@ suite("Edges", (test) => {
       assertEquals([seen, takeAll(queue)], [[1], [2, 3]]);
     });
 
-    test(`a queue before a rejecting ${side} node loses nothing and strands nothing`, async (g) => {
+    test(`a queue before a rejecting ${side} node loses nothing and leaves nothing stuck`, async (g) => {
       const sender = new FunctionNode(g, serial, same);
       const node = new FunctionNode(g, serial, on(doubleLater), { policy: "rejecting" });
       makeEdge(queueAfter(g, sender), node);

@@ -169,7 +169,7 @@ suite("Messages", (test) => {
     assertStrictEquals(first.tryGet()?.value, message);
   });
 
-  test("keep a shared buffer shared, and a view's place in it", async (g) => {
+  test("keep a shared buffer shared, and a view's offset in it", async (g) => {
     const whole = new Int32Array(new SharedArrayBuffer(16));
     const node = new FunctionNode(g, unlimited, bumpShared);
     const seen = collect(g, node);

@@ -16,17 +16,17 @@ import { putAll, queueAfter, queueInto, statsOf, takeAll } from "../support/grap
 import { suite } from "../support/harness.ts";
 
 suite("A successor that refuses what another takes", (test) => {
-  for (const place of ["first", "last"]) {
-    test(`has missed it, and onMiss is told, if its edge is the ${place}`, async () => {
+  for (const which of ["first", "last"]) {
+    test(`has missed it, and onMiss is told, if its edge is the ${which}`, async () => {
       const heard: unknown[] = [];
       const g = new Graph({ onMiss: (...told) => heard.push(told), onDrop: () => heard.push("dropped") });
       const [sender, once] = [
         new FunctionNode(g, serial, echo<string>),
         new WriteOnceNode<string>(g, { name: "once" }),
       ];
-      if (place === "first") makeEdge(sender, once);
+      if (which === "first") makeEdge(sender, once);
       const all = queueAfter(g, sender);
-      if (place === "last") makeEdge(sender, once);
+      if (which === "last") makeEdge(sender, once);
       putAll(sender, ["a", "b", "c"]);
       await g.waitForAll();
       assertEquals([heard, takeAll(all)], [[["b", "once"], ["c", "once"]], ["a", "b", "c"]]);

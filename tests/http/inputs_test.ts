@@ -77,7 +77,7 @@ test("NDJSON is read only as fast as the graph takes it", (g) => {
       await upload.end();
     })();
     await reaches(door.entered, 2);
-    // The sender is stalled once the server has answered a run of other requests without reading any more from it.
+    // The sender is stalled once the server has answered a series of other requests without reading any more from it.
     for (let quiet = 0, before = -1; quiet < 20; before = sent) {
       await outcome(client.get("/graphs"));
       quiet = sent === before ? quiet + 1 : 0;

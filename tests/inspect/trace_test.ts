@@ -25,7 +25,7 @@ import { collect, range, sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { HOSTILE_NAMES } from "./names.ts";
 
-function runsOf({ traceEvents }: TraceData, node?: string): TraceEvent[] {
+function batchesOf({ traceEvents }: TraceData, node?: string): TraceEvent[] {
   return traceEvents.filter(({ ph, name }) => ph !== "M" && name === (node ?? name));
 }
 
@@ -45,7 +45,7 @@ async function assertOnOneClock(g: Graph): Promise<void> {
   first.tryPut(20);
   await g.waitForAll();
   const elapsed = 1000 * (performance.now() - before);
-  const [[early], [late]] = ["first", "spin"].map((name) => runsOf(trace.stop(), name));
+  const [[early], [late]] = ["first", "spin"].map((name) => batchesOf(trace.stop(), name));
   // Threads agree on the time to about a millisecond.
   const slack = 3000;
   assertGreaterOrEqual(early.ts, 20_000 - slack);
@@ -55,20 +55,20 @@ async function assertOnOneClock(g: Graph): Promise<void> {
 }
 
 suite("startTrace", (test, threads) => {
-  test("records each run on the row of its thread, and names the rows", async (g) => {
+  test("records each batch on the row of its thread, and names the rows", async (g) => {
     const where = new FunctionNode(g, unlimited, threadOf, { name: "where" });
     const seen = collect(g, where);
     const trace = startTrace(g);
     range(300).forEach(where.tryPut);
     await g.waitForAll();
     const data = trace.stop();
-    assertEquals(sorted(runsOf(data, "where").map(({ tid }) => tid)), sorted(seen));
-    assertEquals(runsOf(data, g.nodes[1].name).map(({ tid }) => tid), seen.map(() => 0));
+    assertEquals(sorted(batchesOf(data, "where").map(({ tid }) => tid)), sorted(seen));
+    assertEquals(batchesOf(data, g.nodes[1].name).map(({ tid }) => tid), seen.map(() => 0));
     assertEquals(namings(data, "thread_name").map(({ tid }) => tid), sorted([...new Set([0, ...seen])]));
     assertEquals(data.missed, 0);
   });
 
-  test("times runs in microseconds from its start, on one clock for all threads", assertOnOneClock);
+  test("times batches in microseconds from its start, on one clock for all threads", assertOnOneClock);
 
   for (const ms of [60_000, -60_000]) {
     test(`does so on threads that start after the system's clock was set by ${ms} ms`, async () => {
@@ -85,42 +85,42 @@ suite("startTrace", (test, threads) => {
   }
 
   test("records nothing before its start or after its stop, and each message of a node that was batching", async (g) => {
-    const stage = new FunctionNode(g, serial, same<number>);
-    const run = (count: number): Promise<void> => (range(count).forEach(stage.tryPut), g.waitForAll());
-    await run(3000);
+    const node = new FunctionNode(g, serial, same<number>);
+    const feed = (count: number): Promise<void> => (range(count).forEach(node.tryPut), g.waitForAll());
+    await feed(3000);
     for (const count of [500, 7]) {
       const trace = startTrace(g);
-      await run(count);
+      await feed(count);
       const data = trace.stop();
-      await run(10);
+      await feed(10);
       assertStrictEquals(trace.stop(), data);
-      assertEquals(runsOf(data).length, count);
+      assertEquals(batchesOf(data).length, count);
     }
   });
 
-  test("records runs that throw, and gives its memory back", async (g) => {
+  test("records batches that throw, and gives its memory back", async (g) => {
     const check = new FunctionNode(g, serial, failIfOdd, { onError() {}, retries: 1 });
     const before = heapBytesInUse();
     const trace = startTrace(g);
     range(4).forEach(check.tryPut);
     await g.waitForAll();
-    assertEquals([runsOf(trace.stop()).length, heapBytesInUse()], [6, before]);
+    assertEquals([batchesOf(trace.stop()).length, heapBytesInUse()], [6, before]);
   });
 
   test("never lets two complete events on a row overlap in part, which Perfetto would discard", async (g) => {
     const held = gate();
-    const stage = new FunctionNode(g, unlimited, gated<number>, { data: held });
-    const done = collect(g, stage);
+    const node = new FunctionNode(g, unlimited, gated<number>, { data: held });
+    const done = collect(g, node);
     const trace = startTrace(g);
     for (const n of range(10)) {
-      stage.tryPut(n);
+      node.tryPut(n);
       await reaches(held.entered, n + 1);
     }
     open(held);
     await g.waitForAll();
     assertEquals(done.length, 10);
-    assertGreaterOrEqual(runsOf(trace.stop(), stage.name).length, 10);
-    const spans = runsOf(trace.stop()).filter(({ ph }) => ph === "X");
+    assertGreaterOrEqual(batchesOf(trace.stop(), node.name).length, 10);
+    const spans = batchesOf(trace.stop()).filter(({ ph }) => ph === "X");
     for (const a of spans) {
       const end = a.ts + a.dur!;
       const crossing = spans.find((b) => b.tid === a.tid && a.ts < b.ts && b.ts < end - 1 && end + 1 < b.ts + b.dur!);
@@ -136,7 +136,7 @@ suite("startTrace", (test, threads) => {
     const data = trace.stop();
     open(held);
     await g.waitForAll();
-    assertEquals(runsOf(data), []);
+    assertEquals(batchesOf(data), []);
   });
 
   test("keeps what it recorded through a reset and a close, and leaves other graphs out", async (g) => {
@@ -146,7 +146,7 @@ suite("startTrace", (test, threads) => {
     await Promise.all([g.waitForAll(), other.waitForAll()]);
     await g.reset();
     await g.close();
-    assertEquals(runsOf(trace.stop()).length, 1);
+    assertEquals(batchesOf(trace.stop()).length, 1);
   });
 
   test("keeps any name as a JSON string", async () => {
@@ -156,7 +156,7 @@ suite("startTrace", (test, threads) => {
     await g.waitForAll();
     const data: TraceData = JSON.parse(JSON.stringify(trace.stop()));
     assertEquals(data, trace.stop());
-    assertEquals(runsOf(data).map(({ name }) => name).sort(), HOSTILE_NAMES.toSorted());
+    assertEquals(batchesOf(data).map(({ name }) => name).sort(), HOSTILE_NAMES.toSorted());
     assertEquals(namings(data, "process_name").map(({ args }) => args?.name), [g.name]);
   });
 

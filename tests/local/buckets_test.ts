@@ -5,7 +5,7 @@ import { range } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import * as bodies from "./bodies.ts";
 import { histogram, narrow, wide } from "./bodies.ts";
-import { crewSize, runOnce } from "./every_thread.ts";
+import { bodyThreads, runOnce } from "./every_thread.ts";
 
 const CACHE_LINE_BYTES = 64;
 /** A bucket lasts as long as its pool. */
@@ -19,10 +19,10 @@ suite("threadBuckets", (test, threads) => {
   });
 
   test("gives each thread one bucket, which loses no count and which clear zeroes", async (g) => {
-    assertEquals(await bodies.tallyEverywhere(g, 1), range(crewSize()).map(() => 1));
-    assertEquals(await bodies.tallyEverywhere(g, 1), range(crewSize()).map(() => 2));
-    assertEquals(histogram.values().map((bucket) => [...bucket]), range(crewSize()).map(() => [0, 2, 0, 0]));
-    assertEquals(await runOnce(g, bodies.countBuckets, undefined), crewSize());
+    assertEquals(await bodies.tallyEverywhere(g, 1), range(bodyThreads()).map(() => 1));
+    assertEquals(await bodies.tallyEverywhere(g, 1), range(bodyThreads()).map(() => 2));
+    assertEquals(histogram.values().map((bucket) => [...bucket]), range(bodyThreads()).map(() => [0, 2, 0, 0]));
+    assertEquals(await runOnce(g, bodies.countBuckets, undefined), bodyThreads());
 
     histogram.clear();
     for (const body of [bodies.tally, (n: number) => bodies.tally(n)]) {

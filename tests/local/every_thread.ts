@@ -5,7 +5,7 @@ import { blockUntil, bump, type Counter, counter } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
 
 /** How many threads run threaded bodies. */
-export function crewSize(): number {
+export function bodyThreads(): number {
   return Math.max(1, maxConcurrency() - 1);
 }
 
@@ -16,13 +16,13 @@ export function onEveryThread<Result, Argument = void>(
 ): (g: Graph, argument: Argument) => Promise<Result[]> {
   const body = threaded(meta, ({ arrived, argument }: { arrived: Counter; argument: Argument }) => {
     bump(arrived);
-    blockUntil(arrived, crewSize());
+    blockUntil(arrived, bodyThreads());
     return work(argument);
   });
   return async (g, argument) => {
     const node = new FunctionNode(g, unlimited, body);
     const message = { arrived: counter(), argument };
-    return (await Promise.all(range(crewSize()).map(() => g.call(node, message, node)))).flat() as Result[];
+    return (await Promise.all(range(bodyThreads()).map(() => g.call(node, message, node)))).flat() as Result[];
   };
 }
 

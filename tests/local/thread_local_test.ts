@@ -6,7 +6,7 @@ import { suite, type Test } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
 import * as bodies from "./bodies.ts";
 import { anything, circular, fragile, identity, lease, single, total } from "./bodies.ts";
-import { crewSize, runOnce } from "./every_thread.ts";
+import { bodyThreads, runOnce } from "./every_thread.ts";
 
 const sumOf = async (): Promise<number> => (await total.combine((a, b) => ({ sum: a.sum + b.sum }))).sum;
 
@@ -33,7 +33,7 @@ suite("threadLocal", (plainTest, threads) => {
     assert(first.every(({ existed, isStable }) => !existed && isStable));
     assertEquals(byThread(second), byThread(first).map((report) => ({ ...report, existed: true })));
     assertEquals(byThread(await identity.values()), byThread(first).map(({ thread, serial }) => ({ thread, serial })));
-    assertEquals([await identity.size(), identity.exists(), await total.size()], [crewSize(), threads === 0, 0]);
+    assertEquals([await identity.size(), identity.exists(), await total.size()], [bodyThreads(), threads === 0, 0]);
   });
 
   onBothSides(test, (test, side) => {
@@ -63,7 +63,7 @@ suite("threadLocal", (plainTest, threads) => {
     const product = await anything.combine((a, b) => (calls++, (a as number) * (b as number)));
     const visited: unknown[] = [];
     await anything.combineEach((value) => visited.push(value));
-    assertEquals([product, calls, visited], [3 ** crewSize(), crewSize() - 1, range(crewSize()).map(() => 3)]);
+    assertEquals([product, calls, visited], [3 ** bodyThreads(), bodyThreads() - 1, range(bodyThreads()).map(() => 3)]);
   });
 
   test("hands the owner copies, even of its own value", async () => {
@@ -77,11 +77,11 @@ suite("threadLocal", (plainTest, threads) => {
     const shared = counter();
     for (const value of [undefined, null, -0, 5n, new Map([["a", new Set([1])]]), new Float32Array([1.5])]) {
       await bodies.keep(g, value);
-      assertEquals(await anything.values(), range(crewSize()).map(() => value));
+      assertEquals(await anything.values(), range(bodyThreads()).map(() => value));
     }
     await bodies.keep(g, shared);
     for (const view of await anything.values()) Atomics.add(view as Int32Array, 0, 1);
-    assertEquals(valueOf(shared), crewSize());
+    assertEquals(valueOf(shared), bodyThreads());
   });
 
   test("set replaces a value, and never runs the initialiser", () => {
@@ -105,7 +105,7 @@ suite("threadLocal", (plainTest, threads) => {
     const disposed = counter();
     await bodies.takeLease(g, { disposed });
     await Promise.all([lease.clear(), lease.clear()]);
-    assertEquals([valueOf(disposed), await lease.size()], [crewSize(), 0]);
+    assertEquals([valueOf(disposed), await lease.size()], [bodyThreads(), 0]);
   });
 
   test("a disposer that throws fails clear, which still ends every value", async (g) => {
@@ -113,9 +113,9 @@ suite("threadLocal", (plainTest, threads) => {
     await bodies.takeLease(g, { disposed, fails: true });
     const { message } = await assertRejects(() => lease.clear(), Error, "cannot close");
     assertStringIncludes(message, "disposer");
-    assertEquals([valueOf(disposed), await lease.size()], [crewSize(), 0]);
+    assertEquals([valueOf(disposed), await lease.size()], [bodyThreads(), 0]);
     await bodies.takeLease(g, { disposed });
-    assertEquals(await lease.size(), crewSize());
+    assertEquals(await lease.size(), bodyThreads());
   });
 
   test("shutdown runs the disposers, and stops the pool even if one throws", async (g) => {
@@ -123,7 +123,7 @@ suite("threadLocal", (plainTest, threads) => {
     await bodies.takeLease(g, { disposed, fails: true });
     total.local().sum = 5;
     await assertRejects(shutdown, Error, "cannot close");
-    assertEquals([valueOf(disposed), await lease.size(), total.exists()], [crewSize(), 0, false]);
+    assertEquals([valueOf(disposed), await lease.size(), total.exists()], [bodyThreads(), 0, false]);
     assertEquals(total.local(), { sum: 0 });
   }, { ownPool: true, maxThreads: 2 });
 
@@ -131,9 +131,9 @@ suite("threadLocal", (plainTest, threads) => {
     await bodies.keepFunction(g);
     await assertRejects(() => anything.values(), TypeError, "parser.parse is a function");
     await assertRejects(() => anything.combine((a) => a), TypeError, "parser.parse");
-    assertEquals(await anything.size(), crewSize());
+    assertEquals(await anything.size(), bodyThreads());
     await bodies.keep(g, 1);
-    assertEquals(await anything.values(), range(crewSize()).map(() => 1));
+    assertEquals(await anything.values(), range(bodyThreads()).map(() => 1));
   });
 
   test("one thread too many for count is an error, until clear makes room", async (g) => {

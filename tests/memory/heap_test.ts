@@ -29,13 +29,13 @@ function freshHeap(): number {
   return Pages.total[PAGES];
 }
 
-/** Runs of steps: each takes something of a size, or gives back the nth thing taken. */
-function runsOf(size: fc.Arbitrary<number>): fc.Arbitrary<({ size: number } | { nth: number })[]> {
-  const step = fc.oneof({ weight: 3, arbitrary: fc.record({ size }) }, {
+/** Sequences of operations: each takes something of a size, or gives back the nth thing taken. */
+function sequencesOf(size: fc.Arbitrary<number>): fc.Arbitrary<({ size: number } | { nth: number })[]> {
+  const operation = fc.oneof({ weight: 3, arbitrary: fc.record({ size }) }, {
     weight: 2,
     arbitrary: fc.record({ nth: fc.nat() }),
   });
-  return fc.array(step, { maxLength: 300, size: "max" });
+  return fc.array(operation, { maxLength: 300, size: "max" });
 }
 
 const anySize = fc.oneof(
@@ -51,7 +51,7 @@ function footprint(words: number): number {
 /** Fills each block with its own address, so that an overlap with another, or with the heap's records, shows. */
 function checkBlocks(
   take: (words: number) => Address,
-  run: ({ size: number } | { nth: number })[],
+  operations: ({ size: number } | { nth: number })[],
   used: () => number,
 ) {
   const live: { block: Address; words: number }[] = [];
@@ -60,40 +60,40 @@ function checkBlocks(
     assert(Word.at.subarray(block, block + words).every((word) => word === block), "A block was overwritten");
     free(block);
   };
-  for (const step of run) {
-    if ("size" in step) {
-      const block = take(step.size);
+  for (const operation of operations) {
+    if ("size" in operation) {
+      const block = take(operation.size);
       if (block === 0) continue;
-      assert(block % 8 === 0 && block + step.size <= Word.at.length, "A block is misplaced");
-      Word.at.fill(block, block, block + step.size);
-      live.push({ block, words: step.size });
+      assert(block % 8 === 0 && block + operation.size <= Word.at.length, "A block is misplaced");
+      Word.at.fill(block, block, block + operation.size);
+      live.push({ block, words: operation.size });
     } else if (live.length > 0) {
-      giveBack(step.nth % live.length);
+      giveBack(operation.nth % live.length);
     }
     assertEquals(used(), live.reduce((sum, { words }) => sum + footprint(words), 0));
   }
   while (live.length > 0) giveBack(0);
 }
 
-test("takePages finds a run exactly when the model has one, and never hands a page out twice", () => {
-  const property = fc.property(runsOf(fc.integer({ min: 1, max: 20 })), (run) => {
+test("takePages finds an extent exactly when the model has one, and never hands a page out twice", () => {
+  const property = fc.property(sequencesOf(fc.integer({ min: 1, max: 20 })), (operations) => {
     const total = freshHeap();
     const firstPage = HEAP_BYTES / 4 / PAGE_WORDS - total;
     const model = Array<string>(total).fill(".");
-    const live: { run: Address; at: number; span: number }[] = [];
-    for (const step of run) {
-      if ("size" in step) {
-        const gap = ".".repeat(step.size);
-        const run = takePages(step.size);
-        assertEquals(run !== 0, model.join("").includes(gap));
-        if (run === 0) continue;
-        const at = startOf(run) / PAGE_WORDS - firstPage;
-        assertEquals(model.slice(at, at + step.size).join(""), gap);
-        model.fill("x", at, at + step.size);
-        live.push({ run, at, span: step.size });
+    const live: { extent: Address; at: number; span: number }[] = [];
+    for (const operation of operations) {
+      if ("size" in operation) {
+        const gap = ".".repeat(operation.size);
+        const extent = takePages(operation.size);
+        assertEquals(extent !== 0, model.join("").includes(gap));
+        if (extent === 0) continue;
+        const at = startOf(extent) / PAGE_WORDS - firstPage;
+        assertEquals(model.slice(at, at + operation.size).join(""), gap);
+        model.fill("x", at, at + operation.size);
+        live.push({ extent, at, span: operation.size });
       } else if (live.length > 0) {
-        const [{ run, at, span }] = live.splice(step.nth % live.length, 1);
-        returnPages(run);
+        const [{ extent, at, span }] = live.splice(operation.nth % live.length, 1);
+        returnPages(extent);
         model.fill(".", at, at + span);
       }
       assertEquals(Pages.free[PAGES], model.filter((page) => page === ".").length);
@@ -103,21 +103,25 @@ test("takePages finds a run exactly when the model has one, and never hands a pa
 });
 
 test("tryAllocate gives disjoint blocks, counts them, and has the whole heap again once they are free", () => {
-  const property = fc.property(runsOf(anySize), (run) => {
+  const property = fc.property(sequencesOf(anySize), (operations) => {
     const total = freshHeap();
-    checkBlocks((words) => tryAllocate(words, Share.engine), run, usedWords);
+    checkBlocks((words) => tryAllocate(words, Share.engine), operations, usedWords);
     assertGreater(tryAllocate(total * PAGE_WORDS, Share.engine), 0);
   });
   fc.assert(property, OPTIONS);
 });
 
 test("takeBlock gives disjoint blocks, and flushCache returns all that it had stocked", () => {
-  const property = fc.property(runsOf(anySize), (run) => {
+  const property = fc.property(sequencesOf(anySize), (operations) => {
     freshHeap();
     const cache = allocate(Cache.words);
     useCache(cache);
     const before = usedWords();
-    checkBlocks((words) => takeBlock(words, Share.input), run, () => usedWords() - before - Cache.stockWords[cache]);
+    checkBlocks(
+      (words) => takeBlock(words, Share.input),
+      operations,
+      () => usedWords() - before - Cache.stockWords[cache],
+    );
     flushCache();
     assertEquals([usedWords(), Cache.stockWords[cache]], [before, 0]);
   });

@@ -21,7 +21,7 @@ const OPTIONS = { seed: 20_260_101, numRuns: 300 };
 const LISTS: readonly Address[] = [8, 16];
 const RECORDS: readonly Address[] = Array.from({ length: 12 }, (_, index) => 32 + 2 * index);
 
-/** The list that a step works on and its model, the other list and its model, and the records in neither. */
+/** The list that an operation works on and its model, the other list and its model, and the records in neither. */
 interface Scene {
   readonly list: Address;
   readonly model: Address[];
@@ -30,32 +30,38 @@ interface Scene {
   readonly spare: Address[];
 }
 
-type Step = (scene: Scene, n: number) => void;
+type Operation = (scene: Scene, n: number) => void;
 
 /** Records are reused with their stale links, as they are in the heap. */
-function checkAgainstArrays(steps: Record<string, Step>, check: (list: Address, model: Address[]) => void): void {
-  const step = fc.tuple(fc.constantFrom(...Object.keys(steps)), fc.nat(1), fc.nat(100));
-  const property = fc.property(fc.array(step, { maxLength: 120, size: "max" }), (run) => {
+function checkAgainstArrays(
+  operations: Record<string, Operation>,
+  check: (list: Address, model: Address[]) => void,
+): void {
+  const operation = fc.tuple(fc.constantFrom(...Object.keys(operations)), fc.nat(1), fc.nat(100));
+  const property = fc.property(fc.array(operation, { maxLength: 120, size: "max" }), (sequence) => {
     attach(new ArrayBuffer(1024));
     const models: Address[][] = [[], []];
     const spare = [...RECORDS];
-    for (const [name, at, n] of run) {
-      steps[name]({ list: LISTS[at], model: models[at], other: LISTS[1 - at], otherModel: models[1 - at], spare }, n);
+    for (const [name, at, n] of sequence) {
+      operations[name](
+        { list: LISTS[at], model: models[at], other: LISTS[1 - at], otherModel: models[1 - at], spare },
+        n,
+      );
       LISTS.forEach((list, index) => check(list, models[index]));
     }
   });
   fc.assert(property, OPTIONS);
 }
 
-/** A step that adds a spare record, at the index that `add` returns. */
-function adding(add: (scene: Scene, record: Address, n: number) => number): Step {
+/** An operation that adds a spare record, at the index that `add` returns. */
+function adding(add: (scene: Scene, record: Address, n: number) => number): Operation {
   return (scene, n) => {
     const record = scene.spare.pop();
     if (record !== undefined) scene.model.splice(add(scene, record, n), 0, record);
   };
 }
 
-test("Queue behaves as an array over any run of operations", () => {
+test("Queue behaves as an array over any sequence of operations", () => {
   checkAgainstArrays({
     push: adding(({ list, model }, record) => (push(list, record), model.length)),
     pushFront: adding(({ list }, record) => (pushFront(list, record), 0)),
@@ -99,7 +105,7 @@ test("Queue behaves as an array over any run of operations", () => {
   });
 });
 
-test("Chain behaves as an array, in both directions, over any run of operations", () => {
+test("Chain behaves as an array, in both directions, over any sequence of operations", () => {
   checkAgainstArrays({
     append: adding(({ list, model }, record) => (append(list, record), model.length)),
     prepend: adding(({ list }, record) => (prepend(list, record), 0)),

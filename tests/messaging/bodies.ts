@@ -21,13 +21,13 @@ export const gated = threaded(import.meta, async <T>(message: T, { data }: BodyC
   return message;
 });
 
-/** Cheap enough to go in runs, until a negative number waits at the gate. */
+/** Cheap enough to go in batches, until a negative number waits at the gate. */
 export const gatedIfNegative = threaded(
   import.meta,
   (n: number, { data }: BodyContext<Gate>) => n < 0 ? pass(data).then(() => n) : n,
 );
 
-/** With `leaving`, measures how many messages are between two stages. */
+/** With `leaving`, measures how many messages are between two nodes. */
 export const entering = threaded(import.meta, (n: number, { data }: BodyContext<Gate>) => (enter(data), n));
 
 export const leaving = threaded(import.meta, (n: number, { data }: BodyContext<Gate>) => (exit(data), n));

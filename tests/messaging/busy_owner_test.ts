@@ -1,4 +1,4 @@
-/** Threaded stages must reach each other through every routing node while the owner never yields. */
+/** Threaded nodes must reach each other through every routing node while the owner never yields. */
 
 import { assertEquals } from "@std/assert";
 import {

@@ -20,8 +20,8 @@ suite("A call that is aborted in a backlog", (test) => {
       "a queue": (g) => new QueueNode<number>(g),
       "a priority queue": (g) => new PriorityQueueNode<number>(g, { compare: (a, b) => b - a }),
     };
-    for (const [place, entryIn] of Object.entries(entries)) {
-      test(`is gone from ${place} before a ${side} body when its caller hears`, async (g) => {
+    for (const [where, entryIn] of Object.entries(entries)) {
+      test(`is gone from ${where} before a ${side} body when its caller hears`, async (g) => {
         const [held, entry] = [gate(), entryIn(g)];
         const node = new FunctionNode(g, serial, on(gated), { data: held, policy: entry ? "rejecting" : "queueing" });
         if (entry) makeEdge(entry, node);

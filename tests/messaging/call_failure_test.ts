@@ -170,9 +170,9 @@ suite("Graph.call that fails", (test) => {
   for (const [kind, make] of Object.entries(BARRED)) {
     test(`says what to use instead of a ${kind}, as its entry or further on`, async (g) => {
       const barred = make(g, "barred");
-      const stage = new FunctionNode(g, serial, same<number>);
-      makeEdge(stage, barred);
-      for (const entry of [barred, stage, queueInto(g, barred)]) {
+      const front = new FunctionNode(g, serial, same<number>);
+      makeEdge(front, barred);
+      for (const entry of [barred, front, queueInto(g, barred)]) {
         const { node, message } = await nodeErrorOf(g.call(entry, 0));
         assertEquals(node, "barred");
         assertMatch(message, /ordered.*capacity.*keys/);
@@ -183,9 +183,9 @@ suite("Graph.call that fails", (test) => {
 
   test("does not hold up the results of an ordered node", async (g) => {
     const held = gate();
-    const stage = new FunctionNode(g, 2, gatedIfNegative, { data: held, ordered: true });
-    const aborts = [-1, -2, 3].map((n) => abortable(g, stage, n));
-    const last = g.call(stage, 4, stage);
+    const node = new FunctionNode(g, 2, gatedIfNegative, { data: held, ordered: true });
+    const aborts = [-1, -2, 3].map((n) => abortable(g, node, n));
+    const last = g.call(node, 4, node);
     await reaches(held.entered, 2);
     for (const abort of aborts) await abort();
     open(held);
@@ -203,10 +203,10 @@ suite("Graph.call with a signal", (test) => {
   test("leaves no listener on it, and ignores an abort after the end", async (g) => {
     const controller = new AbortController();
     const held = gate();
-    const stage = new FunctionNode(g, serial, gatedIfNegative, { data: held });
-    await Promise.all(range(50).map((n) => g.call(stage, n, stage, { signal: controller.signal })));
+    const node = new FunctionNode(g, serial, gatedIfNegative, { data: held });
+    await Promise.all(range(50).map((n) => g.call(node, n, node, { signal: controller.signal })));
     assertEquals(getEventListeners(controller.signal, "abort"), []);
-    const next = g.call(stage, -1, stage);
+    const next = g.call(node, -1, node);
     controller.abort();
     open(held);
     assertEquals(await next, [-1]);
@@ -214,13 +214,13 @@ suite("Graph.call with a signal", (test) => {
 
   test("aborts the signal of its own async body alone", async (g) => {
     const held = gate();
-    const stage = new FunctionNode(g, unlimited, untilAborted, { data: held });
-    const beyond = collect(g, stage);
-    const aborts = range(3).map((n) => abortable(g, stage, n));
+    const node = new FunctionNode(g, unlimited, untilAborted, { data: held });
+    const beyond = collect(g, node);
+    const aborts = range(3).map((n) => abortable(g, node, n));
     await reaches(held.entered, 3);
     for (const [index, abort] of aborts.entries()) {
       await abort();
-      await eventually(() => statsOf(g, stage).running < 3 - index);
+      await eventually(() => statsOf(g, node).running < 3 - index);
       assertEquals(valueOf(held.inside), 2 - index);
     }
     await g.waitForAll();
@@ -236,7 +236,7 @@ suite("Graph.call with a signal", (test) => {
     assertEquals(valueOf(held.inside), 0);
   }, { minThreads: 1 });
 
-  test("gives up its place in the line at a full entry", async (g) => {
+  test("leaves the admission queue of a full entry", async (g) => {
     const entry = new QueueNode<number>(g, { capacity: 1 });
     entry.tryPut(0);
     const abort = abortable(g, entry, 1);

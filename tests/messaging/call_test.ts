@@ -90,12 +90,12 @@ suite("Graph.call", (test) => {
 
   test("does not wait for other calls, other messages or a reserved wait", async (g) => {
     const held = gate();
-    const stage = new FunctionNode(g, unlimited, gatedIfNegative, { data: held });
+    const node = new FunctionNode(g, unlimited, gatedIfNegative, { data: held });
     g.reserveWait();
-    stage.tryPut(-1);
-    const slow = g.call(stage, -2, stage);
+    node.tryPut(-1);
+    const slow = g.call(node, -2, node);
     await reaches(held.entered, 2);
-    assertEquals(await g.call(stage, 3, stage), [3]);
+    assertEquals(await g.call(node, 3, node), [3]);
     open(held);
     assertEquals(await slow, [-2]);
     g.releaseWait();
@@ -252,7 +252,7 @@ suite("Graph.call", (test) => {
 
   const FULL = { "full": { capacity: 1 }, "rejecting": { policy: "rejecting" } } as const;
   for (const [kind, options] of Object.entries(FULL)) {
-    test(`waits in line at a ${kind} entry, or with wait: false is refused`, async (g) => {
+    test(`waits in the admission queue of a ${kind} entry, or with wait: false is refused`, async (g) => {
       const held = gate();
       const entry = new FunctionNode(g, serial, gated<number>, { ...options, data: held, name: "entry" });
       const seen = collect(g, entry);

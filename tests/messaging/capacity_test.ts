@@ -96,14 +96,14 @@ suite("capacity", (test, threads) => {
     });
   }
 
-  test("holds a threaded stage back through the nodes that the owner sorts", async (g) => {
+  test("holds a threaded node back through the nodes that the owner sorts", async (g) => {
     for (const name of ["PriorityQueueNode", "SequencerNode", "key-matching JoinNode"]) {
-      const stage = new FunctionNode(g, serial, same<number>);
+      const node = new FunctionNode(g, serial, same<number>);
       const out = new QueueNode<number>(g, { capacity: 3 });
-      ROUTES[name](g, stage, out);
-      range(5000).forEach(stage.tryPut);
+      ROUTES[name](g, node, out);
+      range(5000).forEach(node.tryPut);
       await untilHeldBack(g);
-      assertLessOrEqual(statsOf(g, stage).completed, 10, name);
+      assertLessOrEqual(statsOf(g, node).completed, 10, name);
       assertEquals((await Array.fromAsync(out)).length, 5000);
     }
   });
@@ -118,16 +118,16 @@ suite("capacity", (test, threads) => {
     await puts;
   });
 
-  test("bounds every stage of a chain, long after batching has begun", async (g) => {
+  test("bounds every node of a chain, long after batching has begun", async (g) => {
     const source = numbers(g, 20_000);
-    const stages = [[serial, 50], [unlimited, 7], [2, 1], [serial, 20]].map(([concurrency, capacity]) => ({
+    const links = [[serial, 50], [unlimited, 7], [2, 1], [serial, 20]].map(([concurrency, capacity]) => ({
       capacity,
       node: new FunctionNode(g, concurrency, same<number>, { capacity }),
     }));
-    chain(source, ...stages.map(({ node }) => node), new BroadcastNode(g));
-    assertEquals(sorted(await Array.fromAsync(queueAfter(g, stages[3].node))), range(20_000));
+    chain(source, ...links.map(({ node }) => node), new BroadcastNode(g));
+    assertEquals(sorted(await Array.fromAsync(queueAfter(g, links[3].node))), range(20_000));
     // Bodies that were running when a node filled up may still deliver.
-    for (const { node, capacity } of stages) assertLessOrEqual(statsOf(g, node).peakQueued, capacity + threads);
+    for (const { node, capacity } of links) assertLessOrEqual(statsOf(g, node).peakQueued, capacity + threads);
   });
 
   for (const [when, warmUp] of [["from the start", 0], ["after batching has begun", 5000]] as const) {
@@ -150,15 +150,15 @@ suite("capacity", (test, threads) => {
     });
   }
 
-  test("is overfilled by no more than a message for each running body, when many stages feed one", async (g) => {
+  test("is overfilled by no more than a message for each running body, when many nodes feed it", async (g) => {
     const out = new FunctionNode(g, serial, same<number>, { capacity: 5 });
     const seen = queueAfter(g, out);
-    const stages = range(4).map(() => new FunctionNode(g, serial, same<number>));
-    for (const stage of stages) makeEdge(stage, out);
-    for (const n of range(8000)) stages[n % 4].tryPut(n);
+    const nodes = range(4).map(() => new FunctionNode(g, serial, same<number>));
+    for (const node of nodes) makeEdge(node, out);
+    for (const n of range(8000)) nodes[n % 4].tryPut(n);
     await g.waitForAll();
     assertEquals(sorted(takeAll(seen)), range(8000));
-    assertLessOrEqual(statsOf(g, out).peakQueued, 5 + stages.length);
+    assertLessOrEqual(statsOf(g, out).peakQueued, 5 + nodes.length);
   });
 
   test("accepts all that a running body emits, and then starts no other", async (g) => {
@@ -183,8 +183,8 @@ suite("capacity", (test, threads) => {
 
   test("is not passed on by a node with a body and no capacity", async (g) => {
     const source = numbers(g, 100);
-    const [stage, out] = [new FunctionNode(g, serial, same<number>), new QueueNode<number>(g, { capacity: 1 })];
-    chain(source, stage, out);
+    const [node, out] = [new FunctionNode(g, serial, same<number>), new QueueNode<number>(g, { capacity: 1 })];
+    chain(source, node, out);
     await eventually(() => source.read === 100);
     await untilHeldBack(g);
     assertEquals(await Array.fromAsync(out), range(100));
@@ -215,9 +215,9 @@ suite("capacity", (test, threads) => {
   test("does not deadlock a diamond whose sides meet in a join", async (g) => {
     const source = numbers(g, 1000);
     const join = new JoinNode<[number, number]>(g, { inputs: 2 });
-    const stage = () => new FunctionNode(g, serial, same<number>, { capacity: 1 });
-    chain(source, stage(), join.inputPorts[0]);
-    chain(source, stage(), stage(), stage(), join.inputPorts[1]);
+    const node = () => new FunctionNode(g, serial, same<number>, { capacity: 1 });
+    chain(source, node(), join.inputPorts[0]);
+    chain(source, node(), node(), node(), join.inputPorts[1]);
     const out = new QueueNode<[number, number]>(g, { capacity: 1 });
     makeEdge(join, out);
     assertEquals(await Array.fromAsync(out), range(1000).map((n) => [n, n]));

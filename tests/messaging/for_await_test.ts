@@ -35,26 +35,26 @@ suite("for await", (test) => {
   for (const Holder of [BufferNode, QueueNode, PriorityQueueNode]) {
     test(`yields all that threads send to a ${Holder.name}, with or without a capacity`, async (g) => {
       for (const capacity of [undefined, 1]) {
-        const [stage, out] = [new FunctionNode(g, unlimited, same<number>), new Holder<number>(g, { capacity })];
-        makeEdge(stage, out);
-        range(500).forEach(stage.tryPut);
+        const [node, out] = [new FunctionNode(g, unlimited, same<number>), new Holder<number>(g, { capacity })];
+        makeEdge(node, out);
+        range(500).forEach(node.tryPut);
         assertEquals(sorted(await Array.fromAsync(out)), range(500));
       }
     });
   }
 
   test("yields a sequencer's messages in order, and ends at a gap", async (g) => {
-    const [stage, out] = [new FunctionNode(g, unlimited, same<number>), new SequencerNode(g, (n: number) => n)];
-    makeEdge(stage, out);
-    [502, ...range(500).reverse()].forEach(stage.tryPut);
+    const [node, out] = [new FunctionNode(g, unlimited, same<number>), new SequencerNode(g, (n: number) => n)];
+    makeEdge(node, out);
+    [502, ...range(500).reverse()].forEach(node.tryPut);
     assertEquals(await Array.fromAsync(out), range(500));
   });
 
   test("yields each message while the graph is still busy", async (g) => {
     const held = gate();
-    const stage = new FunctionNode(g, serial, gated<number>, { data: held });
-    const out = queueAfter(g, stage);
-    range(20).forEach(stage.tryPut);
+    const node = new FunctionNode(g, serial, gated<number>, { data: held });
+    const out = queueAfter(g, node);
+    range(20).forEach(node.tryPut);
     open(held, 1);
     const seen = [];
     for await (const n of out) {
@@ -77,11 +77,11 @@ suite("for await", (test) => {
   });
 
   test("includes work that its own body starts", async (g) => {
-    const stage = new FunctionNode(g, serial, same<number>);
-    const out = queueAfter(g, stage);
-    stage.tryPut(0);
+    const node = new FunctionNode(g, serial, same<number>);
+    const out = queueAfter(g, node);
+    node.tryPut(0);
     let last = -1;
-    for await (last of out) if (last < 100) stage.tryPut(last + 1);
+    for await (last of out) if (last < 100) node.tryPut(last + 1);
     assertEquals(last, 100);
   });
 
@@ -94,10 +94,10 @@ suite("for await", (test) => {
   });
 
   test("shares the messages between loops over one node, and serves loops over two", async (g) => {
-    const stage = new FunctionNode(g, serial, same<number>);
+    const node = new FunctionNode(g, serial, same<number>);
     const [shared, own] = range(2).map(() => new QueueNode<number>(g, { capacity: 2 }));
-    for (const queue of [shared, own]) makeEdge(stage, queue);
-    range(500).forEach(stage.tryPut);
+    for (const queue of [shared, own]) makeEdge(node, queue);
+    range(500).forEach(node.tryPut);
     const [first, second, all] = await Promise.all([shared, shared, own].map((queue) => Array.fromAsync(queue)));
     assertEquals([sorted([...first, ...second]), all], [range(500), range(500)]);
   });

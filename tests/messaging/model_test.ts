@@ -10,7 +10,14 @@ import { BroadcastNode, Graph, InputNode, JoinNode, makeEdge } from "@millrace/f
 import { queueAfter, range, sorted, takeAll } from "../support/graphs.ts";
 import { suite, withTimeout } from "../support/harness.ts";
 import { eventually } from "../support/waits.ts";
-import { type Dice, type Losses, STAGES, STATEFUL_STAGES, type Stream, type Workshop } from "./model_stages.ts";
+import {
+  type Dice,
+  type Losses,
+  STATEFUL_SUBGRAPHS,
+  type Stream,
+  SUBGRAPHS,
+  type Workshop,
+} from "./model_subgraphs.ts";
 
 const GRAPHS = Number(process.env.MILLRACE_TEST_GRAPHS ?? 20);
 const FIRST_SEED = Number(process.env.MILLRACE_TEST_SEED ?? 1);
@@ -38,32 +45,34 @@ function networkOf(seed: number, forCalls: boolean): Network {
   return { g, dice: diceOf(seed), forCalls, limits: [], heard };
 }
 
-/** Adds stages, each fed by earlier streams. The model gives the messages of every stream, from those of the sources. */
+/** Adds subgraphs, each fed by earlier streams. The model gives the messages of every stream, from those of the sources. */
 function grow(shop: Workshop, sources: Stream[]) {
   const { dice, forCalls } = shop;
-  const makers = Object.values(forCalls ? STAGES : { ...STAGES, ...STATEFUL_STAGES });
+  const makers = Object.values(forCalls ? SUBGRAPHS : { ...SUBGRAPHS, ...STATEFUL_SUBGRAPHS });
   const streams = [...sources];
-  const stages = range(2 + dice.below(9)).map(() => {
+  const subgraphs = range(2 + dice.below(9)).map(() => {
     const inputs = [Math.max(0, streams.length - 1 - dice.below(3)), dice.below(streams.length)];
-    const stage = dice.pick(makers)(shop, streams[inputs[0]], streams[inputs[1]]);
-    streams.push(stage);
-    return { stage, inputs };
+    const subgraph = dice.pick(makers)(shop, streams[inputs[0]], streams[inputs[1]]);
+    streams.push(subgraph);
+    return { subgraph, inputs };
   });
   function model(sourced: number[][], losses: Losses): number[][] {
     const lists = [...sourced];
-    for (const { stage, inputs } of stages) lists.push(stage.model(lists[inputs[0]], lists[inputs[1]], losses));
+    for (const { subgraph, inputs } of subgraphs) {
+      lists.push(subgraph.model(lists[inputs[0]], lists[inputs[1]], losses));
+    }
     return lists;
   }
-  // A sender with one successor takes a path of its own, so most streams that feed a stage are left unwatched.
+  // A sender with one successor takes a path of its own, so most streams that feed a subgraph are left unwatched.
   const isWatched = (index: number): boolean =>
-    stages.every(({ inputs }) => inputs[0] !== index) || dice.below(5) === 0;
+    subgraphs.every(({ inputs }) => inputs[0] !== index) || dice.below(5) === 0;
   return { streams, watched: range(streams.length).filter(isWatched), model };
 }
 
 /** Builds a graph on two sources, and returns how to start it and how to check its outcome. */
 function sourcedGraph(network: Network): { start(): void; check(): void } {
   const { g, dice, heard } = network;
-  // The longer lists take nodes well past the point at which they take runs.
+  // The longer lists take nodes well past the point at which they take batches.
   const lists = range(2).map(() => range(dice.pick([0, 1, 9, 60, 60, 400])).map(() => dice.below(2 ** 20)));
   const sources = lists.map((list) => new InputNode(g, () => list));
   const { streams, watched, model } = grow(network, sources.map((port) => ({ port, isOrdered: true })));
@@ -154,11 +163,11 @@ const PROPERTIES: Record<string, (seed: number) => Promise<Network>> = {
   },
 };
 
-const RUNS = { "sized by time": 0, "of one": 1, "of 1,024": 1024 };
+const BATCHES = { "sized by time": 0, "of one": 1, "of 1,024": 1024 };
 
 // The harness checks that the heap is empty once the graphs are closed.
-for (const [runs, batchSize] of Object.entries(RUNS)) {
-  suite(`A random graph with runs ${runs}`, (test) => {
+for (const [batches, batchSize] of Object.entries(BATCHES)) {
+  suite(`A random graph with batches ${batches}`, (test) => {
     for (const [title, property] of Object.entries(PROPERTIES)) {
       for (let done = 0; done < GRAPHS; done += GRAPHS_PER_TEST) {
         const seeds = range(Math.min(GRAPHS_PER_TEST, GRAPHS - done)).map((offset) => FIRST_SEED + done + offset);

@@ -136,7 +136,7 @@ suite("onError", (test) => {
     assertEquals([g.isCancelled, g.exceptionThrown], [true, false]);
   });
 
-  test("frees the room that a failed message took, and its place in an ordered node", async () => {
+  test("frees the room that a failed message took, and its position in an ordered node", async () => {
     const { g, errors } = forgivingGraph();
     const source = new InputNode(g, range(400));
     const check = new FunctionNode(g, unlimited, failIfOdd, { ordered: true, capacity: 2 });

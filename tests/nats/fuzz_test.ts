@@ -9,7 +9,7 @@ import { RemoteError } from "../../src/nats/errors.ts";
 import { samples } from "./samples.ts";
 
 const SEED = Number(process.env.MILLRACE_FUZZ_SEED ?? 1);
-const RUNS = Number(process.env.MILLRACE_FUZZ_RUNS ?? 20_000);
+const ROUNDS = Number(process.env.MILLRACE_FUZZ_RUNS ?? 20_000);
 const LIMIT = 2 ** 20;
 const HEADER_WORDS = 4;
 
@@ -60,12 +60,12 @@ function damage(seeds: readonly number[][]): Uint8Array {
 /** Bun would otherwise allow five seconds. */
 const PATIENT = { timeout: 600_000 };
 
-it(`unseal gives a sendable value or a RemoteError for ${RUNS} damaged messages, from seed ${SEED}`, PATIENT, () => {
+it(`unseal gives a sendable value or a RemoteError for ${ROUNDS} damaged messages, from seed ${SEED}`, PATIENT, () => {
   const seeds = corpus();
   const prototypeKeys = Reflect.ownKeys(Object.prototype);
   let accepted = 0;
   const problems = new Set<string>();
-  for (let run = 0; run < RUNS; run++) {
+  for (let round = 0; round < ROUNDS; round++) {
     const bytes = damage(seeds);
     try {
       // A value that outgrows its bytes was built on a count that the decoder should not have believed.
@@ -73,10 +73,10 @@ it(`unseal gives a sendable value or a RemoteError for ${RUNS} damaged messages,
       accepted++;
     } catch (error) {
       if (error instanceof RemoteError && error.code === "unreadable") problems.add(error.message.replace(/\d+/g, ""));
-      else fail(`Run ${run} threw ${error} for ${Buffer.from(bytes).toString("hex")}`);
+      else fail(`Round ${round} threw ${error} for ${Buffer.from(bytes).toString("hex")}`);
     }
   }
   assertEquals(Reflect.ownKeys(Object.prototype), prototypeKeys);
-  assertGreater(accepted, RUNS / 50, "Too few messages survived to say anything of the values");
+  assertGreater(accepted, ROUNDS / 50, "Too few messages survived to say anything of the values");
   assertGreater(problems.size, 15, "The damage reached too few of the decoder's checks");
 });

@@ -75,9 +75,9 @@ suite("BroadcastNode", (test) => {
     const fan = new BroadcastNode<number>(g);
     makeEdge(source, fan);
     const outs = range(3).map(() => {
-      const stage = new FunctionNode(g, serial, same<number>);
-      makeEdge(fan, stage);
-      return queueAfter(g, stage);
+      const node = new FunctionNode(g, serial, same<number>);
+      makeEdge(fan, node);
+      return queueAfter(g, node);
     });
     range(5000).forEach(source.tryPut);
     await g.waitForAll();

@@ -1,4 +1,4 @@
-/** A node whose bodies have measured cheap runs them in runs, which must break none of its rules. */
+/** A node whose bodies have measured cheap runs them in batches, which must break none of its rules. */
 
 import { assert, assertEquals, assertLessOrEqual, assertRejects } from "@std/assert";
 import {
@@ -30,7 +30,7 @@ import { suite } from "../support/harness.ts";
 import { eventually, isPending, spinUntil } from "../support/waits.ts";
 import { markedAt, warmUp } from "./function_warm_up.ts";
 
-/** Hands the node all its messages in one step, so that its first claim can be a run. */
+/** Hands the node all its messages at once, so that its first claim can be a batch. */
 function putAtOnce(g: Graph, node: FunctionNode<number, unknown>, messages: number[]): void {
   const queue = new QueueNode<number>(g);
   putAll(queue, messages);
@@ -160,7 +160,7 @@ suite("FunctionNode after a warm-up", (test, threads) => {
     assertEquals(takeAll(results), range(5));
   });
 
-  test("counts the rest of a run against its capacity", async (g) => {
+  test("counts the rest of a batch against its capacity", async (g) => {
     const [node, trap] = await warmTrap(g, serial, 100);
     const seen = collect(g, node);
     putAtOnce(g, node, markedAt(0));
@@ -171,7 +171,7 @@ suite("FunctionNode after a warm-up", (test, threads) => {
     assertEquals([accepted, seen], [[0], [...markedAt(0), 0]]);
   }, { minThreads: 1 });
 
-  test("starts nothing more of a run once the graph is cancelled", async (g) => {
+  test("starts nothing more of a batch once the graph is cancelled", async (g) => {
     const [node, trap, warmed] = await warmTrap(g, serial);
     putAtOnce(g, node, markedAt(3));
     spinUntil(() => valueOf(trap.gate.entered) === 1);
@@ -193,7 +193,7 @@ suite("FunctionNode after a warm-up", (test, threads) => {
     assertEquals(seen, markedAt(3));
   }, { minThreads: 1 });
 
-  test("has other threads take over the rest of a run when a body blocks", async (g) => {
+  test("has other threads take over the rest of a batch when a body blocks", async (g) => {
     const [node, trap] = await warmTrap(g, unlimited);
     const seen = collect(g, node);
     putAtOnce(g, node, markedAt(3));
@@ -204,7 +204,7 @@ suite("FunctionNode after a warm-up", (test, threads) => {
     assertEquals(sorted(seen), sorted(markedAt(3)));
   }, { minThreads: 2 });
 
-  test("has the rest of a run taken over while the owner is busy", async (g) => {
+  test("has the rest of a batch taken over while the owner is busy", async (g) => {
     const [node, trap, warmed] = await warmTrap(g, unlimited);
     try {
       putAtOnce(g, node, markedAt(3));

@@ -108,7 +108,7 @@ suite("FunctionNode's order and capacity", (test) => {
     });
   }
 
-  test("put gives up its place when its signal aborts", async (g) => {
+  test("put leaves the admission queue when its signal aborts", async (g) => {
     const held = gate();
     const node = new FunctionNode(g, unlimited, gated, { data: held, capacity: 1 });
     const seen = collect(g, node);

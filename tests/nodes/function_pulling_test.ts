@@ -1,4 +1,4 @@
-/** A cheap rejecting node borrows runs from the queue before it. Nobody else may be able to tell. */
+/** A cheap rejecting node borrows batches from the queue before it. Nobody else may be able to tell. */
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import {
@@ -50,7 +50,7 @@ async function warmPair<Data>(
 
 suite("A rejecting FunctionNode after a warm-up", (test) => {
   /** Runs `act` while the body of the fourth message is running: from that closure, or while it blocks its thread. */
-  function midRun(title: string, act: (pair: Pair, g: Graph) => () => void, capacity?: number): void {
+  function midBatch(title: string, act: (pair: Pair, g: Graph) => () => void, capacity?: number): void {
     test(`${title}, from within a closure`, async (g) => {
       let check: (() => void) | undefined;
       const pair: Pair = await warmPair(g, (n) => {
@@ -74,27 +74,27 @@ suite("A rejecting FunctionNode after a warm-up", (test) => {
     }, { minThreads: 1 });
   }
 
-  midRun("leaves a get all that it has not started", ({ queue, results }) => {
+  midBatch("leaves a get all that it has not started", ({ queue, results }) => {
     const taken = takeAll(queue);
     return () => assertEquals([takeAll(results), taken], [[0, 1, 2, -1], REST]);
   });
 
-  midRun("stops at a reservation", ({ queue, results }) => {
+  midBatch("stops at a reservation", ({ queue, results }) => {
     const reserved = queue.tryReserve();
     return () => assertEquals([takeAll(results), reserved], [[0, 1, 2, -1], { value: 4 }]);
   });
 
-  midRun("stops at a removeEdge", ({ queue, node, results }) => {
+  midBatch("stops at a removeEdge", ({ queue, node, results }) => {
     removeEdge(queue, node);
     return () => assertEquals([takeAll(results), takeAll(queue)], [[0, 1, 2, -1], REST]);
   });
 
-  midRun("leaves the rest to a new successor of the queue", ({ queue }, g) => {
+  midBatch("leaves the rest to a new successor of the queue", ({ queue }, g) => {
     const rival = queueAfter(g, queue);
     return () => assertEquals(takeAll(rival), REST);
   });
 
-  midRun("leaves the rest in the queue at a cancel", ({ queue, node, warmed }, g) => {
+  midBatch("leaves the rest in the queue at a cancel", ({ queue, node, warmed }, g) => {
     g.cancel();
     return () => {
       assertStats(g, node, { received: warmed + 4, completed: warmed + 4, cancelled: 0 });
@@ -103,12 +103,12 @@ suite("A rejecting FunctionNode after a warm-up", (test) => {
     };
   });
 
-  midRun("leaves the queue exactly the room of what has started", ({ queue, results }) => {
+  midBatch("leaves the queue exactly the room of what has started", ({ queue, results }) => {
     const accepted = range(20).filter(queue.tryPut);
     return () => assertEquals([accepted, takeAll(results)], [range(4), [...markedAt(3), ...range(4)]]);
   }, 100);
 
-  midRun("shows the queue's true length in a snapshot", ({ queue, node, warmed }, g) => {
+  midBatch("shows the queue's true length in a snapshot", ({ queue, node, warmed }, g) => {
     const counts = [statsOf(g, queue).queued, statsOf(g, node).received];
     return () => assertEquals(counts, [96, warmed + 4]);
   });

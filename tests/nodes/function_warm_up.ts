@@ -1,19 +1,19 @@
-/** For tests of nodes that run their bodies in runs. */
+/** For tests of nodes that run their bodies in batches. */
 
 import type { FunctionNode, Graph, Receiver } from "@millrace/flow";
 import { Node } from "../../src/engine/records.ts";
 import { vertexOf } from "../../src/owner/node.ts";
 import { range, statsOf } from "../support/graphs.ts";
 
-const LEAST_RUN = 16;
+const LEAST_BATCH = 16;
 
-/** Feeds a node until its next claim would be a run, and returns how many messages that took. */
+/** Feeds a node until its next claim would be a batch, and returns how many messages that took. */
 export async function warmUp(
   g: Graph,
   node: FunctionNode<number, unknown>,
   entry: Receiver<number> = node,
 ): Promise<number> {
-  while (Node.batchLimit[vertexOf(node).address] < LEAST_RUN) {
+  while (Node.batchLimit[vertexOf(node).address] < LEAST_BATCH) {
     for (const n of range(500)) await entry.put(n);
     await g.waitForAll();
   }

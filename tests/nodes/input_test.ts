@@ -248,13 +248,13 @@ suite("InputNode", (test) => {
   });
 
   test("has a signal that aborts when its source is closed, and is new after a reset", async (g) => {
-    const stages = counter();
+    const phases = counter();
     async function* subscribe(signal: AbortSignal): AsyncGenerator<never> {
       try {
-        bump(stages);
+        bump(phases);
         yield await new Promise<never>((_, reject) => signal.addEventListener("abort", () => reject(signal.reason)));
       } finally {
-        bump(stages);
+        bump(phases);
       }
     }
     const input: InputNode<never> = new InputNode(g, () => subscribe(input.signal));
@@ -262,9 +262,9 @@ suite("InputNode", (test) => {
     for (const [round, end] of [() => g.reset({ bodies: true }), () => (g.cancel(), g.close())].entries()) {
       const { signal } = input;
       input.activate();
-      await reaches(stages, 2 * round + 1);
+      await reaches(phases, 2 * round + 1);
       assertEquals(signal.aborted, false);
-      assertEquals(await warningsOf(() => end().then(() => reaches(stages, 2 * round + 2))), []);
+      assertEquals(await warningsOf(() => end().then(() => reaches(phases, 2 * round + 2))), []);
       assertEquals(signal.aborted, true);
     }
   });

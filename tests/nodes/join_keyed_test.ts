@@ -76,10 +76,10 @@ suite("JoinNode, key-matching", (test) => {
     const threads = new Set<number>();
     const keyOf = (sign: number) => (n: number) => (threads.add(currentThreadIndex()), sign * n);
     const join = new JoinNode(g, { keys: [keyOf(1), keyOf(-1)] });
-    const stages = [same<number>, negate].map((body) => new FunctionNode(g, unlimited, body));
-    stages.forEach((stage, port) => makeEdge(stage, join.inputPorts[port]));
+    const nodes = [same<number>, negate].map((body) => new FunctionNode(g, unlimited, body));
+    nodes.forEach((node, port) => makeEdge(node, join.inputPorts[port]));
     const seen = collect(g, join);
-    for (const n of range(3000)) [n, 2999 - n].forEach((value, port) => stages[port].tryPut(value));
+    for (const n of range(3000)) [n, 2999 - n].forEach((value, port) => nodes[port].tryPut(value));
     await g.waitForAll();
     assertEquals(seen.sort(([a], [b]) => a - b), range(3000).map((n) => [n, -n]));
     assertEquals([...threads], [0]);

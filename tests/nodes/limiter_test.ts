@@ -26,7 +26,7 @@ function limiterWithQueue(g: Graph, threshold: number): [LimiterNode<number>, Qu
   return [limiter, queueAfter(g, limiter)];
 }
 
-/** Fills the limiter, and returns how many places were free. */
+/** Fills the limiter, and returns how many slots were free. */
 function fill(limiter: LimiterNode<number>): number {
   return range(20).filter(limiter.tryPut).length;
 }
@@ -79,7 +79,7 @@ suite("LimiterNode", (test) => {
     assertEquals(fill(limiter), 2);
   });
 
-  test("frees one place for each signal, however many edges lead to the decrementer", (g) => {
+  test("frees one slot for each signal, however many edges lead to the decrementer", (g) => {
     const [limiter] = limiterWithQueue(g, 5);
     const signals = range(3).map(() => new BroadcastNode<unknown>(g));
     for (const signal of signals) makeEdge(signal, limiter.decrementer);
@@ -198,7 +198,7 @@ suite("LimiterNode", (test) => {
     assertEquals([takeAll(out), dropped], [[0, 1], [[2, "source"], [3, "source"]]]);
   }, { graph: { onDrop: (...drop) => dropped.push(drop) } });
 
-  test("put waits for a decrement, in line, without keeping the graph from going idle", async (g) => {
+  test("put waits for a decrement, in order, without keeping the graph from going idle", async (g) => {
     const [limiter, out] = limiterWithQueue(g, 1);
     const puts = range(3).map((n) => limiter.put(n));
     await g.waitForAll();
@@ -252,7 +252,7 @@ suite("LimiterNode", (test) => {
 const MANY = 100_000;
 
 suite("LimiterNode of 1 with feedback", (test) => {
-  test("passes 100,000 messages through threaded stages, one at a time", async (g) => {
+  test("passes 100,000 messages through threaded nodes, one at a time", async (g) => {
     const between = gate();
     const limiter = new LimiterNode<number>(g, 1);
     const first = new FunctionNode(g, unlimited, entering, { data: between });

@@ -19,7 +19,7 @@ type Entry = [number: number, text: string];
 const numberOf = ([number]: Entry): number => number;
 
 suite("SequencerNode", (test) => {
-  test("holds everything behind a gap, lets the graph go idle, and releases the run that fills it", async (g) => {
+  test("holds everything behind a gap, lets the graph go idle, and releases the sequence that fills it", async (g) => {
     const sequencer = new SequencerNode(g, same);
     const seen = collect(g, sequencer);
     putAll(sequencer, [2, 4, 1]);
@@ -31,7 +31,7 @@ suite("SequencerNode", (test) => {
     assertStats(g, sequencer, { queued: 1 });
   });
 
-  test("restores the order of a parallel stage, before a bounded one", async (g) => {
+  test("restores the order of a parallel node, before a bounded one", async (g) => {
     const sender = new FunctionNode(g, unlimited, same);
     const sequencer = new SequencerNode(g, same);
     const receiver = new FunctionNode(g, serial, same, { capacity: 2 });

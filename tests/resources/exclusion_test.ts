@@ -81,8 +81,8 @@ suite("ResourceLimitedNode", (test) => {
 
     test("feeds five philosophers on five forks", async (g) => {
       const forks = range(5).map(() => limiterOf(1));
-      const meals = forks.map((left, seat) => {
-        const philosopher = new ResourceLimitedNode(g, serial, [left, forks[(seat + 1) % 5]], side(bodies.useAsync));
+      const meals = forks.map((left, index) => {
+        const philosopher = new ResourceLimitedNode(g, serial, [left, forks[(index + 1) % 5]], side(bodies.useAsync));
         const eaten = collect(g, philosopher);
         range(100).forEach(philosopher.tryPut);
         return eaten;

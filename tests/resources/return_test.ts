@@ -120,7 +120,7 @@ suite("ResourceLimiter", (test, threads) => {
     });
   });
 
-  test("a handle stays with a closure that has been given up on, even after its graph is closed", async (g) => {
+  test("a handle stays with a closure that has been abandoned, even after its graph is closed", async (g) => {
     const [limiter, held] = [limiterOf(1), gate()];
     const body: typeof bodies.hold = (...args) => bodies.hold(...args);
     const node = new ResourceLimitedNode(g, serial, [limiter], body, { timeout: 1 });

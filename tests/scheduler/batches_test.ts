@@ -1,4 +1,4 @@
-/** Runs allow no outcome that one message at a time would not. They are forced to be long here, from the first message. */
+/** Batches allow no outcome that one message at a time would not. They are forced to be long here, from the first message. */
 
 import { assert, assertEquals, assertLessOrEqual } from "@std/assert";
 import {
@@ -21,7 +21,7 @@ import { eventually, isPending, spinUntil } from "../support/waits.ts";
 import { awaitAllThreads } from "./all_threads.ts";
 import { dawdle, putAndCount, putThenBlock, waitThenBlock } from "./bodies.ts";
 
-suite("A long run", (define) => {
+suite("A long batch", (define) => {
   const test: Test = (title, run, options) => define(title, run, { batchSize: 1024, ...options });
 
   for (const { side, on } of SIDES) {

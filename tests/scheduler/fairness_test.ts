@@ -22,7 +22,7 @@ import { eventually } from "../support/waits.ts";
 import { awaitAllThreads } from "./all_threads.ts";
 import { addThread, countVisits, type Crawl, crawl, crawlMessage, crawlRange, waitThenBlock } from "./bodies.ts";
 
-/** Longer than the owner's whole slice, and than the sentry takes to notice. */
+/** Longer than the owner's whole slice, and than the monitor takes to notice. */
 const SLOW_MS = 30;
 const CHEAP = 5000;
 const ITEMS = [...Array<number>(CHEAP + 7).fill(0), ...Array<number>(5).fill(SLOW_MS)];
@@ -124,11 +124,11 @@ suite("The pool", (test, threads) => {
 
   test("spreads nodes with state over its threads, where they stay", async (g) => {
     await awaitAllThreads(g, threads);
-    const stages = range(2 * threads).map(() => new FunctionNode(g, serial, addThread, { state: 0 }));
-    stages.reduce((from, to) => (makeEdge(from, to), to));
-    const [route] = await g.call(stages[0], [], stages.at(-1));
+    const nodes = range(2 * threads).map(() => new FunctionNode(g, serial, addThread, { state: 0 }));
+    nodes.reduce((from, to) => (makeEdge(from, to), to));
+    const [route] = await g.call(nodes[0], [], nodes.at(-1));
     assertEquals(sorted(route), range(2 * threads).map((index) => 1 + (index >> 1)));
-    const later = await Promise.all(range(20).map(() => g.call(stages[0], [], stages.at(-1))));
+    const later = await Promise.all(range(20).map(() => g.call(nodes[0], [], nodes.at(-1))));
     assertEquals(later, range(20).map(() => [route]));
   }, { minThreads: 2 });
 

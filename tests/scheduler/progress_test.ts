@@ -19,7 +19,7 @@ import { awaitAllThreads } from "./all_threads.ts";
 import { awaitTimer } from "./bodies.ts";
 
 suite("Progress", (test, threads) => {
-  test("three threaded stages fill a queue while the owner is in a busy loop", async (g) => {
+  test("three threaded nodes fill a queue while the owner is in a busy loop", async (g) => {
     await awaitAllThreads(g, threads);
     const first = new FunctionNode(g, unlimited, double);
     const second = new FunctionNode(g, serial, doubleLater, { capacity: 8 });

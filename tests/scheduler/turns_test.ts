@@ -1,4 +1,4 @@
-/** What a stalled run hands back starts before anything that arrived later, so a body may wait for an earlier one's. */
+/** What a stalled batch hands back starts before anything that arrived later, so a body may wait for an earlier one's. */
 
 import { assertEquals } from "@std/assert";
 import { FunctionNode, makeEdge, parallelFor, unlimited } from "@millrace/flow";
@@ -16,7 +16,7 @@ const STALLS = 12;
 const COUNT = STALLS * STRIDE;
 
 /** Resolves once `least` jobs are at work, and none has anything left to hand back. */
-function relieved(least: number): Promise<void> {
+function preempted(least: number): Promise<void> {
   return eventually(() =>
     locked(() => {
       const jobs = [...workers()].flatMap(jobsOf);
@@ -28,12 +28,12 @@ function relieved(least: number): Promise<void> {
 async function stallAndRelease({ held }: Turnstile): Promise<void> {
   for (let stall = 1; stall <= STALLS; stall++) {
     await reaches(held.entered, stall);
-    await relieved(1);
+    await preempted(1);
     open(held, 1);
   }
 }
 
-suite("After runs have stalled", (define) => {
+suite("After batches have stalled", (define) => {
   const test: Test = (title, run) => define(title, run, { batchSize: 7, minThreads: 2 });
 
   for (const concurrency of [2, unlimited]) {
@@ -42,7 +42,7 @@ suite("After runs have stalled", (define) => {
         const tried = options.retries ? new Uint8Array(new SharedArrayBuffer(COUNT)) : undefined;
         const data = { turn: counter(), held: gate(), tried };
         const node = new FunctionNode(g, concurrency, messageInTurn, { ...options, data });
-        // It would mistake a message's turn for a place of its own.
+        // It would mistake a message's turn for a position of its own.
         const next = new FunctionNode(g, unlimited, same, { ordered: true });
         makeEdge(node, next);
         const seen = collect(g, next);
@@ -67,7 +67,7 @@ suite("After runs have stalled", (define) => {
       const node = new FunctionNode(g, 2, blockIfNegative, { data });
       const stoppers = inputs.map(() => new AbortController());
       const calls = inputs.map((n, at) => g.call(node, n, node, { signal: stoppers[at].signal }).catch(() => []));
-      await relieved(2);
+      await preempted(2);
       const isKept = (at: number): boolean => at % 3 !== round % 3;
       stoppers.forEach((stopper, at) => isKept(at) || stopper.abort());
       open(data.gate);

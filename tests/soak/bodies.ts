@@ -16,7 +16,7 @@ export type Site = typeof Site[keyof typeof Site];
 
 export const ROUTES = 8;
 
-export interface Parcel {
+export interface Labelled {
   readonly id: number;
   readonly label: string;
 }
@@ -40,12 +40,12 @@ export const route = threaded(import.meta, (id: number, ports: BodyPorts<number[
   if (!ports[id % ROUTES].tryPut(id)) throw new Error(`Message ${id} was refused`);
 });
 
-export const wrap = threaded(import.meta, (id: number, { data }: Context): Parcel => {
+export const wrap = threaded(import.meta, (id: number, { data }: Context): Labelled => {
   meetFate(id, Site.ordered, data);
-  return { id, label: `parcel ${id}` };
+  return { id, label: `message ${id}` };
 });
 
-export const unwrap = threaded(import.meta, ({ id, label }: Parcel) => label === `parcel ${id}` ? id : NaN);
+export const unwrap = threaded(import.meta, ({ id, label }: Labelled) => label === `message ${id}` ? id : NaN);
 
 export const relay = threaded(import.meta, (id: number, gateway: Gateway<number>, { data }: Context) => {
   gateway.reserveWait();

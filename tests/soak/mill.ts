@@ -33,7 +33,7 @@ import { type Fate, ROUTES, Site } from "./bodies.ts";
 type Pair = [number, number];
 type Route = readonly [entry: EdgeTarget<number>, exit: EdgeSource<number>];
 
-/** Keeps memory flat, however many messages there are. A failed message keeps its place, so it exceeds the kills. */
+/** Keeps memory flat, however many messages there are. A failed message keeps its slot, so it exceeds the kills. */
 const IN_FLIGHT = 8192;
 
 /** For a few nodes only, as back-pressure keeps the nodes before them from batching. */
@@ -50,7 +50,7 @@ export function sitesFor(id: number): Site[] {
 export interface Mill {
   readonly source: InputNode<number>;
   readonly exit: EdgeSource<number>;
-  /** The signals that the continue node has turned into runs, and the values that the two value nodes kept. */
+  /** The signals that the continue node has turned into firings, and the values that the two value nodes kept. */
   readonly tallies: { ticks: number; first: WriteOnceNode<number>; last: OverwriteNode<number> };
 }
 
@@ -134,7 +134,7 @@ function observed(g: Graph, tallies: Mill["tallies"]): Route {
   return [tallies.last, tallies.last];
 }
 
-/** Joins nodes in a row, whose types the run itself checks. */
+/** Joins nodes in a row, whose types the soak itself checks. */
 function chain(...nodes: unknown[]): Route {
   for (let index = 1; index < nodes.length; index++) makeEdge(nodes[index - 1] as Route[1], nodes[index] as Route[0]);
   return [nodes[0], nodes.at(-1)] as unknown as Route;

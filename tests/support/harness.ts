@@ -24,7 +24,7 @@ export interface TestOptions {
   graph?: GraphOptions;
   /** Gives the test a pool of its own, and no check of the heap: for one that kills threads or claims buckets. */
   ownPool?: boolean;
-  /** Fixes how many messages make a run, whatever their bodies take. */
+  /** Fixes how many messages make a batch, whatever their bodies take. */
   batchSize?: number;
   /** The heap's size. It implies a pool of its own, but the heap is checked. */
   memory?: number;

@@ -2,7 +2,7 @@
 
 import type { Test } from "../support/harness.ts";
 
-/** Given a threaded body, returns the one that this run of the test is to use. */
+/** Given a threaded body, returns the one that this variant of the test is to use. */
 export type Side = (<F extends (...args: never[]) => unknown>(body: F) => F) & { readonly isThreaded: boolean };
 
 const threadedSide: Side = Object.assign(<F>(body: F): F => body, { isThreaded: true });

@@ -34,7 +34,7 @@ const inLine = new FunctionNode(graph, serial, nap, { capacity: 64 });
 const stuck = new FunctionNode(graph, unlimited, endless);
 const done = new QueueNode<number>(graph);
 makeEdge(inLine, done);
-// A long run of turns, so that the owner's loop must go on from a timer.
+// A long series of turns, so that the owner's loop must go on from a timer.
 const countdown = new FunctionNode(graph, serial, async (n: number) => {
   await Promise.resolve();
   if (n > 0) countdown.tryPut(n - 1);

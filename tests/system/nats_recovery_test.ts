@@ -154,11 +154,11 @@ brokerTest("a message that waits in the queue is not sent again", async (broker)
   connection.subscribe("millrace.work.ping", { callback: (_, ping) => void (ping.respond() && bump(checks)) });
   const answers = Promise.all(range(50).map((n) => body(n)));
   await reaches(checks, 2);
-  const runs = counter();
-  await using _server = await serveRemote(connection, "work", () => bump(runs));
+  const calls = counter();
+  await using _server = await serveRemote(connection, "work", () => bump(calls));
   await answers;
   await queueHolds(connection, "work", 0);
-  assertEquals(valueOf(runs), 50);
+  assertEquals(valueOf(calls), 50);
 });
 
 brokerTest("a server gives its lease to a consumer that was set up again without it", async (broker) => {
@@ -171,7 +171,7 @@ brokerTest("a server gives its lease to a consumer that was set up again without
   assertEquals((await consumers.info("millrace_work", "servers")).config.ack_wait, 60e9);
 });
 
-brokerTest("a request whose place in the stream is unknown is withdrawn alone", async (broker) => {
+brokerTest("a request whose position in the stream is unknown is withdrawn alone", async (broker) => {
   const connection = await broker.connect();
   const queue = await Queue.open("call", connection, "work", {});
   for (const ticket of ["caller.1", "caller.2"]) await queue.add(ticket, new Uint8Array(1));

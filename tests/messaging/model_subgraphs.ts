@@ -38,7 +38,7 @@ export interface Dice {
   pick<T>(choices: readonly T[]): T;
 }
 
-/** A port that broadcasts. Stages never refuse what it sends, so any number of them can share it. */
+/** A port that broadcasts. Subgraphs never refuse what it sends, so any number of them can share it. */
 export interface Stream {
   readonly port: EdgeSource<number>;
   readonly isOrdered: boolean;
@@ -50,7 +50,7 @@ export interface Losses {
   dropped: number;
 }
 
-export interface Stage extends Stream {
+export interface Subgraph extends Stream {
   model(first: number[], second: number[], losses: Losses): number[];
 }
 
@@ -62,7 +62,7 @@ export interface Workshop {
   readonly limits: { what: string; most: number; seen(): number }[];
 }
 
-type Maker = (shop: Workshop, first: Stream, second: Stream) => Stage;
+type Maker = (shop: Workshop, first: Stream, second: Stream) => Subgraph;
 
 const POLICIES: Policy[] = ["queueing", "queueing", "rejecting", "lightweight", "rejectingLightweight"];
 
@@ -121,21 +121,21 @@ function positionalJoin(policy: "queueing" | "reserving"): Maker {
       makeEdge(policy === "reserving" ? queueAfter(g, port) : port, join.inputPorts[index]);
     if (first.isOrdered && second.isOrdered && !shop.forCalls) {
       [first.port, second.port].forEach(feed);
-      const model: Stage["model"] = (as, bs) => as.slice(0, bs.length).map((a, index) => mix(a, bs[index] + 1));
+      const model: Subgraph["model"] = (as, bs) => as.slice(0, bs.length).map((a, index) => mix(a, bs[index] + 1));
       return { port: then(shop, join, bodies.mixPair), isOrdered: true, model };
     }
     // Which messages meet is a matter of chance here, so the tuples are taken apart again.
-    const detour = STAGES.boxes(shop, first, second);
+    const detour = SUBGRAPHS.boxes(shop, first, second);
     [first.port, detour.port].forEach(feed);
     const split = new SplitNode<[number, number]>(g, { outputs: 2 });
     makeEdge(join, split);
-    const model: Stage["model"] = (ns, ...rest) => [...ns, ...detour.model(ns, ...rest)];
+    const model: Subgraph["model"] = (ns, ...rest) => [...ns, ...detour.model(ns, ...rest)];
     return { port: fanAfter(g, ...split.outputPorts), isOrdered: false, model };
   };
 }
 
-/** The stages that a call may pass. */
-export const STAGES: Record<string, Maker> = {
+/** The subgraphs that a call may pass. */
+export const SUBGRAPHS: Record<string, Maker> = {
   function(shop, input) {
     const { concurrency, options, feed, salt, isOrdered } = draft(shop);
     const [ordered, throws] = [shop.dice.below(3) === 0, shop.dice.below(3) === 0 && !shop.forCalls];
@@ -245,8 +245,8 @@ export const STAGES: Record<string, Maker> = {
   },
 };
 
-/** The stages whose state all messages share. */
-export const STATEFUL_STAGES: Record<string, Maker> = {
+/** The subgraphs whose state all messages share. */
+export const STATEFUL_SUBGRAPHS: Record<string, Maker> = {
   reservingJoin: positionalJoin("reserving"),
 
   sequencer(shop, input) {
@@ -271,15 +271,15 @@ export const STATEFUL_STAGES: Record<string, Maker> = {
     const policy = shop.dice.pick(["queueing", "lightweight"] as const);
     const node = new ContinueNode(shop.g, shop.dice.pick(bodies.saltOf), { count, data, policy });
     for (const { port } of [first, second]) makeEdge(port, node);
-    const model: Stage["model"] = (as, bs) => Array(Math.floor((as.length + bs.length) / (count + 2))).fill(salt);
+    const model: Subgraph["model"] = (as, bs) => Array(Math.floor((as.length + bs.length) / (count + 2))).fill(salt);
     return { port: node, isOrdered: true, model };
   },
 
   writeOnce(shop, input, second) {
-    if (!input.isOrdered) return STAGES.overwrite(shop, input, second);
+    if (!input.isOrdered) return SUBGRAPHS.overwrite(shop, input, second);
     const node = new WriteOnceNode<number>(shop.g);
     makeEdge(fanAfter(shop.g, input.port), node);
-    const model: Stage["model"] = (ns, _, losses) => (losses.dropped += ns.slice(1).length, ns.slice(0, 1));
+    const model: Subgraph["model"] = (ns, _, losses) => (losses.dropped += ns.slice(1).length, ns.slice(0, 1));
     return { port: node, isOrdered: true, model };
   },
 };
