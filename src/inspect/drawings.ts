@@ -34,21 +34,25 @@ function snapshotOf(graph: Graph): GraphSnapshot {
   return graph.snapshot();
 }
 
-/** An edge between first ports needs no label. */
+/** The label of an edge: its port numbers, or nothing if both are 0. */
 function portsOf({ fromPort, toPort }: EdgeSnapshot): string {
   return fromPort === 0 && toPort === 0 ? "" : `${fromPort} → ${toPort}`;
 }
 
-/** Inside what Mermaid acts on even after it has decoded a label: mathematics, icons, `\n` and its own placeholders. */
-const MERMAID_SEAMS = /(?<=\$)(?=\$)|(?<=:)(?=fa-)|(?<=\\)(?=n)|(?<=\ufb02)(?=°)|(?<=¶)(?=ß)/g;
+/**
+ * Matches a point inside each sequence that Mermaid interprets even after it has decoded a label: mathematics, icons,
+ * `\n` and its own placeholders.
+ */
+const MERMAID_SPLIT_POINTS = /(?<=\$)(?=\$)|(?<=:)(?=fa-)|(?<=\\)(?=n)|(?<=\ufb02)(?=°)|(?<=¶)(?=ß)/g;
 const WORD_JOINER = "\u2060";
 
 /**
- * Mermaid reads HTML, Markdown and directives in labels, so all but the plainest ASCII is a code. So is the space after
- * "direction", which would make a statement of the whole line. What no code can hide is split by an invisible character.
+ * Escapes a label. Mermaid reads HTML, Markdown and directives in labels, so most ASCII punctuation becomes an entity
+ * code. So does the space after "direction", which would make the whole line a statement. Sequences that a code cannot
+ * hide are split by an invisible character.
  */
 function mermaidText(text: string): string {
-  return printable(text).replace(MERMAID_SEAMS, WORD_JOINER)
+  return printable(text).replace(MERMAID_SPLIT_POINTS, WORD_JOINER)
     .replace(/[^\w ,.\-\u0080-\uffff]|(?<=direction)\s/g, (character) => `#${character.charCodeAt(0)};`);
 }
 

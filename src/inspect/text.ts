@@ -1,4 +1,4 @@
-/** Spells out control characters, so that a name stays on its line and cannot steer a terminal. */
+/** Spells out control characters, so that a name stays on its line and cannot send escape codes to a terminal. */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,

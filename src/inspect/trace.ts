@@ -14,7 +14,10 @@ const PROCESS_ID = 1;
 export interface TraceEvent {
   /** A node's name, or for metadata, what is being named. */
   readonly name: string;
-  /** `"X"` for a run of a body; `"b"` and `"e"` for the ends of an async run that crosses another; `"M"` for metadata. */
+  /**
+   * `"X"` for one execution of a body; `"b"` and `"e"` for the ends of an async one that partly overlaps another; `"M"`
+   * for metadata.
+   */
   readonly ph: "X" | "b" | "e" | "M";
   /** What pairs a `"b"` with its `"e"`. */
   readonly id?: number;
@@ -34,9 +37,9 @@ export interface TraceEvent {
 
 /** Write it out as JSON, and open it in Perfetto. */
 export interface TraceData {
-  /** The names of the rows, and then an event for each run of a body. */
+  /** The names of the rows, and then an event for each execution of a body. */
   readonly traceEvents: TraceEvent[];
-  /** Runs that were not recorded, after a million events or on a full heap. */
+  /** Executions that were not recorded, after a million events or on a full heap. */
   readonly missed: number;
 }
 
@@ -47,8 +50,8 @@ export interface TraceRecorder {
 }
 
 /**
- * Records every run of a body, with a row for each thread. Messages go one at a time meanwhile, so cheap bodies run
- * slower. While no trace is recorded, this costs nothing.
+ * Records every execution of a body, with a row for each thread. Messages are not batched meanwhile, so cheap bodies
+ * run slower. While no trace is recorded, this costs nothing.
  */
 export function startTrace(graph: Graph): TraceRecorder {
   const action = "start a trace";
@@ -63,36 +66,40 @@ export function startTrace(graph: Graph): TraceRecorder {
   return { stop };
 }
 
+/** Stops the recording, frees its spans and returns them as events. Once `trace` is unset, no thread adds to it. */
 function collect(core: GraphCore, trace: Address, start: number): TraceData {
   core.beforeClose = undefined;
   locked(() => GraphRecord.trace[core.address] = 0);
   const spans = items(trace + Trace.spans);
-  const runs = spans.map((span): TraceEvent => {
+  const events = spans.map((span): TraceEvent => {
     const { name, protocol } = core.vertexAt(Span.node[span]);
     const [ts, end] = [Span.start[wide(span)], Span.end[wide(span)]].map((ms) => Math.max(0, ms - start) * 1000);
     return { name, cat: protocol.kind, ph: "X", pid: PROCESS_ID, tid: Span.thread[span], ts, dur: end - ts };
   });
   const missed = Trace.missed[wide(trace)];
   locked(() => [...spans, trace].forEach(free));
-  const rows = [...new Set(runs.map(({ tid }) => tid))].sort((a, b) => a - b)
-    .map((tid) => naming("thread_name", tid, tid === 0 ? "owner" : `pool thread ${tid}`));
-  return { traceEvents: [naming("process_name", 0, core.name), ...rows, ...uncrossed(runs)], missed };
+  const rows = [...new Set(events.map(({ tid }) => tid))].sort((a, b) => a - b)
+    .map((tid) => metadataEvent("thread_name", tid, tid === 0 ? "owner" : `pool thread ${tid}`));
+  return { traceEvents: [metadataEvent("process_name", 0, core.name), ...rows, ...splitOverlapping(events)], missed };
 }
 
-/** The format wants the complete events of a row to nest, which async bodies on one thread need not. */
-function uncrossed(runs: TraceEvent[]): TraceEvent[] {
+/**
+ * The format requires a row's complete (`"X"`) events to nest, which async bodies on one thread need not. Turns each
+ * event that would not nest into a `"b"` and `"e"` pair, using a stack of end times for each thread.
+ */
+function splitOverlapping(events: TraceEvent[]): TraceEvent[] {
   const openEnds = new Map<number, number[]>();
-  return runs.sort((a, b) => a.ts - b.ts || b.dur! - a.dur!).flatMap(({ dur, ...run }, id): TraceEvent[] => {
-    const ends = openEnds.get(run.tid) ?? [];
-    openEnds.set(run.tid, ends);
-    while (ends.at(-1)! <= run.ts) ends.pop();
-    const end = run.ts + dur!;
-    if (end > ends.at(-1)!) return [{ ...run, ph: "b", id }, { ...run, ph: "e", id, ts: end }];
+  return events.sort((a, b) => a.ts - b.ts || b.dur! - a.dur!).flatMap(({ dur, ...event }, id): TraceEvent[] => {
+    const ends = openEnds.get(event.tid) ?? [];
+    openEnds.set(event.tid, ends);
+    while (ends.at(-1)! <= event.ts) ends.pop();
+    const end = event.ts + dur!;
+    if (end > ends.at(-1)!) return [{ ...event, ph: "b", id }, { ...event, ph: "e", id, ts: end }];
     ends.push(end);
-    return [{ ...run, dur }];
+    return [{ ...event, dur }];
   });
 }
 
-function naming(what: string, tid: number, name: string): TraceEvent {
+function metadataEvent(what: string, tid: number, name: string): TraceEvent {
   return { name: what, ph: "M", pid: PROCESS_ID, tid, ts: 0, args: { name } };
 }

@@ -1,4 +1,4 @@
-/** One typed array for each thread that asks, in shared memory. Its own thread writes it, and any thread may read it. */
+/** One typed array for each thread that asks, in shared memory. Its own thread writes it, and any may read it. */
 
 import { read } from "../memory/values.ts";
 import { checkFunction, checkInteger, invalid } from "../runtime/describe.ts";
@@ -9,7 +9,7 @@ import type { Recipe } from "./cells.ts";
 import { checkCount, Registration } from "./directory.ts";
 import { PerThread } from "./per_thread.ts";
 
-/** Kept clear on both sides of a bucket: two cache lines, since processors fetch them in pairs. */
+/** Padding on each side of a bucket against false sharing: two cache lines, since processors fetch them in pairs. */
 const PADDING_BYTES = 128;
 
 const TypedArray = Object.getPrototypeOf(Int8Array);
@@ -63,7 +63,8 @@ export class Buckets<Bucket extends ArrayBufferView> extends PerThread<Bucket>
 
   values(): Bucket[] {
     return this.withRegistrations((all) =>
-      all.map((one) => Registration.bucket[one]).filter((message) => message !== 0).map(read) as Bucket[]
+      all.map((registration) => Registration.bucket[registration])
+        .filter((message) => message !== 0).map(read) as Bucket[]
     );
   }
 

@@ -1,4 +1,7 @@
-/** Each thread's own values, and how the owner reaches those of the others. */
+/**
+ * Each thread's own thread-local values, and the requests by which the owner reads or disposes of other threads'. A
+ * "set" is a definition or an instance: one value for each thread.
+ */
 
 import { copy } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
@@ -17,29 +20,31 @@ import { allRegistrations, describeLocal, Registration, unregister, workerOf } f
 /** How long `shutdown` waits for disposers. */
 const DISPOSAL_MS = 5000;
 
-/** What a definition says of its values. */
+/** How a definition makes and disposes of its values. */
 export interface Recipe<T> {
   ref: CodeRef;
   readonly count: number;
-  /** A definition's own values get no argument. */
+  /** Makes a value. It gets an instance's argument, or none for the definition's own values. */
   readonly make: (...argument: unknown[]) => T;
   readonly dispose?: (value: T) => unknown;
   /** Whether a value is shared memory, which the directory keeps for any thread to read. */
   readonly isShared?: boolean;
 }
 
-/** This thread's value of one set. */
+/** This thread's value of one set. No other thread touches it. */
 export interface Cell<T> {
   readonly key: object | number;
   readonly recipe: Recipe<T>;
-  /** 0 once the value has ended. */
+  /** Its record in the directory, or 0 once the value has been disposed of. */
   registration: Address;
   value: T;
 }
 
-/** The threads that have values, with this one as `undefined`, and the registrations of those that died. */
+/** Who has the values of a set. */
 export interface Holders {
+  /** The living threads that have a value. `undefined` stands for the calling thread. */
   readonly threads: (PoolThread | undefined)[];
+  /** The registrations of threads that died with a value. */
   readonly lost: Address[];
 }
 
@@ -48,7 +53,7 @@ type Key = CodeRef | number;
 
 export const NO_CELL = { key: 0, recipe: undefined, registration: 0, value: undefined } as unknown as Cell<never>;
 
-/** This thread's own, by definition or by an instance's id. */
+/** This thread's cells, by definition or by instance id. */
 export const cells = new Map<object | number, Cell<unknown>>();
 
 onAttach(() => cells.forEach(forget));
@@ -59,7 +64,7 @@ function forget(cell: Cell<unknown>): void {
   cells.delete(cell.key);
 }
 
-/** The directory's message keeps the buffer known to every thread, also after this one has died. */
+/** Stores a bucket in its registration, where any thread can read it, even after this thread has died. */
 export function publish(registration: Address, bucket: unknown): void {
   const encoded = prepare(bucket, typeof SharedArrayBuffer === "function");
   enterLibrary();
@@ -71,7 +76,7 @@ export function publish(registration: Address, bucket: unknown): void {
   }
 }
 
-/** Under the lock. */
+/** Sorts registrations into those of living threads and those of dead ones. Under the lock. */
 export function holdersOf(registrations: Address[]): Holders {
   const living = registrations.filter((registration) => workerOf(registration) !== 0);
   return {
@@ -98,7 +103,7 @@ function endAllHere(): Promise<void> {
   return allOrFirstFailure([...cells.values()].map(endCell));
 }
 
-/** For `shutdown`. Buckets have nothing to dispose of. */
+/** Disposes of every thread's values, for `shutdown`. Skips buckets, which have no disposer. */
 export async function disposeOfAllLocals(): Promise<void> {
   if (pool === undefined) return;
   const { threads } = locked(() => holdersOf(allRegistrations().filter((one) => Registration.bucket[one] === 0)));
@@ -109,11 +114,12 @@ export async function disposeOfAllLocals(): Promise<void> {
   warn(`The disposers of thread-local values had not finished after ${DISPOSAL_MS / 1000} seconds of shutdown()`);
 }
 
+/** Waits for all the promises to settle, and then throws the first rejection in the list, if any. */
 export async function allOrFirstFailure(promises: Promise<void>[]): Promise<void> {
   for (const outcome of await Promise.allSettled(promises)) if (outcome.status === "rejected") throw outcome.reason;
 }
 
-/** Ends this thread's value, whether or not its disposer throws. */
+/** Removes this thread's value, and then runs its disposer. The value is gone even if that throws. */
 async function endCell(cell: Cell<unknown> | undefined): Promise<void> {
   if (cell === undefined) return;
   const { recipe: { ref, dispose }, registration, value } = cell;
@@ -126,7 +132,10 @@ async function endCell(cell: Cell<unknown> | undefined): Promise<void> {
   }
 }
 
-/** A copy of a set's value on `thread`, or on this one, where the set is `own`. Like the next. */
+/**
+ * A boxed copy of a set's value on `thread`, or undefined if it has none. Another thread finds the set by `key`. With
+ * no `thread`, this thread finds it in `cells` by `own`.
+ */
 export async function valueOn(
   thread: PoolThread | undefined,
   key: Key,
@@ -135,6 +144,7 @@ export async function valueOn(
   return thread ? await askForValue(thread, key) : copy(boxOf(cells.get(own)));
 }
 
+/** Disposes of a set's value on `thread`. The arguments are as for `valueOn`. */
 export function endOn(thread: PoolThread | undefined, key: Key, own: object | number): Promise<void> {
   return thread ? askToEnd(thread, key) : endCell(cells.get(own));
 }

@@ -1,6 +1,6 @@
 /**
- * Which threads have a value of each thread-local, and of each instance of one. Any thread, under the lock. The values
- * themselves stay with their threads, which come here only for their first.
+ * The directory, in the heap, of which threads have a value of each thread-local and of each instance. Any thread may
+ * use it, under the lock. The values stay on their threads, so `local()` comes here only to make one.
  */
 
 import { INSTANCES, THREAD_LOCALS } from "../memory/areas.ts";
@@ -16,27 +16,39 @@ import { type CodeRef, mismatchError } from "../modules/registry.ts";
 import { thisWorker, Worker, workers } from "../scheduler/worker.ts";
 
 /**
- * A definition's entry lasts while it has registrations, and `about` is a message with its key. An instance's lasts until
- * it is closed, and `about` holds its definition's `CodeRef`. Its `need` is set once it has travelled.
+ * A definition or an instance. A definition's entry lasts while it has registrations, and is in the list
+ * `THREAD_LOCALS`. An instance's lasts until it is closed, and is in the chained hash table `INSTANCES`.
  */
 export const LocalEntry = struct({
   link: Link,
+  /** A message with a definition's key (see `keyOf`), or for an instance, its definition's `CodeRef`. */
   about: "int",
+  /** With `location`, identifies a definition's code, to detect a thread that has loaded other code. */
   fingerprint: "int",
   location: "int",
   registrations: Chain,
+  /** An instance's id, or 0 for a definition. */
   id: "float",
+  /** A message with an instance's argument. */
   argument: "int",
+  /** From `addNeededModule`, once an instance has been sent in a value, so that threads import its definition. */
   need: "int",
   isClosed: "int",
 });
 
-/** `bucket` is a message with the thread's shared array, if it has one. */
-export const Registration = struct({ link: Link, entry: "int", thread: "int", bucket: "int" });
+/** Records that one thread has a value of one entry. */
+export const Registration = struct({
+  link: Link,
+  entry: "int",
+  /** The thread's id, which unlike its index is not reused. */
+  thread: "int",
+  /** A message with the thread's shared array, or 0. */
+  bucket: "int",
+});
 
 const INSTANCE_LISTS = 256;
 
-/** The option `count`, as `register` takes it. */
+/** Checks the option `count`, and returns it, or `Infinity` if it was left out. */
 export function checkCount(action: string, count: number | undefined): number {
   return count === undefined ? Infinity : checkInteger(action, "count", count, 1);
 }
@@ -56,6 +68,7 @@ export function register(entry: Address, ref: CodeRef, count: number): Address {
   return registration;
 }
 
+/** Frees a registration, and with a definition's last one, its entry. */
 export function unregister(registration: Address): void {
   const entry = Registration.entry[registration];
   unlink(entry + LocalEntry.registrations, registration);
@@ -67,7 +80,7 @@ export function unregister(registration: Address): void {
   free(entry);
 }
 
-/** In the order in which threads first asked. `entry` may be 0. */
+/** The entry's registrations, oldest first. `entry` may be 0. */
 export function registrationsIn(entry: Address): Address[] {
   return entry === 0 ? [] : members(entry + LocalEntry.registrations);
 }
@@ -80,7 +93,7 @@ export function allRegistrations(): Address[] {
   return entries.flatMap(registrationsIn);
 }
 
-/** 0 if the thread has died. */
+/** The worker of a registration's thread, or 0 if that thread has died. */
 export function workerOf(registration: Address): Address {
   return workers().find((worker) => Worker.threadId[worker] === Registration.thread[registration]) ?? 0;
 }
@@ -95,7 +108,7 @@ export function findEntry(ref: CodeRef): Address {
   return members(THREAD_LOCALS).find((entry) => read(LocalEntry.about[entry]) === key) ?? 0;
 }
 
-/** The same, made if need be, for a registration that is about to follow. */
+/** A definition's entry, made if need be. Throws if it was made from other code. `register` must follow. */
 export function openEntry(ref: CodeRef): Address {
   const found = findEntry(ref);
   if (found !== 0) {
@@ -112,7 +125,7 @@ export function openEntry(ref: CodeRef): Address {
   return entry;
 }
 
-/** It takes over the messages `about` and `argument`. */
+/** Adds an instance's entry, which takes ownership of the messages `about` and `argument`. */
 export function addInstance(id: number, about: Address, argument: Address): void {
   const entry = allocate(LocalEntry.words);
   LocalEntry.id[wide(entry)] = id;
@@ -131,7 +144,7 @@ export function findInstance(id: number): Address {
 
 export function removeInstance(entry: Address): void {
   registrationsIn(entry).forEach(unregister);
-  // The head of a list is a word like any `next`.
+  // `next` is a link's first word, so the list's head can be treated as a link.
   let before = listOf(LocalEntry.id[wide(entry)]);
   while (Link.next[before] !== entry) before = Link.next[before];
   Link.next[before] = Link.next[entry];
@@ -145,7 +158,7 @@ function listOf(id: number): Address {
   return INSTANCES + Math.abs(id) % INSTANCE_LISTS;
 }
 
-/** A module that was reloaded with other code has thread-locals of its own. */
+/** A definition's key. It includes the version, so a module reloaded with other code has thread-locals of its own. */
 function keyOf({ module, index }: CodeRef): string {
   return `${module.version} ${index} ${module.url}`;
 }

@@ -1,6 +1,9 @@
 import { checkInteger, invalid } from "../runtime/describe.ts";
 
-/** A view of several containers as one. It copies nothing but what an iterator yields, and can be iterated any number of times. */
+/**
+ * A view of several containers as one, which can be iterated any number of times. It copies nothing, except that it
+ * keeps the items of a container that is an iterator.
+ */
 export class Flattened2d<T> implements Iterable<T> {
   readonly #containers: readonly Iterable<T>[];
 
@@ -12,8 +15,8 @@ export class Flattened2d<T> implements Iterable<T> {
     checkInteger(action, "first", first, 0, all.length);
     this.#containers = all.slice(first, checkInteger(action, "last", last ?? all.length, first, all.length))
       .map((container) => isIterator(container) ? replaying(container) : container);
-    const stray = this.#containers.findIndex((container) => !isIterable(container));
-    if (stray >= 0) throw invalid(action, `container ${first + stray}`, "iterable", this.#containers[stray]);
+    const badIndex = this.#containers.findIndex((container) => !isIterable(container));
+    if (badIndex >= 0) throw invalid(action, `container ${first + badIndex}`, "iterable", this.#containers[badIndex]);
   }
 
   /** The number of elements, as the containers are now. */

@@ -1,4 +1,7 @@
-/** A set of values, one for each thread that asks: what thread-locals and buckets share, as definitions and as instances. */
+/**
+ * The base of thread-locals and buckets, as definitions and as instances: a set of values, one for each thread that
+ * asks. Each thread has its own objects for a set, and they share only the directory.
+ */
 
 import { Ticketed } from "../memory/codec/mod.ts";
 import { checkCopyable } from "../memory/copyable.ts";
@@ -39,8 +42,9 @@ import {
   workerOf,
 } from "./directory.ts";
 
-/** These belong to the thread: the sets whose initialisers are running, and how many instances it has made. */
+/** The sets whose initialisers are running on this thread, to detect recursion. */
 const creating = new Set<object | number>();
+/** How many instances this thread has made. An instance's id combines this with the thread's id. */
 let instancesMade = 0;
 
 export abstract class PerThread<T> extends Ticketed {
@@ -48,14 +52,14 @@ export abstract class PerThread<T> extends Ticketed {
   #recipe: Recipe<T> | undefined;
   /** 0 for a definition. An instance's id is negative if its values are shared. */
   readonly #id: number;
-  #hasTravelled: boolean;
+  #hasBeenSent: boolean;
 
-  /** An instance that has come from another thread finds its recipe when it needs that. */
+  /** `recipe` is left out for an instance that was decoded from a message, which looks it up on first use. */
   constructor(id: number, recipe?: Recipe<T>) {
     super();
     this.#id = id;
     this.#recipe = recipe;
-    this.#hasTravelled = recipe === undefined;
+    this.#hasBeenSent = recipe === undefined;
   }
 
   local(): T {
@@ -63,11 +67,12 @@ export abstract class PerThread<T> extends Ticketed {
     return cell.registration !== 0 ? cell.value : (this.ownCell() ?? this.create()).value;
   }
 
+  /** Returns the id that stands for this set in a message. The first time, has threads import the defining module. */
   ticket(): number {
-    if (this.#id === 0 || this.#hasTravelled || !this.#isOpen()) return this.#id;
+    if (this.#id === 0 || this.#hasBeenSent || !this.#isOpen()) return this.#id;
     const { module } = this.recipe.ref;
-    this.#inEntry((entry) => LocalEntry.need[entry] ||= addNeededModule(module));
-    this.#hasTravelled = true;
+    this.#withEntry((entry) => LocalEntry.need[entry] ||= addNeededModule(module));
+    this.#hasBeenSent = true;
     return this.#id;
   }
 
@@ -77,11 +82,12 @@ export abstract class PerThread<T> extends Ticketed {
     if (id === 0) throw new TypeError("Cannot close a definition: clear() it, or close an instance()");
     if (!this.#isOpen()) return;
     this.holders("close");
-    // In one hold, so that no thread gets a value in between.
-    const { threads } = this.#inEntry((entry) => (LocalEntry.isClosed[entry] = 1, holdersOf(registrationsIn(entry))));
+    // Close it and list its holders in one hold of the lock. A thread that registers first is listed, and one that
+    // comes later gets an error.
+    const { threads } = this.#withEntry((entry) => (LocalEntry.isClosed[entry] = 1, holdersOf(registrationsIn(entry))));
     const startedIn = pool;
     try {
-      // A value that dies with its thread meanwhile has ended too.
+      // If a thread dies meanwhile, its value is gone too, so that is no error.
       await allOrFirstFailure(
         threads.map((thread) =>
           endOn(thread, id, id).catch((error) => thread?.fate ? undefined : Promise.reject(error))
@@ -98,7 +104,7 @@ export abstract class PerThread<T> extends Ticketed {
 
   protected get recipe(): Recipe<T> {
     return this.#recipe ??=
-      find<PerThread<T>>(this.#inEntry((entry) => read(LocalEntry.about[entry]) as CodeRef)).recipe;
+      find<PerThread<T>>(this.#withEntry((entry) => read(LocalEntry.about[entry]) as CodeRef)).recipe;
   }
 
   /** Enters a new instance of this set's definition in the directory, and returns its id. */
@@ -117,11 +123,11 @@ export abstract class PerThread<T> extends Ticketed {
     return id;
   }
 
-  /** A new value, which no thread has. */
+  /** Makes a new value, without registering it as any thread's. */
   protected make(): T {
     if (this.#id === 0) return this.recipe.make();
-    // A message of its own, as the argument may be too large to read under the lock.
-    const argument = this.#inEntry((entry) => copyMessage(LocalEntry.argument[entry]));
+    // Read it outside the lock, as it may be large. A separate message keeps it alive if the instance is closed.
+    const argument = this.#withEntry((entry) => copyMessage(LocalEntry.argument[entry]));
     try {
       return this.recipe.make(read(argument));
     } finally {
@@ -129,13 +135,14 @@ export abstract class PerThread<T> extends Ticketed {
     }
   }
 
+  /** This thread's cell, if it has one. If not, and the set is a closed instance, throws. */
   protected ownCell(): Cell<T> | undefined {
     const cell = cells.get(this.#id || this) as Cell<T> | undefined;
-    if (cell === undefined && this.#id !== 0) this.#inEntry(() => {});
+    if (cell === undefined && this.#id !== 0) this.#withEntry(() => {});
     return cell && (this.#cell = cell);
   }
 
-  /** It registers first, so that a thread too many never runs the initialiser. */
+  /** Makes this thread's value. Registers first, so that a thread beyond `count` never runs the initialiser. */
   protected create(make: () => T = () => this.make()): Cell<T> {
     const { ref, count, isShared } = this.recipe;
     const key = this.#id || this;
@@ -143,7 +150,7 @@ export abstract class PerThread<T> extends Ticketed {
     if (isMain) startPool();
     const registration = this.#id === 0
       ? locked(() => register(openEntry(ref), ref, count))
-      : this.#inEntry((entry) => register(entry, ref, count));
+      : this.#withEntry((entry) => register(entry, ref, count));
     creating.add(key);
     try {
       const value = make();
@@ -160,15 +167,18 @@ export abstract class PerThread<T> extends Ticketed {
 
   /** Calls `look` under the lock with the registrations. */
   protected withRegistrations<Result>(look: (registrations: Address[]) => Result): Result {
-    if (this.#id !== 0) return this.#inEntry((entry) => look(registrationsIn(entry)));
+    if (this.#id !== 0) return this.#withEntry((entry) => look(registrationsIn(entry)));
     return hasHeap() ? locked(() => look(registrationsIn(findEntry(this.recipe.ref)))) : look([]);
   }
 
-  /** A pool thread cannot ask another. It can have an instance to itself, though, as a nested job does. */
+  /**
+   * Returns who has this set's values. Only the owner can send requests to other threads, so on a pool thread this
+   * throws, unless that thread made the instance and alone has used it, as in a nested algorithm.
+   */
   protected holders(verb: string): Holders {
     const { ref } = this.recipe;
     const [holders, isOwn] = this.withRegistrations((all) =>
-      [holdersOf(all), all.every((one) => workerOf(one) === thisWorker)] as const
+      [holdersOf(all), all.every((registration) => workerOf(registration) === thisWorker)] as const
     );
     if (isMain || (isOwn && Math.floor(Math.abs(this.#id) / 2 ** 36) === Worker.threadId[thisWorker])) return holders;
     throw new Error(`Cannot ${verb} the values of ${describeLocal(ref)} inside a pool thread`);
@@ -193,16 +203,16 @@ export abstract class PerThread<T> extends Ticketed {
     return hasHeap() && locked(() => findInstance(id) !== 0 && LocalEntry.isClosed[findInstance(id)] === 0);
   }
 
-  /** Calls `use` under the lock with the instance's entry. */
-  #inEntry<Result>(use: (entry: Address) => Result): Result {
-    const refuse = (): never => {
+  /** Calls `use` under the lock with the instance's entry. Throws if the instance is closed. */
+  #withEntry<Result>(use: (entry: Address) => Result): Result {
+    const throwClosed = (): never => {
       const name = this.#recipe ? describeLocal(this.#recipe.ref) : "a thread-local";
       throw new Error(`Cannot use an instance of ${name} as it is closed`);
     };
-    if (!hasHeap()) refuse();
+    if (!hasHeap()) throwClosed();
     return locked(() => {
       const entry = findInstance(this.#id);
-      return entry === 0 || LocalEntry.isClosed[entry] === 1 ? refuse() : use(entry);
+      return entry === 0 || LocalEntry.isClosed[entry] === 1 ? throwClosed() : use(entry);
     });
   }
 }

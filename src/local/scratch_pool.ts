@@ -9,7 +9,7 @@ export interface Scratch<T> extends Disposable {
   release(): void;
 }
 
-/** Scratch values for one thread's async bodies. Each thread has its own stock. */
+/** Scratch values for one thread's async bodies. Each thread has its own values. */
 export interface ScratchPool<T> {
   /** A value that nothing else on this thread is using, made if there is none. */
   acquire(): Scratch<T>;

@@ -1,4 +1,7 @@
-/** Puts and calls that wait for memory. Each has its copy, outside the heap, and a place in line for its inlet. */
+/**
+ * Admission control: puts and calls that wait for heap memory. Each waits outside the heap with its encoded copy, in a
+ * FIFO queue for its inlet. Owner only.
+ */
 
 import { section } from "../body/section.ts";
 import { alert } from "../engine/activity.ts";
@@ -13,48 +16,48 @@ import { locked } from "../memory/lock.ts";
 import { PAGE_WORDS } from "../memory/pages.ts";
 import { type Address, onAttach, WORD_BYTES } from "../memory/struct.ts";
 
-/** A value on its way in, with its copy if it needs one. */
+/** A value that is being put, and its encoded copy if it needs one. */
 export interface PutValue {
   readonly value: unknown;
   readonly encoded: Encoded | undefined;
 }
 
 export interface WaitingPut {
-  /** Sends it in. */
+  /** Stores the value within `share` of the heap, and offers it to the node. */
   enter(putValue: PutValue, share: Share): void;
   failed(error: unknown): void;
 }
 
-/** The lobbies that have guests. */
-const occupied = new Set<AdmissionQueue>();
+/** The admission queues in which puts are waiting. */
+const nonEmptyQueues = new Set<AdmissionQueue>();
 
-onAttach(() => occupied.clear());
+onAttach(() => nonEmptyQueues.clear());
 
-/** Lets in whoever may now go. The engine nudges the owner whenever that may have changed. */
+/** Admits every waiting put that may now enter. The engine requests maintenance whenever that may have changed. */
 export function admitWaitingPuts(): void {
   if (Graphs.hasWaitingPuts[GRAPHS] === 0) return;
-  for (const admissions of occupied) admissions.admitAll();
-  if (occupied.size === 0) locked(() => Graphs.hasWaitingPuts[GRAPHS] = 0);
+  for (const admissions of nonEmptyQueues) admissions.admitAll();
+  if (nonEmptyQueues.size === 0) locked(() => Graphs.hasWaitingPuts[GRAPHS] = 0);
 }
 
-/** One graph's. */
+/** The puts of one graph that wait for memory. */
 export class AdmissionQueue {
   size = 0;
-  readonly #lines = new Map<Address, Map<WaitingPut, PutValue>>();
+  readonly #queues = new Map<Address, Map<WaitingPut, PutValue>>();
 
-  /** The share of the heap that a new put may go in with, or nothing if it must wait here. */
+  /** The share of the heap that a new put may use, or undefined if it must wait, for memory or behind other puts. */
   admissionOf(inlet: Address, { encoded }: PutValue): Share | undefined {
-    if (this.size > 0 && this.#lines.has(inlet)) return undefined;
-    // Not a section, whose inline bodies could spoil the copy in the encoder's scratch space.
+    if (this.size > 0 && this.#queues.has(inlet)) return undefined;
+    // Not a section: that may run inline bodies, which could overwrite `encoded` in the encoder's scratch space.
     return isTight(sizeOf(encoded)) ? locked(() => admissionOf(inlet, sizeOf(encoded))) : Share.input;
   }
 
-  /** Returns a function with which the guest leaves again, which is false if it has gone in. */
+  /** Queues a put. Returns a function that withdraws it, and that returns false if it has already left the queue. */
   add(inlet: Address, { value, encoded }: PutValue, put: WaitingPut): () => boolean {
     const putValue = encoded ? { value: undefined, encoded: detach(encoded) } : { value, encoded };
-    this.#lines.set(inlet, (this.#lines.get(inlet) ?? new Map()).set(put, putValue));
+    this.#queues.set(inlet, (this.#queues.get(inlet) ?? new Map()).set(put, putValue));
     this.size++;
-    occupied.add(this);
+    nonEmptyQueues.add(this);
     const alertOwner = (): void => alert(Node.graph[Inlet.node[inlet]]);
     section(() => {
       Graphs.hasWaitingPuts[GRAPHS] = 1;
@@ -64,20 +67,20 @@ export class AdmissionQueue {
   }
 
   has(inlet: Address): boolean {
-    return this.#lines.has(inlet);
+    return this.#queues.has(inlet);
   }
 
-  /** Whether some guest is held back by more than the puts before it. Under the lock. */
+  /** Whether some inlet has puts waiting here and none waiting in the heap ahead of them. Under the lock. */
   holdsAnyBack(): boolean {
-    for (const inlet of this.#lines.keys()) if (Chain.size[inlet + Inlet.waiting] === 0) return true;
+    for (const inlet of this.#queues.keys()) if (Chain.size[inlet + Inlet.waiting] === 0) return true;
     return false;
   }
 
   admitAll(): void {
-    for (const inlet of this.#lines.keys()) this.#admit(inlet, (bytes) => admissionOf(inlet, bytes));
+    for (const inlet of this.#queues.keys()) this.#admit(inlet, (bytes) => admissionOf(inlet, bytes));
   }
 
-  /** Lets in all who fit, for a put that must not overtake them and cannot wait. */
+  /** Admits the inlet's puts while they fit, ignoring throttling, for a put that can neither wait nor overtake them. */
   hurry(inlet: Address): void {
     this.#admit(
       inlet,
@@ -85,17 +88,17 @@ export class AdmissionQueue {
     );
   }
 
-  /** Forgets every guest, without touching shared memory. */
+  /** Removes and returns every waiting put, without touching shared memory. */
   drain(): WaitingPut[] {
-    const puts = [...this.#lines.values()].flatMap((line) => [...line.keys()]);
-    this.#lines.clear();
+    const puts = [...this.#queues.values()].flatMap((queue) => [...queue.keys()]);
+    this.#queues.clear();
     this.size = 0;
-    occupied.delete(this);
+    nonEmptyQueues.delete(this);
     return puts;
   }
 
   #admit(inlet: Address, decide: (bytes: number) => Share | undefined): void {
-    for (const [put, putValue] of this.#lines.get(inlet) ?? []) {
+    for (const [put, putValue] of this.#queues.get(inlet) ?? []) {
       const share = section(() => decide(sizeOf(putValue.encoded)));
       if (share === undefined) return;
       if (!this.#remove(inlet, put)) continue;
@@ -109,10 +112,10 @@ export class AdmissionQueue {
   }
 
   #remove(inlet: Address, put: WaitingPut): boolean {
-    const line = this.#lines.get(inlet);
-    if (!line?.delete(put)) return false;
-    if (line.size === 0) this.#lines.delete(inlet);
-    if (--this.size === 0) occupied.delete(this);
+    const queue = this.#queues.get(inlet);
+    if (!queue?.delete(put)) return false;
+    if (queue.size === 0) this.#queues.delete(inlet);
+    if (--this.size === 0) nonEmptyQueues.delete(this);
     return true;
   }
 }

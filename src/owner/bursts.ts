@@ -1,4 +1,7 @@
-/** Making a run of a burst of `tryPut`s or calls, so that a tight loop does not fight the pool for the lock. */
+/**
+ * Batches a burst of `tryPut`s or calls through the lock-free injector, so that a tight loop does not contend with the
+ * pool for the lock. Owner only.
+ */
 
 import { pushPut } from "../body/batch.ts";
 import { openInjector } from "../engine/injector.ts";
@@ -11,19 +14,31 @@ import type { Address } from "../memory/struct.ts";
 import { now } from "../runtime/host.ts";
 import { thisWorker, Worker } from "../scheduler/worker.ts";
 
-/** How many puts in a row show a burst. Opening the intake costs the owner a turn, which a few would not repay. */
-const LEAST_BURST = 16;
-
 /**
- * The puts that took the lock since the last burst broke off, and the budget of the run that is open. A burst has one inlet:
- * its messages take their next steps together, which would reorder those for several.
+ * How many puts in a row make a burst. Opening the injector costs the owner a turn of its loop, which a few puts would
+ * not repay.
  */
-const burst = { inlet: 0, puts: 0, limit: 1, left: 0, bytes: 0, startedAt: 0 };
+const MIN_BURST = 16;
 
-/** Stages a stored message for an inlet that `mayInjectAt`. False if the put must take the lock. */
+/** The current burst. It has one inlet, as a batch is delivered at once, which would reorder puts across inlets. */
+const burst = {
+  inlet: 0,
+  /** How many of its puts took the lock. */
+  puts: 0,
+  /** The size of the open batch, in puts. */
+  limit: 1,
+  /** How many more puts the open batch may take. */
+  left: 0,
+  /** The bytes in the open batch. */
+  bytes: 0,
+  /** When the batch was opened. */
+  startedAt: 0,
+};
+
+/** Pushes a stored message onto the injector. `mayInjectAt(inlet)` must hold. False if the put must take the lock. */
 export function injectPut(inlet: Address, message: Address, call: Address): boolean {
   if (burst.left === 0 || inlet !== burst.inlet || (burst.bytes += bytesIn(message)) > BATCH_BYTES) return false;
-  // A closure's earlier results must go first.
+  // A put from inside a job on the owner takes the lock, so that the job's earlier results are sent on first.
   if (
     Chain.size[thisWorker + Worker.jobs] === 0 && !isCancelled(Inlet.node[inlet]) &&
     pushPut(INJECTOR, message, inlet, call)
@@ -35,14 +50,17 @@ export function injectPut(inlet: Address, message: Address, call: Address): bool
   return false;
 }
 
-/** For a put that could have been staged, in its section. Opens the next run, if the puts come fast enough for one. */
+/**
+ * Counts a put that took the lock though its inlet allows injection. Opens the next batch if puts come fast enough. In
+ * the put's section.
+ */
 export function countPut(inlet: Address): void {
   if (inlet !== burst.inlet) burst.puts = burst.left = 0;
   burst.inlet = inlet;
-  if (++burst.puts < LEAST_BURST) return;
+  if (++burst.puts < MIN_BURST) return;
   const time = now();
   const ms = time - burst.startedAt;
-  burst.limit = burst.puts === LEAST_BURST ? 1 : nextLimit(burst.limit, burst.limit - burst.left, ms);
+  burst.limit = burst.puts === MIN_BURST ? 1 : nextLimit(burst.limit, burst.limit - burst.left, ms);
   burst.left = burst.limit - 1;
   burst.bytes = 0;
   burst.startedAt = time;

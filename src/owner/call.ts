@@ -21,13 +21,14 @@ export interface CallOptions {
   signal?: AbortSignal;
   /** With `false`, a full entry rejects the call with a `RefusedError`. Default: wait for room. */
   wait?: boolean;
-  /** Milliseconds after an abort, after which a body that still runs is given up, as after a timeout. Default: never. */
+  /** Milliseconds from an abort until a body that still runs is abandoned, as after a timeout. Default: never. */
   grace?: number;
 }
 
 const ACTION = "make a call";
 const OPTIONS = ["signal", "wait", "grace"];
 
+/** Implements `Graph.call`. Throws at once for a bad argument, an aborted signal, or a refusal with `wait: false`. */
 export function startCall(
   core: GraphCore,
   entry: unknown,
@@ -39,8 +40,8 @@ export function startCall(
   const { signal, wait = true, grace = Infinity } = options;
   const port = inputPortOf(ACTION, "its entry", entry);
   const end = exit === undefined ? undefined : outputPortOf(ACTION, "its exit", exit);
-  const stranger = port.vertex.graph !== core ? port : end?.vertex.graph !== core ? end : undefined;
-  if (stranger) throw new Error(`Cannot ${ACTION} as node "${stranger.vertex.name}" belongs to another graph`);
+  const foreignPort = port.vertex.graph !== core ? port : end?.vertex.graph !== core ? end : undefined;
+  if (foreignPort) throw new Error(`Cannot ${ACTION} as node "${foreignPort.vertex.name}" belongs to another graph`);
   checkSignal(ACTION, signal);
   if (typeof wait !== "boolean") throw invalid(ACTION, "wait", "true or false", wait);
   const graceMs = checkMilliseconds(ACTION, "grace", grace);
@@ -48,21 +49,21 @@ export function startCall(
   if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
 
   pool?.loop.takeOver();
-  const terms = {
+  const settings = {
     exit: end?.outlet ?? 0,
     wait,
     signal,
     graceMs,
     context: core.needsContexts ? currentContext() : undefined,
   };
-  const begin = (message: Address): Promise<unknown[]> => open(port, message, terms);
+  const begin = (message: Address): Promise<unknown[]> => open(port, message, settings);
   if (wait) return port.send(value, signal, begin);
   const message = port.storeAtOnce(value);
   if (message === 0) throw new RefusedError(port.vertex.name);
   return begin(message);
 }
 
-interface Terms {
+interface CallSettings {
   readonly exit: Address;
   readonly wait: boolean;
   readonly signal: AbortSignal | undefined;
@@ -70,10 +71,11 @@ interface Terms {
   readonly context: AsyncContext | undefined;
 }
 
+/** Opens a call record, offers `message` as the call's first, and returns the promise of its results. */
 function open(
   port: InputPort<unknown>,
   message: Address,
-  { exit, wait, signal, graceMs, context }: Terms,
+  { exit, wait, signal, graceMs, context }: CallSettings,
 ): Promise<unknown[]> {
   const core = port.vertex.graph;
   const { calls, puts } = core;
@@ -106,7 +108,7 @@ function open(
   }
 
   if (signal === undefined) return answer;
-  // A lightweight body has run by now, and may have aborted it.
+  // A lightweight body may have run in `leave`, and aborted the signal before there is a listener.
   if (signal.aborted) abort(signal.reason);
   return answer.finally(onAbort(signal, () => abort(signal.reason)));
 }

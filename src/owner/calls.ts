@@ -1,4 +1,4 @@
-/** The owner's side of `GraphRecord.call`: the promises, and the decision that a call is over. */
+/** The owner's side of `Graph.call`: the promises, and the decision that a call is over. */
 
 import { contexts } from "../body/async_contexts.ts";
 import { NodeError } from "../body/errors.ts";
@@ -21,16 +21,16 @@ export interface Caller {
   failure?: { readonly error: unknown };
 }
 
-/** A call that is over. Its results and its notice are now the reader's to free. */
+/** A call that has ended. Whoever receives this must free its results and its notice. */
 export interface Ending {
   readonly caller: Caller;
   readonly results: readonly Address[];
   readonly failed: boolean;
-  /** What failed it, if a node did. */
+  /** The notice of its failure if a node failed it, or 0. */
   readonly notice: Address;
 }
 
-/** All but `drain`, and perhaps `open`, run in a section. */
+/** One graph's open calls. Owner only. Methods run in a section, except `drain`, and `open` if `hasSpare`. */
 export class Calls {
   readonly #graph: Address;
   readonly #vertices: ReadonlyMap<Address, Vertex>;
@@ -49,7 +49,10 @@ export class Calls {
     return Chain.size[this.#graph + GraphRecord.spareCalls] > 0;
   }
 
-  /** The engine learns of the call when its first message joins it. So with a spare record, this needs no lock. */
+  /**
+   * Returns a call record for `caller`. Reusing a spare needs no lock: only the owner touches the spares, and other
+   * threads learn of the call only through its first message.
+   */
   open(exit: Address, caller: Caller, context: AsyncContext | undefined): Address {
     const spares = this.#graph + GraphRecord.spareCalls;
     let call = Chain.tail[spares];
@@ -74,8 +77,9 @@ export class Calls {
   }
 
   /**
-   * Goes through the calls that were reported. What a failed one left behind is gone before its caller hears. It stops at
-   * `BATCH_BYTES` of results, so that large ones are decoded, used and collected one after another.
+   * Handles the calls that the engine has reported, and returns those that have ended. A failed call's queued messages
+   * are discarded before its caller is told. Stops after `BATCH_BYTES` of results, so that large results are decoded,
+   * used and garbage-collected one after another.
    */
   review(): Ending[] {
     const reports = this.#graph + GraphRecord.reports;
@@ -109,12 +113,17 @@ export class Calls {
     return callers;
   }
 
+  /** Discards a failed call's queued messages, whether they are in a node's inbox or outbox or in its hooks. */
   #purge(call: Address): void {
     for (const callTag of members(call + Call.tags)) {
       if (!purgeTagged(callTag)) this.#vertices.get(CallTag.node[callTag])?.hooks.purge?.(CallTag.message[callTag]);
     }
   }
 
+  /**
+   * If the call has failed, or all its messages wait in joins and so can never be matched, evicts them from the joins.
+   * In the second case, also fails the call.
+   */
   #reviewParked(call: Address): void {
     if (Call.failed[call] === 0 && Call.live[call] > Call.parked[call]) return;
     const [join] = [...this.#vertices.values()].filter(({ protocol, address, hooks }) =>
@@ -135,6 +144,7 @@ export class Calls {
     return { caller, results, failed: Call.failed[call] === 1, notice };
   }
 
+  /** Makes the record a spare. The new `generation` tells anyone who kept its address that the call has ended. */
   #recycle(call: Address): void {
     contexts.delete(call);
     Call.generation[call]++;

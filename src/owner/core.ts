@@ -1,4 +1,9 @@
-/** The owner's side of a graph: its nodes, its fate, and the promises that wait on it. */
+/**
+ * The owner's side of a graph: its nodes, its failure, and the promises that wait on it. Owner only.
+ *
+ * Other threads reach it through the graph's mail in the heap: notices, call reports and the failure. They `alert` the
+ * owner, whose loop then runs `readMail`, which ends in `review`.
+ */
 
 import { contexts } from "../body/async_contexts.ts";
 import { cancelledError, NodeError } from "../body/errors.ts";
@@ -22,13 +27,13 @@ import type { GraphSnapshot } from "./snapshot.ts";
 import { markHeard, markUnheard } from "./unheard.ts";
 import { type NodePlan, Vertex } from "./vertex.ts";
 
-/** What a watcher sees, once all mail has been read. */
+/** The state of a graph at a moment when it had no unread mail. Each field implies the one before. */
 export interface State {
   /** No body is running or ready. */
   readonly stopped: boolean;
   /** Nothing more will happen by itself, though full nodes may be holding work back. */
   readonly quiet: boolean;
-  /** What `waitForAll` waits for. */
+  /** Quiet, and no work is held back either. `waitForAll` waits for this. */
   readonly idle: boolean;
 }
 
@@ -41,13 +46,14 @@ export interface Handlers {
   readonly onError?: (error: NodeError) => unknown;
 }
 
-const OVER: State = { stopped: true, quiet: true, idle: true };
+const CLOSED_STATE: State = { stopped: true, quiet: true, idle: true };
 
-/** The open graphs by address, and those of them that keep the process alive. */
+/** The open graphs, by address. */
 export const openGraphs: Map<Address, GraphCore> = new Map();
+/** The open graphs that have work or waiters, and so keep the process alive. */
 export const pendingGraphs: Set<GraphCore> = new Set();
 
-/** Pool threads know graphs by id, and ids wrap. */
+/** The ids of the open graphs. Pool threads tell graphs apart by id, and the counter wraps, so it skips these. */
 const idsInUse = new Set<number>();
 
 export class GraphCore {
@@ -60,8 +66,9 @@ export class GraphCore {
   /** Once set, the graph's memory is gone. */
   closed = false;
   finalSnapshot: GraphSnapshot = { nodes: [], edges: [] };
-  /** Called just before `close` frees the memory, and once the graph has ended, however it did. */
+  /** Called just before `close` frees the memory. */
   beforeClose: (() => void) | undefined;
+  /** Called once the graph has ended, whether it was closed or the pool was poisoned. */
   afterEnd: (() => void) | undefined;
 
   readonly #id: number;
@@ -69,7 +76,9 @@ export class GraphCore {
   #watchers: Watcher[] = [];
   #failure: Error | undefined;
   #hasSeenCancel = false;
+  /** Set if some node has no inputs, and so may be a source that `warnIfDormant` should look at. */
   #mayBeDormant = false;
+  /** Set if some node's jobs run on the owner. */
   #hasClosures = false;
 
   constructor(name: string, handlers: Handlers) {
@@ -92,7 +101,10 @@ export class GraphCore {
     return this.closed || Atomics.load(GraphRecord.cancelled, this.address) === 1;
   }
 
-  /** Whether the owner may run users' code for a call. Until a thread has taken work, it may yet have to take the pool's. */
+  /**
+   * Whether a call must capture its async context, because the owner may run users' code for it. That holds until a
+   * pool thread has claimed work, since the owner runs the pool's work if threads fail to start.
+   */
   get needsContexts(): boolean {
     return this.#hasClosures || Pool.ownerRunsPool[POOL] === 1 || Pool.hasClaimed[POOL] === 0 ||
       (this.handlers.onDrop ?? this.handlers.onMiss) !== undefined;
@@ -107,7 +119,7 @@ export class GraphCore {
     return this.#failure !== undefined || (!this.closed && locked(() => GraphRecord.failure[this.address] !== 0));
   }
 
-  /** The failure, for a caller who is about to be told of it. */
+  /** Returns the graph's failure, if any, and marks it as reported, so the caller must pass it on to the user. */
   reportFailure(): Error | undefined {
     markHeard(this);
     return this.#failure;
@@ -118,7 +130,10 @@ export class GraphCore {
     return this.reportFailure() ?? (this.closed ? this.closedError("use it") : cancelledError(this.name));
   }
 
-  /** Rejects with `stopReason`, at a pace that lets the graph reset or close under a caller who keeps trying. */
+  /**
+   * Rejects with `stopReason`. It yields to the event loop when due, so that a caller who retries in a loop cannot keep
+   * a reset or a close from finishing.
+   */
   async turnAway(): Promise<never> {
     const reason = this.stopReason();
     await pace();
@@ -156,7 +171,7 @@ export class GraphCore {
     });
   }
 
-  /** Forgets a cancellation. In a section. */
+  /** Clears the cancellation and the failure, at the end of a reset. In a section. */
   resume(): void {
     markHeard(this);
     this.#failure = undefined;
@@ -166,13 +181,15 @@ export class GraphCore {
     alert(this.address);
   }
 
+  /** Adds a watcher, and asks for a `review` so that it sees the current state even if nothing changes. */
   watch(watcher: Watcher): void {
-    if (this.closed) return void watcher(OVER);
+    if (this.closed) return void watcher(CLOSED_STATE);
     this.#watchers.push(watcher);
     pool?.loop.takeOver();
     section(() => alert(this.address));
   }
 
+  /** Resolves at the first state for which `holds` is true. */
   until(holds: (state: State) => boolean): Promise<void> {
     return new Promise((resolve) =>
       this.watch((state) => {
@@ -192,15 +209,19 @@ export class GraphCore {
     pendingGraphs.delete(this);
     for (const waiter of this.puts.drain()) waiter.failed(this.stopReason());
     for (const caller of this.calls.drain()) caller.reject(this.stopReason());
-    for (const watcher of this.#watchers.splice(0)) watcher(OVER);
+    for (const watcher of this.#watchers.splice(0)) watcher(CLOSED_STATE);
     for (const { hooks, context } of this.vertices) if (hooks.end) context.run(() => hooks.end!());
     this.afterEnd?.();
   }
 
-  /** Tells the watchers how the graph stands, once its mail has been read up to a moment when it was `cancelled` or not. */
+  /**
+   * Runs after mail has been read. Passes the graph's state to the watchers, or fails the graph if it is deadlocked on
+   * a cycle of full nodes, and updates `pendingGraphs`. `cancelled` is the graph's flag as it was when the mail was
+   * taken. `freeMail` runs under the lock, in the same hold that reads the state.
+   */
   review(cancelled: boolean, freeMail: () => void): void {
     const { address: graph } = this;
-    if (cancelled) this.#stopOwnersWork();
+    if (cancelled) this.#cancelOnOwner();
     lock();
     freeMail();
     const state = this.#readState(cancelled);
@@ -209,7 +230,7 @@ export class GraphCore {
     unlock();
 
     if (cycle) this.cancel(cycle);
-    else if (state) this.#tellWatchers(state);
+    else if (state) this.#notifyWatchers(state);
     if (!this.closed && (isBusy || !state || this.#hasWaiters())) pendingGraphs.add(this);
     else pendingGraphs.delete(this);
   }
@@ -218,7 +239,10 @@ export class GraphCore {
     return this.#watchers.length + this.puts.size + this.calls.size > 0;
   }
 
-  /** Nothing if there is new mail, which has alerted the owner again. Under the lock. */
+  /**
+   * The graph's state, or undefined if mail or a cancellation arrived meanwhile. Either has alerted the owner again, so
+   * another review follows. Under the lock.
+   */
   #readState(cancelled: boolean): State | undefined {
     const { address: graph } = this;
     const stopped = GraphRecord.active[graph] === 0;
@@ -230,18 +254,19 @@ export class GraphCore {
     return { stopped, quiet, idle: quiet && GraphRecord.stalled[graph] === 0 && !this.puts.someAwaitRoom() };
   }
 
-  /** Another graph's bodies may be holding them. Under the lock. */
+  /** Whether a stalled node waits for resource handles, which another graph's bodies may yet free. Under the lock. */
   #awaitsHandles(): boolean {
     return GraphRecord.stalled[this.address] > 0 &&
       this.vertices.some(({ protocol, address }) => protocol.awaitsHandles?.(address));
   }
 
-  #tellWatchers(state: State): void {
+  #notifyWatchers(state: State): void {
     if (this.#watchers.length === 0) return;
     const remaining = this.#watchers.splice(0).filter((watcher) => !watcher(state));
     this.#watchers = [...remaining, ...this.#watchers];
   }
 
+  /** The error for a deadlock on a cycle of full nodes, if there is one. Under the lock. */
   #findCycle(): Error | undefined {
     if (GraphRecord.stalled[this.address] === 0) return undefined;
     const names = findFullCycle(this.address)?.map((node) => this.vertexAt(node).name);
@@ -251,7 +276,7 @@ export class GraphCore {
     return new NodeError(names[0], new Error(`The graph is stuck on a cycle of full nodes: ${path}. ${remedy}`));
   }
 
-  /** For a wait that is over. A graph in which nothing at all has happened has most likely missed an `activate`. */
+  /** Called when a wait ends. Warns, once, if no node has received anything and a source was never activated. */
   warnIfDormant(): void {
     if (!this.#mayBeDormant || this.isCancelled) return;
     const source = this.vertices.find(({ hooks }) => hooks.isDormant);
@@ -266,7 +291,8 @@ export class GraphCore {
     markUnheard(this, failure);
   }
 
-  #stopOwnersWork(): void {
+  /** Fails the waiting puts of a cancelled graph, and runs each node's `cancel` hook once per cancellation. */
+  #cancelOnOwner(): void {
     if (this.puts.size > 0) {
       for (const waiter of section(() => this.puts.withdrawAll())) waiter.failed(this.stopReason());
     }

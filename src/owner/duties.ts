@@ -1,4 +1,4 @@
-/** Graphs, as the owner's loop sees them. */
+/** Implements `OwnerWork`, the interface through which the scheduler's owner loop acts on graphs. */
 
 import { drain } from "../body/drain.ts";
 import { removeExecutor } from "../body/executors.ts";
@@ -61,6 +61,7 @@ export async function closeAllGraphs(): Promise<void> {
   await Promise.all([...openGraphs.values()].map((graph) => closeGraph(graph, gracePeriods.beforeClose)));
 }
 
+/** Removes and returns the graphs that have alerted the owner. Any thread may alert them again from then on. */
 function takeAlerts(): Address[] {
   const alerts = GRAPHS + Graphs.alerts;
   const graphs: Address[] = [];

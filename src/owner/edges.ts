@@ -27,17 +27,17 @@ export function makeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): vo
   if (receiver.vertex.graph !== graph) throw new Error(`Cannot ${action} as they belong to different graphs`);
 
   const copies = new HeldCopies();
-  const exposed = (): Address[] => Inlet.copies[receiver.inlet] === 1 ? heldUpstream(graph, sender.outlet) : [];
+  const needingCopies = (): Address[] => Inlet.copies[receiver.inlet] === 1 ? heldUpstream(graph, sender.outlet) : [];
   try {
     section(() => {
-      // What runs have finished may come to rest upstream, and so need copying too.
+      // Results still in open batches may end up held upstream, and then need copying too.
       catchUp(graph.address);
-      copies.collect(exposed());
+      copies.collect(needingCopies());
     });
     copies.make();
     section(() => {
       const edge = allocate(Edge.words, Share.input);
-      copies.substitute(exposed);
+      copies.substitute(needingCopies);
       connect(edge, sender.outlet, receiver.inlet);
     });
   } catch (error) {
@@ -66,7 +66,9 @@ function portsOf(action: string, from: unknown, to: unknown): [OutputPort<unknow
   return [outputPortOf(action, "its start", from), inputPortOf(action, "its end", to)];
 }
 
-/** The messages that would come to need copying if `outlet` did. Under the lock. */
+/**
+ * The messages held at or upstream of `outlet` that need copying if it comes to feed a threaded body. Under the lock.
+ */
 function heldUpstream(graph: GraphCore, outlet: Address): Address[] {
   const nodes = new Set([...upstreamOutlets(outlet, 0)].map((outlet) => Outlet.node[outlet]));
   return [...nodes].flatMap((node) => {

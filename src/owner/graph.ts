@@ -51,7 +51,7 @@ export function coreOf(action: string, graph: unknown): GraphCore {
   return core;
 }
 
-/** The handler that a policy stands for. */
+/** Checks an `onError` option, and returns its function, or undefined if a failure is to cancel the graph. */
 export function handlerOf(action: string, policy: unknown): ((error: NodeError) => unknown) | undefined {
   if (policy === undefined || policy === "cancel") return undefined;
   if (typeof policy !== "function") throw invalid(action, "onError", '"cancel" or a function', policy);

@@ -8,14 +8,15 @@ import type { Address } from "../memory/struct.ts";
 import { prepare, storePayload } from "../memory/values.ts";
 
 /**
- * Copying runs users' getters, so it happens between two holds of the lock. Messages may move meanwhile, but only the
- * owner makes references, so no new ones appear.
+ * Use in order: `collect`, `make`, `substitute`, `release`. Copying runs users' getters, so `make` runs between two
+ * holds of the lock. Other threads may move messages meanwhile, so `substitute` lists them again. Only the owner makes
+ * references, so those threads add no new ones.
  */
 export class HeldCopies {
   /** From each reference to its copy, or 0. Both are retained until `release`. */
   readonly #copies = new Map<Address, Address>();
 
-  /** Under the lock. */
+  /** Retains each reference in `messages`. Under the lock. */
   collect(messages: Address[]): void {
     for (const message of referencesIn(messages)) {
       const block = Message.payload[message];
@@ -25,6 +26,7 @@ export class HeldCopies {
     }
   }
 
+  /** Copies each value into the heap. Throws if one cannot be copied. Outside the lock. */
   make(): void {
     for (const block of this.#copies.keys()) {
       const value = ownerValue(Block.detail[block]);
@@ -32,7 +34,7 @@ export class HeldCopies {
     }
   }
 
-  /** Under the lock. */
+  /** Swaps each collected reference in `messages()` for its copy. Under the lock. */
   substitute(messages: () => Address[]): void {
     for (const message of this.#copies.size === 0 ? [] : referencesIn(messages())) {
       const original = Message.payload[message];
@@ -48,7 +50,7 @@ export class HeldCopies {
   }
 }
 
-/** The messages, and the parts of tuples among them, whose value is a reference. */
+/** The messages, and the children of tuples among them, whose value is a reference. */
 function referencesIn(messages: Address[]): Address[] {
   const all = new Set(messages.filter((message) => isBlock(Message.payload[message])));
   const found: Address[] = [];
@@ -56,7 +58,7 @@ function referencesIn(messages: Address[]): Address[] {
     const payload = Message.payload[message];
     if (!isBlock(payload)) continue;
     if (Block.type[payload] === BlockType.ownerValue) found.push(message);
-    for (const hooks of childrenOf(payload)) all.add(hooks);
+    for (const child of childrenOf(payload)) all.add(child);
   }
   return found;
 }

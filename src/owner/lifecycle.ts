@@ -26,10 +26,10 @@ import { takeSnapshot } from "./snapshot.ts";
 import { warnIfUnheard } from "./unheard.ts";
 import { giveUpBodies, jobsIn } from "./watchdog.ts";
 
-/** How long at most the grace waits for a cold pool. */
+/** How long `close` may keep renewing its grace period while threads start or import. */
 const WARM_UP_MS = 10_000;
 
-/** Options of `GraphRecord.reset`. */
+/** Options of `Graph.reset`. */
 export interface ResetOptions {
   /** Also restores every node's `state`, and restarts every source that was given as a function. */
   bodies?: boolean;
@@ -40,7 +40,10 @@ export interface ResetOptions {
 const resets = new WeakMap<GraphCore, { options: ResetOptions; done: Promise<void> }>();
 const closes = new WeakMap<GraphCore, Promise<void>>();
 
-/** Resets that overlap are done as one, so that none wipes out what was put after another resolved. */
+/**
+ * Cancels the graph, waits for its bodies, and empties it. Overlapping resets are merged, options included, so that a
+ * later one cannot discard what was put after an earlier one resolved.
+ */
 export function resetGraph(core: GraphCore, { bodies, edges }: ResetOptions): Promise<void> {
   core.cancel();
   let reset = resets.get(core);
@@ -58,7 +61,10 @@ export function resetGraph(core: GraphCore, { bodies, edges }: ResetOptions): Pr
   return reset.done;
 }
 
-/** Closes that overlap are done as one, and the first grace to run out ends it for all. */
+/**
+ * Lets work finish for `graceMs`, then cancels and frees the graph. Overlapping closes share one `close`, and the first
+ * grace period to expire cancels the graph for all of them.
+ */
 export async function closeGraph(core: GraphCore, graceMs: number): Promise<void> {
   if (!closes.has(core)) closes.set(core, close(core));
   await Promise.all([closes.get(core), cancelAfterGrace(core, graceMs)]);
@@ -74,6 +80,7 @@ function whenFinished(core: GraphCore): Promise<void> {
   return core.until(({ quiet }) => quiet || core.isCancelled);
 }
 
+/** Waits until the graph is quiet or cancelled, abandons bodies that will not stop, and frees the graph. */
 async function close(core: GraphCore): Promise<void> {
   if (!core.isCancelled) await whenFinished(core);
   core.cancel();
@@ -92,17 +99,21 @@ async function close(core: GraphCore): Promise<void> {
   updateKeepAlive();
 }
 
-/** A period in which threads were still starting, or importing, is not held against the work. */
+/**
+ * Whether the graph finishes within `graceMs`. A period that begins or ends with threads still starting or importing
+ * does not count, up to `WARM_UP_MS` in all.
+ */
 async function finishesInTime(core: GraphCore, graceMs: number): Promise<boolean> {
   const finished = whenFinished(core);
-  const isCold = (): boolean => graceMs > 0 && !core.closed && locked(() => isWarmingUp(core));
+  const isPoolWarmingUp = (): boolean => graceMs > 0 && !core.closed && locked(() => isWarmingUp(core));
   for (let waited = 0;; waited += graceMs) {
-    const wasCold = isCold();
+    const wasWarmingUp = isPoolWarmingUp();
     if (await settlesWithin(finished, graceMs)) return true;
-    if (waited >= WARM_UP_MS || !(wasCold || isCold())) return false;
+    if (waited >= WARM_UP_MS || !(wasWarmingUp || isPoolWarmingUp())) return false;
   }
 }
 
+/** Whether the graph uses the pool, and some thread is starting or importing a module for it. Under the lock. */
 function isWarmingUp({ address: graph, vertices }: GraphCore): boolean {
   const isBusy = (worker: Address): boolean =>
     Worker.booted[worker] === 0 || jobsIn(graph, worker).some((job) => Job.progress[job] === Progress.loading);
@@ -113,11 +124,12 @@ function usesPool(vertices: GraphCore["vertices"]): boolean {
   return vertices.some(({ address }) => Task.home[address] !== thisWorker);
 }
 
-/** Resolves with no body running and no mail unread. Puts and calls made since the last reading have been failed. */
+/** For a cancelled graph. Resolves once no body runs, no mail is unread, and every put and call has been failed. */
 async function whenStopped(core: GraphCore): Promise<void> {
   do await core.until(({ stopped }) => stopped); while (!core.closed && core.puts.size + core.calls.size > 0);
 }
 
+/** Empties every node of a stopped graph. With `resumes`, the graph then accepts messages again. */
 function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolean): void {
   section(() => {
     for (const { address: node, hooks } of core.vertices) {
@@ -132,10 +144,11 @@ function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolea
   });
 }
 
-/** Pool threads are woken to let go of their copies of nodes' `data`. */
+/** Frees the graph's records. Pool threads are woken so that they drop their copies of nodes' `data`. */
 function dispose({ address: graph, vertices, calls }: GraphCore): void {
   section(() => {
     if (usesPool(vertices)) requestMaintenanceOfAll();
+    // An abandoned body on the owner may outlive the graph, so its job must not point at a freed node.
     for (const job of jobsOf(thisWorker)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
     for (const hold of holdsOf(graph)) releaseHold(graph, hold, Hold.count[hold]);
     calls.dispose();

@@ -1,4 +1,7 @@
-/** Reading a graph's mail. Outside the lock, since it calls users' code. */
+/**
+ * Reading a graph's mail: the notices, call reports and failure that any thread leaves for the owner. Owner only. The
+ * mail is taken in a section and handled outside the lock, since handlers are users' code.
+ */
 
 import { contextOf } from "../body/async_contexts.ts";
 import { tick } from "../body/clock.ts";
@@ -19,7 +22,10 @@ import type { Ending } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import type { Vertex } from "./vertex.ts";
 
-/** Handlers and callers hear before anyone who waits for the graph does. Notices wait for a later turn after `deadline`. */
+/**
+ * Runs handlers, settles puts and calls, and only then tells the graph's watchers, so that `waitForAll` resolves last.
+ * Handles at least one notice, and puts back those that are left at `deadline`.
+ */
 export function readMail(core: GraphCore, deadline: number): void {
   const { address: graph } = core;
   const mail = graph + GraphRecord.notices;
@@ -33,11 +39,11 @@ export function readMail(core: GraphCore, deadline: number): void {
   leave();
 
   if (failure !== 0) core.recordFailure(errorOf(core, failure));
-  let heard = 0;
-  while (heard < notices.length && (heard === 0 || tick() <= deadline)) handleNotice(core, notices[heard++]);
+  let handled = 0;
+  while (handled < notices.length && (handled === 0 || tick() <= deadline)) handleNotice(core, notices[handled++]);
   for (const ending of endings) answerCall(core, ending);
   core.review(cancelled, () => {
-    while (notices.length > heard) pushFront(mail, notices.pop()!);
+    while (notices.length > handled) pushFront(mail, notices.pop()!);
     if (hasMail(graph)) alert(graph);
     notices.forEach(freeNotice);
     freeNotice(failure);
@@ -48,7 +54,7 @@ export function readMail(core: GraphCore, deadline: number): void {
   });
 }
 
-/** The error that a notice of failure stands for. */
+/** Builds the `NodeError` for a notice of failure. */
 function errorOf(core: GraphCore, notice: Address): NodeError {
   const thrown = readOrExplain(Notice.error[notice]);
   const cause = Notice.kind[notice] === NoticeKind.fault ? new Error(thrown as string) : thrown;
@@ -58,7 +64,10 @@ function errorOf(core: GraphCore, notice: Address): NodeError {
   return source ? withBody(error, source) : error;
 }
 
-/** A message may have failed because it cannot be read, as when memory is short. That must not stop the mail. */
+/**
+ * Returns the message's value, or the error from reading it. A message may have failed because it is unreadable, as
+ * when memory is short, and that must not stop the rest of the mail.
+ */
 function readOrExplain(message: Address): unknown {
   try {
     return read(message);
@@ -108,12 +117,12 @@ function handleMiss(vertex: Vertex<GraphCore>, message: Address): void {
   const { onMiss } = vertex.graph.handlers;
   if (onMiss) return callHandler(vertex, message, () => onMiss(read(message), vertex.name));
   warn(
-    `Node "${vertex.name}" missed a message, which it refused while another successor took it. Put a QueueNode before ` +
-      "it, or give the graph an onMiss. Its further misses are only counted",
+    `Node "${vertex.name}" missed a message, which it refused while another successor took it. Put a QueueNode ` +
+      "before it, or give the graph an onMiss. Its further misses are only counted",
   );
 }
 
-/** A handler that throws fails the graph. The graph waits for an async one, which may yet do so. */
+/** Runs a user's handler. A throw fails the graph. An async handler holds a wait reservation, as it may yet reject. */
 function callHandler(
   { graph: core, name, address: node }: Vertex<GraphCore>,
   message: Address,

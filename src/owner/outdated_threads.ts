@@ -1,4 +1,7 @@
-/** Replacing the threads that hold an old version of a module, or a failed import of it. A thread can forget neither. */
+/**
+ * Replaces threads that hold an old version of a module, or a failed import of it, since a thread's module cache cannot
+ * be cleared. Owner only.
+ */
 
 import { section } from "../body/section.ts";
 import { allRegistrations, workerOf } from "../local/directory.ts";

@@ -33,7 +33,7 @@ export class InputPort<T> implements Receiver<T> {
   readonly vertex: Vertex<GraphCore>;
   readonly inlet: Address;
   readonly #index: number;
-  /** The graph's `wiring` when puts here were last found fit to be staged. */
+  /** The graph's `wiring` when `mayInjectAt` last held for this inlet. Any change of edges invalidates it. */
   #injectsAt = NaN;
 
   constructor(vertex: Vertex<GraphCore>, index: number) {
@@ -75,32 +75,37 @@ export class InputPort<T> implements Receiver<T> {
     if (waiting !== undefined) await waiting;
   };
 
-  /** Takes a copy of `value` now, and once there is memory for it, calls `offer` with its message. */
+  /**
+   * Encodes `value` now. Stores it and calls `offer` with the message, at once or after a wait in the admission queue.
+   */
   send<Result>(
     value: T,
     signal: AbortSignal | undefined,
     offer: (message: Address) => Result,
   ): Result | Promise<Awaited<Result>> {
     const { admissions } = this.vertex.graph.puts;
-    const goIn = ({ value, encoded }: PutValue, share: Share): Result => {
-      // An edge that was made while it waited may have called for a copy.
+    const storeAndOffer = ({ value, encoded }: PutValue, share: Share): Result => {
+      // An edge to a threaded body may have been made while the put waited, so that it now needs a copy.
       return offer(this.#store(value, encoded ?? this.#encode(value), share));
     };
     const putValue = { value, encoded: this.#encode(value) };
     const share = admissions.admissionOf(this.inlet, putValue);
-    if (share !== undefined) return goIn(putValue, share);
+    if (share !== undefined) return storeAndOffer(putValue, share);
     let stopListening: () => void;
     pool?.loop.takeOver();
     return new Promise<Awaited<Result>>((resolve, failed) => {
       const withdraw = admissions.add(this.inlet, putValue, {
-        enter: (putValue, share) => resolve(goIn(putValue, share) as Awaited<Result>),
+        enter: (putValue, share) => resolve(storeAndOffer(putValue, share) as Awaited<Result>),
         failed,
       });
       stopListening = onAbort(signal, () => withdraw() && failed(signal!.reason));
     }).finally(() => stopListening());
   }
 
-  /** Stores a message that cannot wait, and must not overtake those that do. 0 if the node is full. */
+  /**
+   * Stores the message of a put that cannot wait. It must not overtake puts in the admission queue: if any remain for
+   * this inlet, returns 0 if the node is full, and otherwise throws because the heap is.
+   */
   storeAtOnce(value: T): Address {
     const { admissions } = this.vertex.graph.puts;
     if (admissions.size > 0) admissions.hurry(this.inlet);
@@ -111,12 +116,15 @@ export class InputPort<T> implements Receiver<T> {
     throw this.#storeError(new HeapFullError());
   }
 
-  /** Sends a message in without the lock, as the first of `call` unless that is 0. False if it is not part of a burst. */
+  /**
+   * Tries to put a message through the injector, without the lock. It begins `call`, unless that is 0. Returns false if
+   * the caller must take the lock instead.
+   */
   inject(message: Address, call: Address): boolean {
     return this.#injectsAt === GraphRecord.wiring[this.vertex.graph.address] && injectPut(this.inlet, message, call);
   }
 
-  /** For a message that went in under the lock, in the same section. Enough of them make a burst. */
+  /** Counts a put that was accepted under the lock towards a burst: see `bursts.ts`. In the put's section. */
   countAccepted(): void {
     if (this.vertex.hooks.screen !== undefined || !mayInjectAt(this.inlet)) return;
     this.#injectsAt = GraphRecord.wiring[this.vertex.graph.address];
@@ -149,11 +157,13 @@ export class InputPort<T> implements Receiver<T> {
     return false;
   }
 
+  /** Asks the node's `screen` hook, if it has one. False if the put is refused. */
   #screen(value: T): boolean {
     const { hooks, graph } = this.vertex;
     return hooks.screen === undefined || graph.isCancelled || hooks.screen(this.#index, value) || this.#refuse();
   }
 
+  /** Queues the put at its inlet, leaves the section that the caller entered, and resolves once the put is accepted. */
   #leaveAndWait(message: Address, signal: AbortSignal | undefined): Promise<void> {
     const { puts } = this.vertex.graph;
     let stopListening: () => void;
@@ -212,14 +222,14 @@ export class OutputPort<T> implements Sender<T> {
   }
 }
 
-/** The port that `target` stands for. */
+/** `target` if it is an input port, or its first if it is a node. Otherwise throws. */
 export function inputPortOf(action: string, name: string, target: unknown): InputPort<unknown> {
   const port = target instanceof InputPort ? target : (target as { inputPorts?: unknown[] } | null)?.inputPorts?.[0];
   if (port instanceof InputPort) return port;
   throw invalid(action, name, "a node or port that takes messages", target);
 }
 
-/** The port that `source` stands for. */
+/** `source` if it is an output port, or its first if it is a node. Otherwise throws. */
 export function outputPortOf(action: string, name: string, source: unknown): OutputPort<unknown> {
   const port = source instanceof OutputPort ? source : (source as { outputPorts?: unknown[] } | null)?.outputPorts?.[0];
   if (port instanceof OutputPort) return port;

@@ -1,4 +1,4 @@
-/** The owner's side of puts that wait. Their messages queue in shared memory, where any thread can let them in. */
+/** The owner's side of puts that wait. Their messages queue in shared memory, where any thread can admit them. */
 
 import { alert, markDirty } from "../engine/activity.ts";
 import { Job, jobsAtWork } from "../engine/jobs.ts";
@@ -21,20 +21,23 @@ export interface Waiter {
 /** What `offer` returns. A message that must wait is still the caller's, to `enqueue` or discard. */
 export type Offered = "accepted" | "refused" | "must wait";
 
-/** All but `take` and `drain` run in a section. */
+/** One graph's waiting puts. Owner only. Methods need the lock, except `take` and `drain`. */
 export class Puts {
-  /** Those that are not in the heap yet. */
+  /** The puts that wait for memory, and so are not in the heap yet. */
   readonly admissions: AdmissionQueue = new AdmissionQueue();
-  /** By notice. */
+  /** The puts that wait in the heap, by the address of their notice. */
   readonly #waiters = new Map<Address, { inlet: Address; waiter: Waiter }>();
-  /** The inlets at which some have waited, and may still. */
+  /** The inlets that may have waiting puts. `someAwaitRoom` prunes it. */
   readonly #inlets = new Set<Address>();
 
   get size(): number {
     return this.#waiters.size + this.admissions.size;
   }
 
-  /** On a cancelled graph the message must wait too, to be failed along with the others. */
+  /**
+   * Offers a message, unless earlier puts wait at the inlet. A refused message is discarded. On a cancelled graph the
+   * message must wait, to be failed along with the other waiting puts.
+   */
   offer(inlet: Address, message: Address): Offered {
     if (Chain.size[inlet + Inlet.waiting] > 0) return "must wait";
     if (offerDirectly(inlet, message)) return "accepted";
@@ -43,7 +46,11 @@ export class Puts {
     return "refused";
   }
 
-  /** Returns a function that withdraws the put. That is false if it is too late, as the outcome is on its way. */
+  /**
+   * Queues a put at its inlet, and returns a function that withdraws it. Withdrawal races with any thread that accepts
+   * or refuses the put, and the lock decides. If that thread came first, the function returns false and `waiter` gets
+   * the outcome by mail.
+   */
   enqueue(inlet: Address, message: Address, waiter: Waiter): () => boolean {
     const node = Inlet.node[inlet];
     const notice = newNotice(NoticeKind.waiting, node, message, 0);
@@ -69,6 +76,7 @@ export class Puts {
     return this.admissions.holdsAnyBack();
   }
 
+  /** Removes and returns the waiter of a put whose outcome has arrived. */
   take(notice: Address): Waiter | undefined {
     const entry = this.#waiters.get(notice);
     this.#waiters.delete(notice);
@@ -90,7 +98,10 @@ export class Puts {
   }
 }
 
-/** For a put that will not wait: a node must not seem full only because runs are open. In a section. */
+/**
+ * For a put that will not wait. If the node seems full, collects the results of open batches and preempts those that
+ * have booked room, so that batching alone never causes a refusal. In a section.
+ */
 export function makeRoom(inlet: Address): void {
   if (!isBounded(Inlet.node[inlet]) || roomAt(inlet) > 0) return;
   for (const job of jobsAtWork(Node.graph[Inlet.node[inlet]])) (Job.booked[job] > 0 ? preempt : collect)(job);

@@ -1,4 +1,9 @@
-/** What the owner does about a thread that has died, or been fenced off. */
+/**
+ * Recovery from the loss of a pool thread. Owner only.
+ *
+ * It has two phases, as a thread that is being stopped may run on for a while. `recover` runs once the thread is
+ * fenced, and so cannot enter the library again. `freeWorker` runs once it has exited.
+ */
 
 import { timeoutError } from "../body/errors.ts";
 import { section } from "../body/section.ts";
@@ -20,7 +25,10 @@ import { vacate } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import { type GraphCore, openGraphs } from "./core.ts";
 
-/** Takes back all that a fenced thread had, but for what it might still touch. */
+/**
+ * Takes a fenced thread out of the pool: releases its wait reservations, marks its nodes' `state` as lost, and abandons
+ * its jobs with `cause` or a timeout error. Records that the thread might still touch stay allocated.
+ */
 export function recover(worker: Address, cause: Error): void {
   const wasBusy = section(() => {
     vacate(worker);
@@ -42,11 +50,15 @@ export function recover(worker: Address, cause: Error): void {
     }
     return jobs.length + holds > 0;
   });
-  // With no message to carry the error, it would go unseen.
+  // An idle thread has no message to fail, so only a warning can report its death.
   if (!wasBusy && Worker.hasWorked[worker] === 1 && Worker.isStale[worker] === 0) warn(cause.message);
 }
 
-/** A reservation stood for work that is now lost, unless the body that made it was still running, and fails anyway. */
+/**
+ * Releases the worker's wait reservations in `graph`, and returns how many `Hold` records it had. Each reservation
+ * stood for work that is now lost, so each reports a failure. Those made by a body that was still running do not, as
+ * abandoning its job deals with that.
+ */
 function recoverHolds(graph: GraphCore, worker: Address, jobs: Address[], cause: Error): number {
   const holds = holdsOf(graph.address).filter((hold) => Hold.worker[hold] === worker);
   for (const hold of holds) {
@@ -63,7 +75,7 @@ function recoverHolds(graph: GraphCore, worker: Address, jobs: Address[], cause:
   return holds.length;
 }
 
-/** Frees the rest, once the thread has exited. */
+/** Frees the worker record and its abandoned jobs, once the thread has exited and cannot touch them. */
 export function freeWorker(worker: Address): void {
   section(() => {
     for (const job of jobsOf(worker)) jobProtocolOf(job).freeAbandoned!(job);

@@ -52,7 +52,7 @@ export function checkLimiters(action: string, list: unknown): asserts list is Re
   });
 }
 
-/** Prepares a node's use of `list`. */
+/** Makes and returns the client record through which a node requests handles from the limiters in `list`. */
 export function openClient(action: string, list: readonly ResourceLimiter<unknown>[], threaded: boolean): Address {
   const client = locked(() => newClient(list.length));
   try {
@@ -78,6 +78,7 @@ function recordOf(limiter: ResourceLimiter<unknown>): Address {
   return records.get(limiter)!;
 }
 
+/** Copies each handle into the heap, once, for threaded bodies to read. */
 function storeCopies(action: string, limiter: ResourceLimiter<unknown>): void {
   limiter.handles.forEach((value, index) => {
     try {

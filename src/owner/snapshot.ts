@@ -10,7 +10,7 @@ import type { Vertex } from "./vertex.ts";
 
 /** One node's counters. They only grow, through `reset` too, except for `queued` and `running`. */
 export interface NodeSnapshot {
-  /** Its place in the order of creation. Names need not be unique; this is. */
+  /** Its index in the order of creation. Names need not be unique; this is. */
   readonly id: number;
   /** Its name. */
   readonly name: string;

@@ -11,7 +11,7 @@ export interface Receiver<in T> {
   /** Offers a message without waiting. False, from a full or refusing node or a cancelled graph, leaves it with you. */
   readonly tryPut: (message: T) => boolean;
   /**
-   * Waits for room, in line with other puts, and delivers the message. Rejects if the graph is cancelled, or with a
+   * Waits for room, behind earlier puts, and delivers the message. Rejects if the graph is cancelled, or with a
    * `RefusedError` where no wait could help.
    */
   readonly put: (message: T, options?: PutOptions) => Promise<void>;

@@ -1,4 +1,7 @@
-/** Failures that nobody has been told of. One that is still unheard when its graph or the process ends is printed. */
+/**
+ * Graph failures that no user code has been told of. Like an unhandled rejection, each is printed if that is still so
+ * when its graph closes or the process exits. Owner only.
+ */
 
 import { hostProcess, warn } from "../runtime/host.ts";
 

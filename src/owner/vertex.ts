@@ -1,4 +1,4 @@
-/** The owner's side of a node: its name, its record's address, and the part of its work that only the owner can do. */
+/** The owner's side of a node: its name, its record's address, and hooks for the work that only the owner can do. */
 
 import { type BodySource, type NodeError, storeError } from "../body/errors.ts";
 import { addExecutor, type Executor } from "../body/executors.ts";
@@ -33,26 +33,28 @@ export interface NodePlan {
   readonly onError?: (error: NodeError) => unknown;
 }
 
-/** For kinds that keep part of their state on the owner. */
+/** Hooks for node kinds that keep some of their state on the owner. Only the owner calls them. */
 export interface OwnerHooks {
   /** Whether it is a source that was never activated. */
   readonly isDormant?: boolean;
-  /** Looks at a direct put first. False refuses it. Not under the lock, like the next three. */
+  /** Checks a direct put before it is stored. False refuses it. Outside the lock. */
   screen?(port: number, value: unknown): boolean;
-  /** Brings the outbox up to date before a get. */
+  /** Brings the outbox up to date before a get. Outside the lock. */
   refresh?(): void;
+  /** Called once per cancellation of the graph. Outside the lock. */
   cancel?(): void;
-  /** The graph is closed, and its memory gone. */
+  /** Called once the graph is closed and its memory is gone. Outside the lock. */
   end?(): void;
 
-  /** The messages that it holds. In a section, like the rest. */
+  /** The messages that the node holds on the owner. In a section, as are all the hooks below. */
   held?(): Iterable<Address>;
   /** Discards a call's unmatched messages, and returns whether it had any. */
   evict?(call: Address): boolean;
-  /** Discards a failed call's message, if it still holds that. */
+  /** Discards a failed call's message, if the node still holds it. */
   purge?(message: Address): void;
-  /** Discards what it holds. */
+  /** Discards all that the node holds on the owner, for a reset or a close. */
   clear?(): void;
+  /** Restores the node's first `state`, or restarts its source, for `reset({ bodies: true })`. */
   restoreBody?(): void;
 }
 
@@ -67,7 +69,7 @@ export class Vertex<Core extends Home = Home> {
   hooks: OwnerHooks = {};
   /** The object that the user holds. */
   facade: unknown;
-  /** What errors say of its body, if it has one and no name. */
+  /** Identifies the body in errors. Set only for a node that has a body and was given no name. */
   source: BodySource | undefined;
   hasWarnedOfDrops = false;
 
@@ -83,12 +85,13 @@ export class Vertex<Core extends Home = Home> {
     }
   }
 
-  /** Hands the node to an object that both runs its jobs on the owner and keeps its state there. */
-  entrustTo<Keeper extends Executor & OwnerHooks>(keeper: Keeper): Keeper {
-    return this.hooks = addExecutor(this.address, keeper);
+  /** Makes `delegate` both the node's executor on the owner and its hooks, and returns it. */
+  entrustTo<Delegate extends Executor & OwnerHooks>(delegate: Delegate): Delegate {
+    return this.hooks = addExecutor(this.address, delegate);
   }
 }
 
+/** Allocates a node's record, followed by its inlets and outlets, and links it into the graph. Under the lock. */
 function addNode(graph: Address, plan: NodePlan): Address {
   const { protocol, words = Node.words, inputs, outputs, capacity = UNBOUNDED, priority = 0 } = plan;
   const node = allocate(words + inputs * Inlet.words + outputs * Outlet.words, Share.input);

@@ -1,8 +1,9 @@
 /**
- * Giving up bodies on the pool.
+ * The watchdog: abandons bodies that outlast a timeout, an aborted call's grace or a `close`. Owner only.
  *
- * One that holds its thread takes the thread with it at once. A flight fails at once too, but goes on as a stray, while its
- * thread finishes the other work that it has in hand, and hands over its nodes' `state`. Only then is that replaced.
+ * A running body can be stopped only by ending its thread. So if the body is blocking a pool thread, that thread is
+ * replaced at once. An async job also fails at once, but its body goes on as an abandoned job, and the thread retires:
+ * it finishes its other work and saves its nodes' `state`, and only then is replaced.
  */
 
 import { timeoutError } from "../body/errors.ts";
@@ -31,22 +32,29 @@ import { hasOpenWork, isRetiring, Pool, thisWorker, Worker, workers } from "../s
 import { openGraphs } from "./core.ts";
 import type { Home } from "./vertex.ts";
 
-/** The seats to be given up, and why. */
+/** The workers whose threads are to be replaced, each with the error that fails the work it still has. */
 type Replacements = Map<Address, Error>;
 
-/** Why each retiring thread is. */
-const causes = new Map<Address, Error>();
+/** The retiring workers, each with the reason. Every stall check asks whether they can be replaced yet. */
+const retireCauses = new Map<Address, Error>();
 
-/** Aborted calls whose bodies are to be given up, with the `generation` that they had, and when. */
-const graces = new Set<{ graph: Home; call: Address; generation: number; dueAt: number }>();
+/**
+ * Aborted calls whose bodies are to be abandoned at `dueAt`. Call records are reused, so a changed `generation` means
+ * that the call has ended.
+ */
+const abortGraces = new Set<{ graph: Home; call: Address; generation: number; dueAt: number }>();
 
 onAttach(() => {
-  causes.clear();
-  graces.clear();
+  retireCauses.clear();
+  abortGraces.clear();
 });
 
+/**
+ * The owner's periodic stall check. Preempts stalled batches, enforces timeouts, import limits and abort graces, and
+ * replaces retiring threads that are done. Turns itself off when nothing is left to watch.
+ */
 export function checkStalls(): void {
-  replaceAfter((toReplace) => {
+  inspectThenReplace((toReplace) => {
     const time = now();
     const hasBatches = preemptStalled(StallCheck.owner);
     const hasTimedJobs = workers().filter((worker) =>
@@ -57,30 +65,33 @@ export function checkStalls(): void {
       const cause = replacedError(worker, Job.node[job]);
       abandonAsyncJob(job, worker, timeoutError(Body.timeoutMs[wide(Job.node[job])]), cause);
     }
-    endGraces(time, toReplace);
-    const hasClocks = Chain.size[GRAPHS + Graphs.clocked] + graces.size > 0;
-    if (!hasBatches && !hasTimedJobs && !hasClocks && causes.size === 0) Pool.stallChecks[POOL] &= ~StallCheck.owner;
+    expireAbortGraces(time, toReplace);
+    const hasClocks = Chain.size[GRAPHS + Graphs.clocked] + abortGraces.size > 0;
+    if (!hasBatches && !hasTimedJobs && !hasClocks && retireCauses.size === 0) {
+      Pool.stallChecks[POOL] &= ~StallCheck.owner;
+    }
   });
 }
 
-/** Gives up every body of a graph. */
+/** Abandons every running body of a graph, on any thread, and fails its message with `cause`. */
 export function giveUpBodies(graph: Address, cause: Error): void {
-  replaceAfter((toReplace) => {
-    for (const worker of workers()) for (const job of jobsIn(graph, worker)) giveUp(job, worker, cause, toReplace);
+  inspectThenReplace((toReplace) => {
+    for (const worker of workers()) for (const job of jobsIn(graph, worker)) abandonJob(job, worker, cause, toReplace);
   });
 }
 
-/** Has the bodies of a call given up, if any still run in `ms`. In a section. */
+/** Arranges to abandon any body of an aborted call that is still running `ms` from now. In a section. */
 export function giveUpCallAfter(graph: Home, call: Address, ms: number): void {
-  graces.add({ graph, call, generation: Call.generation[call], dueAt: now() + ms });
+  abortGraces.add({ graph, call, generation: Call.generation[call], dueAt: now() + ms });
   requestStallCheck(StallCheck.owner);
 }
 
-function endGraces(time: number, toReplace: Replacements): void {
+/** Abandons the running bodies of calls whose grace is over. A call stays listed until it has none left. */
+function expireAbortGraces(time: number, toReplace: Replacements): void {
   const due = new Set<Address>();
-  for (const grace of graces) {
+  for (const grace of abortGraces) {
     const { graph, call, generation, dueAt } = grace;
-    if (graph.closed || Call.generation[call] !== generation) graces.delete(grace);
+    if (graph.closed || Call.generation[call] !== generation) abortGraces.delete(grace);
     else if (time >= dueAt) due.add(call);
   }
   if (due.size === 0) return;
@@ -89,51 +100,66 @@ function endGraces(time: number, toReplace: Replacements): void {
   for (const worker of workers()) {
     for (const job of jobsOf(worker)) {
       if (Job.abandoned[job] !== 0 || !due.has(runningCall(job))) continue;
-      // Or the thread could move on to another call's message before it is stopped.
+      // Preempt first, or the thread could start another call's message before it is stopped. It may just have done so,
+      // hence the second look.
       preempt(job);
       const call = runningCall(job);
       if (!due.has(call)) continue;
       busy.add(call);
       if (!isInBody(job, time)) continue;
       if (worker !== thisWorker && isAsyncJob(job, worker)) abandonAsyncJob(job, worker, cause, cause);
-      else giveUp(job, worker, cause, toReplace);
+      else abandonJob(job, worker, cause, toReplace);
     }
   }
-  for (const grace of graces) if (due.has(grace.call) && !busy.has(grace.call)) graces.delete(grace);
+  for (const grace of abortGraces) if (due.has(grace.call) && !busy.has(grace.call)) abortGraces.delete(grace);
 }
 
-/** Not so while its thread imports, which has started no body, or records an outcome, unless that takes too long. */
+/**
+ * Whether the job counts as running a body. False while its thread imports a module, and once the body has ended.
+ * Recording an async outcome may run users' getters, so it counts again after `gracePeriods.afterTimeout`.
+ */
 function isInBody(job: Address, time: number): boolean {
   if (Job.progress[job] === Progress.loading || Job.progress[job] === Progress.threw || hasStoredAll(job)) return false;
   return Job.settler[job] !== Settler.worker || time > (Job.seenAt[wide(job)] ||= time) + gracePeriods.afterTimeout;
 }
 
-/** A body on the owner cannot be stopped, and is only no longer waited for. */
-function giveUp(job: Address, worker: Address, cause: Error, toReplace: Replacements): void {
+/**
+ * Abandons one job. A body on the owner cannot be stopped, so the graph only stops waiting for it. A pool thread is
+ * added to `toReplace`, unless the job is an async job that can be abandoned alone.
+ */
+function abandonJob(job: Address, worker: Address, cause: Error, toReplace: Replacements): void {
   if (worker === thisWorker) jobProtocolOf(job).abandon?.(job, cause);
   else if (!isAsyncJob(job, worker) || !abandonAsyncJob(job, worker, cause, cause)) toReplace.set(worker, cause);
 }
 
+/** The worker's jobs in `graph`, except abandoned jobs. Under the lock. */
 export function jobsIn(graph: Address, worker: Address): Address[] {
   return jobsOf(worker).filter((job) => Job.abandoned[job] === 0 && Node.graph[Job.node[job]] === graph);
 }
 
-function replaceAfter(inspect: (toReplace: Replacements) => void): void {
+/**
+ * Runs `inspect` in a section, and adds the retiring threads that are done to those that it chose. Replaces them all
+ * after the section, as recovery takes the lock itself.
+ */
+function inspectThenReplace(inspect: (toReplace: Replacements) => void): void {
   const toReplace: Replacements = new Map();
   section(() => {
     inspect(toReplace);
-    const living = causes.size === 0 ? [] : workers();
-    for (const [worker, cause] of causes) {
-      if (!living.includes(worker) || !sweepAbandonedJobs(worker)) causes.delete(worker);
+    const living = retireCauses.size === 0 ? [] : workers();
+    for (const [worker, cause] of retireCauses) {
+      if (!living.includes(worker) || !sweepAbandonedJobs(worker)) retireCauses.delete(worker);
       else if (mayRetire(worker)) toReplace.set(worker, cause);
     }
-    // A body may yet end before its thread is stopped, which must not begin another.
+    // A body may still end before its thread is stopped. Marking the worker stale keeps it from claiming more work.
     for (const worker of toReplace.keys()) Worker.isStale[worker] = 1;
   });
   toReplace.forEach((cause, worker) => pool?.supervisor.abandon(worker, cause));
 }
 
-/** Times a job from when its last body has started. Returns whether the thread has one to come back to. */
+/**
+ * Enforces timeouts on the jobs that occupy a pool thread. A job's clock starts when the owner first sees that its last
+ * body has started. Returns whether the thread needs checking again.
+ */
 function checkRunning(worker: Address, time: number, toReplace: Replacements): boolean {
   if (checkImport(worker, time, toReplace)) return true;
   const timed = members(worker + Worker.jobs).filter((job) => Body.timeoutMs[wide(Job.node[job])] > 0);
@@ -144,7 +170,7 @@ function checkRunning(worker: Address, time: number, toReplace: Replacements): b
   return timed.length > 0;
 }
 
-/** Returns whether the thread is importing a module. */
+/** Fails the graph and replaces the thread if an import takes too long. Returns whether the thread is importing. */
 function checkImport(worker: Address, time: number, toReplace: Replacements): boolean {
   const job = members(worker + Worker.jobs).find((job) =>
     Job.progress[job] === Progress.loading && Job.abandoned[job] === 0
@@ -162,7 +188,14 @@ function checkImport(worker: Address, time: number, toReplace: Replacements): bo
   return true;
 }
 
-/** False if its thread is recording its outcome just now. That may run users' getters, so it is timed like any job. */
+/**
+ * Fails a pool thread's async job with `failure`, and retires the thread with `cause`. In a section.
+ *
+ * The body may settle at the same moment, so the watchdog and the thread race by compare-and-swap on `Job.settler`. If
+ * the watchdog wins, the thread will discard the outcome and only store `watchdogAndEnded`, after which the job can be
+ * freed. If the thread wins, it is recording the outcome, and this returns false. Recording may run users' getters,
+ * which may hang, so the job is then timed afresh as one that occupies its thread.
+ */
 function abandonAsyncJob(job: Address, worker: Address, failure: Error, cause: Error): boolean {
   const node = Job.node[job];
   if (Atomics.compareExchange(Job.settler, job, Settler.undecided, Settler.watchdog) !== Settler.undecided) {
@@ -179,33 +212,42 @@ function abandonAsyncJob(job: Address, worker: Address, failure: Error, cause: E
   return true;
 }
 
-/** For a thread that is about to be retiring. In a section. */
+/**
+ * Has the stall check replace a thread once its work is done. Call it just before making `isRetiring` true, by marking
+ * the worker stale or giving it an abandoned job. In a section.
+ */
 export function retire(worker: Address, cause: Error): void {
   if (!isRetiring(worker)) {
     Worker.answeredAt[wide(worker)] = now();
     Worker.hasSavedStates[worker] = 0;
   }
-  causes.set(worker, cause);
+  retireCauses.set(worker, cause);
   requestStallCheck(StallCheck.owner);
 }
 
-/** Buries the strays that have ended after all, and returns whether any are left. If not, the thread is reprieved. */
+/**
+ * Frees the worker's abandoned jobs whose bodies have ended, and probes its thread with a maintenance request. Returns
+ * whether it is still retiring: a thread that is not stale is kept if all its abandoned jobs have ended.
+ */
 function sweepAbandonedJobs(worker: Address): boolean {
   for (const job of members(worker + Worker.abandonedJobs)) {
     if (Atomics.load(Job.settler, job) === Settler.watchdogAndEnded) jobProtocolOf(job).freeAbandoned!(job);
   }
-  // While a job lingers or loads, any other code may be what holds the thread.
-  const isAtWork = members(worker + Worker.jobs).some((job) => Job.progress[job] === Progress.finished);
-  if (Worker.needsMaintenance[worker] === 0 || isAtWork) Worker.answeredAt[wide(worker)] = now();
+  // The thread is responsive if it took the last request, or is busy with a job that is not abandoned. A job that
+  // awaits briefly or imports proves nothing, as an abandoned body may be what blocks the thread meanwhile.
+  const isRunningBody = members(worker + Worker.jobs).some((job) => Job.progress[job] === Progress.finished);
+  if (Worker.needsMaintenance[worker] === 0 || isRunningBody) Worker.answeredAt[wide(worker)] = now();
   requestMaintenance(worker);
   return isRetiring(worker);
 }
 
+/** Whether to replace a retiring thread now: it has nothing to lose, or is outdated or unresponsive for too long. */
 function mayRetire(worker: Address): boolean {
   const hasNothingLeft = !hasOpenWork(worker) && (Worker.pins[worker] === 0 || Worker.hasSavedStates[worker] === 1);
-  // The old code's work might never end, or wait for the new code's.
-  const isInTheWay = Worker.isStale[worker] === 1 && now() - Worker.staleAt[wide(worker)] > gracePeriods.outdatedThread;
-  return hasNothingLeft || isInTheWay || now() - Worker.answeredAt[wide(worker)] > gracePeriods.silence;
+  // Work on an outdated module might never end, or might wait for work on the new version.
+  const isOutdatedTooLong = Worker.isStale[worker] === 1 &&
+    now() - Worker.staleAt[wide(worker)] > gracePeriods.outdatedThread;
+  return hasNothingLeft || isOutdatedTooLong || now() - Worker.answeredAt[wide(worker)] > gracePeriods.silence;
 }
 
 function replacedError(worker: Address, node: Address): Error {

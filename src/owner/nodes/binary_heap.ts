@@ -1,4 +1,7 @@
-/** A max-heap whose comparison may throw. Each change finds its path first and moves after, so a throw changes nothing. */
+/**
+ * A binary max-heap whose comparison may throw. Each sift does all its comparisons before it moves any item, so a throw
+ * leaves the heap unchanged.
+ */
 export class BinaryHeap<T> {
   readonly items: T[] = [];
   readonly #outranks: (a: T, b: T) => boolean;
@@ -9,10 +12,10 @@ export class BinaryHeap<T> {
 
   push(item: T): void {
     const { items } = this;
-    let place = items.length;
-    while (place > 0 && this.#outranks(item, items[parentOf(place)])) place = parentOf(place);
-    for (let hole = items.length; hole > place; hole = parentOf(hole)) items[hole] = items[parentOf(hole)];
-    items[place] = item;
+    let target = items.length;
+    while (target > 0 && this.#outranks(item, items[parentOf(target)])) target = parentOf(target);
+    for (let hole = items.length; hole > target; hole = parentOf(hole)) items[hole] = items[parentOf(hole)];
+    items[target] = item;
   }
 
   /** Removes and returns the greatest item. The heap must not be empty. */
@@ -20,13 +23,13 @@ export class BinaryHeap<T> {
     const { items } = this;
     const size = items.length - 1;
     let item = items[size];
-    let place = 0;
-    for (let child = 1; child < size; child = 2 * place + 1) {
+    let target = 0;
+    for (let child = 1; child < size; child = 2 * target + 1) {
       if (child + 1 < size && this.#outranks(items[child + 1], items[child])) child++;
       if (!this.#outranks(items[child], item)) break;
-      place = child;
+      target = child;
     }
-    for (; place >= 0; place = parentOf(place)) [items[place], item] = [item, items[place]];
+    for (; target >= 0; target = parentOf(target)) [items[target], item] = [item, items[target]];
     items.pop();
     return item;
   }

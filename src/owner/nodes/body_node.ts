@@ -31,7 +31,7 @@ import type { Vertex } from "../vertex.ts";
 import { type BodyOptions, checkBodyOptions, type Settings } from "./body_options.ts";
 import type { Draft } from "./draft.ts";
 
-/** An ordered node runs this many times its parallelism ahead of its oldest message. */
+/** The reorder window of an ordered node: it may run `factor` times its parallelism ahead of its oldest message. */
 const WINDOW = { factor: 4, leastParallelism: 4, most: 65_536 };
 
 /** How many of the open nodes run on the pool. */
@@ -40,7 +40,7 @@ let threadedNodes = 0;
 export interface BodyPlan {
   readonly concurrency: unknown;
   readonly body: unknown;
-  /** The bodies that run after it, on the same thread. */
+  /** Further bodies that run after `body`, on the same thread. */
   readonly fused?: readonly AnyBody[];
   readonly options: BodyOptions<unknown, unknown, never>;
   readonly outputs: number;
@@ -51,6 +51,7 @@ export interface BodyPlan {
   readonly ignoresMessage?: boolean;
 }
 
+/** Checks the options and adds a node that runs a body, on the pool if the body is threaded and threads can load it. */
 export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vertex<GraphCore> {
   const { action, name } = draft;
   const settings = checkBodyOptions(draft, plan.concurrency, plan.options);
@@ -70,27 +71,27 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   // A serial node keeps its order by itself.
   const windowSize = plan.ordered && settings.concurrency > 1 ? windowSizeFor(settings.concurrency) : 0;
 
-  const parts = { spec: 0, pristine: 0, window: 0 };
+  const stored = { spec: 0, pristine: 0, window: 0 };
   let vertex: Vertex<GraphCore>;
   try {
-    if (ref) parts.spec = storeForThreads(spec);
-    if (state !== undefined) parts.pristine = own ? store(own, undefined, Share.input) : storeForThreads({ state });
-    if (windowSize > 0) parts.window = locked(() => allocate(windowSize, Share.input));
+    if (ref) stored.spec = storeForThreads(spec);
+    if (state !== undefined) stored.pristine = own ? store(own, undefined, Share.input) : storeForThreads({ state });
+    if (windowSize > 0) stored.window = locked(() => allocate(windowSize, Share.input));
     const shape = { ...settings, words: plan.words ?? Body.words, inputs: 1, outputs: plan.outputs, threaded: onPool };
     vertex = draft.add(shape);
   } catch (error) {
     locked(() => {
-      for (const message of [parts.spec, parts.pristine]) if (message !== 0) freeMessage(message);
-      if (parts.window !== 0) free(parts.window);
+      for (const message of [stored.spec, stored.pristine]) if (message !== 0) freeMessage(message);
+      if (stored.window !== 0) free(stored.window);
     });
     throw storeError(action, error);
   }
 
   const node = vertex.address;
   applySettings(node, settings, plan.ordered ?? false);
-  Body.spec[node] = parts.spec;
-  Body.pristine[node] = parts.pristine;
-  Body.window[node] = parts.window;
+  Body.spec[node] = stored.spec;
+  Body.pristine[node] = stored.pristine;
+  Body.window[node] = stored.window;
   Body.windowSize[node] = windowSize;
   Body.pin[node] = onPool && state !== undefined ? Pin.wanted : Pin.none;
   Inlet.copies[inletAt(node, 0)] = +(ref !== undefined && !plan.ignoresMessage);
@@ -98,16 +99,19 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   if (draft.isUnnamed) vertex.source = bodySourceOf(body);
   if (onPool) {
     Body.importMs[node] = importLimitOf(refs);
-    // Nodes can keep one another busy while the owner is in no position to start a thread.
+    // Start a thread for each threaded node now: nodes may feed one another while the owner is too busy to start one.
     startThreads(++threadedNodes);
     vertex.hooks.end = () => threadedNodes--;
   } else {
-    addExecutor(node, new BodyExecutor(node, { ...ref ? read(parts.spec) as Spec : spec, bodies }));
+    addExecutor(node, new BodyExecutor(node, { ...ref ? read(stored.spec) as Spec : spec, bodies }));
   }
   return vertex;
 }
 
-/** Gives the options for a clone as the node was made with them, whatever has become of the user's objects since. */
+/**
+ * Returns a function that gives the options for a clone, as they were when the node was made. Only a closure's `data`
+ * reflects later changes to the user's objects.
+ */
 export function pristineOptions<Options extends BodyOptions<unknown, unknown, never>>(
   facade: GraphNode,
   options: Options,
@@ -127,8 +131,8 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   graph.assertOpen(`copy the body of node "${name}"`);
   const [home, isLost] = locked(() => [Task.home[node], Body.stateLost[node] === 1] as const);
   if (isLost) throw new NodeError(name, stateLostError());
-  // Under the lock, since a retiring thread may replace the message.
   const isClosure = Body.spec[node] === 0;
+  // A threaded node's is read under the lock, since a retiring thread may replace the saved state.
   const first = { state: isClosure ? firstState(node) : locked(() => firstState(node)) };
   try {
     const found = home === ANY_THREAD || home === thisWorker
@@ -142,6 +146,7 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
 
 const askForState = question("state", workingState);
 
+/** The node's `state` on this thread, boxed, or undefined if this thread has no executor for the node. */
 function workingState(node: Address): { state: unknown } | undefined {
   const executor = locked(() => {
     evictClosedExecutors();
@@ -149,7 +154,7 @@ function workingState(node: Address): { state: unknown } | undefined {
     if (executor?.threaded) executor.refreshState();
     return executor;
   });
-  // That may run a closure's own `clone`.
+  // Outside the lock, since refreshing a closure's state may run the user's `clone`.
   if (executor?.threaded === false) executor.refreshState();
   return executor && { state: executor.state };
 }

@@ -35,8 +35,8 @@ export interface BodyOptions<Data = unknown, State = unknown, Input = unknown> e
   /** Among ready nodes, the larger runs first. Default: 0. */
   priority?: number;
   /**
-   * How many messages may wait to start, or on an unlimited node, be unfinished, before it pushes back. Without one, the
-   * node queues without limit, and so ends the back-pressure of the nodes after it.
+   * How many messages may wait to start, or on an unlimited node, be unfinished, before it pushes back. Without one,
+   * the node queues without limit, and so ends the back-pressure of the nodes after it.
    */
   capacity?: number;
   /** A read-only parameter, seen as `context.data`. Each thread gets one copy; shared memory stays shared. */

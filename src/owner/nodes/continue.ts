@@ -23,7 +23,7 @@ export interface ContinueOptions<Data = unknown, State = unknown> extends BodyOp
 }
 
 /**
- * A step in a dependency graph. Any message is a signal. Once it has had as many as it has predecessors, it calls its
+ * A task in a dependency graph. Any message is a signal. Once it has had as many as it has predecessors, it calls its
  * body, broadcasts the result, and starts counting again.
  */
 export class ContinueNode<Out = void, Data = unknown, State = unknown> extends PipeNode<unknown, Out> {

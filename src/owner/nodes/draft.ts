@@ -1,4 +1,4 @@
-/** The first step of making any node: it gets its name, so that every error from then on can give it. */
+/** Making any node begins with a draft, which settles its name, so that every later error can give the name. */
 
 import type { Protocol } from "../../engine/protocol.ts";
 import { checkInteger, invalid } from "../../runtime/describe.ts";
@@ -37,6 +37,7 @@ export interface Draft<P extends Protocol = Protocol> {
   readonly isUnnamed: boolean;
   /** Completes "Cannot …" in errors. */
   readonly action: string;
+  /** Adds the node to the graph. Call it only after all arguments have been checked. */
   add(plan: Omit<NodePlan, "protocol">): Vertex<GraphCore>;
 }
 

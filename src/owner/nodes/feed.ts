@@ -18,20 +18,23 @@ import { closeUnread, openSource, type Source, type SourceReader } from "../../r
 import type { GraphCore } from "../core.ts";
 import type { OwnerHooks, Vertex } from "../vertex.ts";
 
+/** The executor and hooks of an input node: reads its source in batches, and emits each item. */
 export class Feed implements Executor, OwnerHooks, Follower<Wait> {
   closed = false;
-  /** Whether an item that cannot be stored ends the reading, rather than fail alone. */
+  /** If set, an item that cannot be stored also stops the reading. Otherwise only that item fails. */
   isStrict = false;
   readonly #vertex: Vertex<GraphCore>;
   readonly #node: Address;
   readonly #source: Source<unknown>;
   #reader: SourceReader<unknown> | undefined;
-  #closer: AbortController | undefined;
+  #abortController: AbortController | undefined;
   #wasActivated = false;
   #hasEnded = false;
+  /** Set if a reset tried to restart a source that can be read only once. `activate` then throws. */
   #restartWasAsked = false;
-  /** The flight that awaits an item, and its promise. */
-  #waiting = 0;
+  /** The async job that awaits the next item. Valid while `#wait` is set. */
+  #asyncJob = 0;
+  /** The pending read that `#asyncJob` awaits. */
   #wait: Wait | undefined;
   #deadline = 0;
 
@@ -42,7 +45,7 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
   }
 
   get signal(): AbortSignal {
-    return (this.#closer ??= new AbortController()).signal;
+    return (this.#abortController ??= new AbortController()).signal;
   }
 
   get isDormant(): boolean {
@@ -67,13 +70,17 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
     return followBatch(job, this.#read(job), this);
   }
 
+  /** Continues the batch after a read that settled while it was briefly awaited. Returns the next pending read. */
   resume(job: Address, wait: Wait): Wait | undefined {
     return this.#receive(job, wait) ? this.#read(job) : undefined;
   }
 
+  /**
+   * Called when a read is too slow to await briefly. The job becomes an async job, which ends when the read settles.
+   */
   detach(job: Address, wait: Wait): void {
     Job.progress[job] = Progress.awaiting;
-    this.#waiting = job;
+    this.#asyncJob = job;
     this.#wait = wait;
     wait.onSettled = () => {
       if (this.#wait !== wait || this.closed) return;
@@ -82,7 +89,7 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
     };
   }
 
-  /** A read that is under way is not waited for. */
+  /** Aborts the signal, closes the source if it was opened, and ends the job without waiting for a pending read. */
   cancel(): void {
     this.#abort();
     if (this.#reader !== undefined && !this.#hasEnded) {
@@ -92,14 +99,14 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
     this.#stopWaiting();
   }
 
-  /** A cancellation leaves a source that was never read as it is, since it could be read after a reset. */
+  /** Closes a source that was activated but never read. `cancel` does not, as it could be read after a reset. */
   end(): void {
     this.#abort();
     if (this.#wasActivated && this.#reader === undefined && !this.#hasEnded) closeUnread(this.#source);
   }
 
   clear(): void {
-    this.#closer = undefined;
+    this.#abortController = undefined;
   }
 
   restoreBody(): void {
@@ -112,10 +119,10 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
   }
 
   #abort(): void {
-    (this.#closer ??= new AbortController()).abort(cancelledError(this.#vertex.graph.name));
+    (this.#abortController ??= new AbortController()).abort(cancelledError(this.#vertex.graph.name));
   }
 
-  /** Reads until the run ends, or the source returns a promise. */
+  /** Reads until the batch ends, or until the source returns a promise, for which it returns a `Wait`. */
   #read(job: Address): Wait | undefined {
     try {
       while (startNext(job)) {
@@ -128,6 +135,7 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
     }
   }
 
+  /** Handles a read that has settled. Returns whether to read on. */
   #receive(job: Address, { hasFailed, value }: Wait): boolean {
     try {
       if (hasFailed) throw value;
@@ -140,12 +148,12 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
   #stopWaiting(): void {
     if (this.#wait === undefined) return;
     this.#wait = undefined;
-    Job.progress[this.#waiting] = Progress.finished;
-    recordElapsed(this.#waiting);
-    finish(this.#waiting);
+    Job.progress[this.#asyncJob] = Progress.finished;
+    recordElapsed(this.#asyncJob);
+    finish(this.#asyncJob);
   }
 
-  /** Returns whether to read on. */
+  /** Emits an item, or stops at the end of the source. Returns whether to read on. */
   #deliver(job: Address, { done, value }: IteratorResult<unknown>): boolean {
     if (done) return this.#stop();
     const node = this.#node;
@@ -162,7 +170,7 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
     }
     Job.units[job]++;
     if (message === 0) return mayGoOn(job, this.#deadline);
-    // The room that the run was promised is what this item may need.
+    // The item was not deferred, so this is in a section. End the batch first, as the item may need its booked room.
     endBatch(job);
     holdItem(node, message);
     leave(this.#deadline);

@@ -92,7 +92,9 @@ function createJoin(
   return vertex;
 }
 
-/** Before a get, has the predecessors that the owner sorts bring their next messages forward. Not under the lock. */
+/**
+ * Before a get on a reserving join, has the predecessors that the owner sorts refresh their outboxes. Outside the lock.
+ */
 function refreshSenders({ graph, address: node }: Vertex<GraphCore>): void {
   const edges = locked(() => inletsOf(node).flatMap((inlet) => members(inlet + Inlet.edges, Edge.incoming)));
   for (const { protocol, hooks } of edges.map((edge) => graph.vertexAt(Outlet.node[Edge.from[edge]]))) {

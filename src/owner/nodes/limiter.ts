@@ -11,9 +11,9 @@ import { draftNode } from "./draft.ts";
  * front of it. For plain back-pressure, the option `capacity` is simpler.
  */
 export class LimiterNode<T> extends PipeNode<T, T> {
-  /** Any message frees one place. */
+  /** Any message lowers the count by one, which lets one more message through. */
   readonly decrementer: Receiver<unknown>;
-  /** An integer frees that many places, or takes them if it is negative. */
+  /** An integer lowers the count by that much, or raises it if it is negative. */
   readonly decrementBy: Receiver<number>;
   readonly #clone: () => LimiterNode<T>;
 

@@ -47,17 +47,17 @@ export class Matcher extends Sorter<JoinKey> {
     if (hasFailedCall(message)) return cancelMessage(this.node, message);
     const call = callOf(message);
     const byKey = this.#waiting.get(call) ?? new Map<JoinKey, Address[]>();
-    const parts = byKey.get(key) ?? this.#keys.map(() => 0);
-    if (parts[port] !== 0) return drop(this.node, message);
-    parts[port] = message;
+    const tuple = byKey.get(key) ?? this.#keys.map(() => 0);
+    if (tuple[port] !== 0) return drop(this.node, message);
+    tuple[port] = message;
     Node.filed[this.node]++;
-    if (parts.includes(0)) {
-      this.#waiting.set(call, byKey.set(key, parts));
+    if (tuple.includes(0)) {
+      this.#waiting.set(call, byKey.set(key, tuple));
       return countParked(call, 1);
     }
     byKey.delete(key);
     if (byKey.size === 0) this.#waiting.delete(call);
-    holdTuple(this.node, parts, call);
+    holdTuple(this.node, tuple, call);
   }
 
   protected forgetAll(): void {

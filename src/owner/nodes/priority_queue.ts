@@ -1,4 +1,7 @@
-/** The owner keeps the heap, and shows other threads its greatest message, as the only one in the outbox. */
+/**
+ * The priority queue. `compare` is the user's, so the owner keeps the binary heap. It publishes the greatest message as
+ * the only one in the outbox, from where any thread can take it.
+ */
 
 import { contextOf } from "../../body/async_contexts.ts";
 import { isPast, tick } from "../../body/clock.ts";
@@ -24,20 +27,25 @@ import { draftNode } from "./draft.ts";
 
 const ROUNDS_PER_JOB = 32;
 
-/** One whose message was discarded stays in the heap, as 0, because taking it out needs the user's function. */
+/**
+ * An entry of the binary heap. Deletion is lazy: a discarded message leaves its entry with `message` 0, because
+ * removing that would call `compare` under the lock.
+ */
 interface Entry {
   message: Address;
   readonly value: unknown;
 }
 
-/** Owner only. A message in its heap counts in `Node.filed`. */
-class Ranking implements Executor, OwnerHooks {
+/** Owner only. A message in the binary heap counts in `Node.filed`. */
+class PriorityQueueExecutor implements Executor, OwnerHooks {
   closed = false;
   readonly #node: Address;
   readonly #heap: BinaryHeap<Entry>;
-  /** The entries in the heap whose messages came with a call. */
-  readonly #ofCalls = new Map<Address, Entry>();
-  #shown: Entry | undefined;
+  /** The entries whose messages belong to a call, by message, so that `purge` needs no search. */
+  readonly #callEntries = new Map<Address, Entry>();
+  /** The entry last put in the outbox. Another thread may have taken its message since. */
+  #published: Entry | undefined;
+  /** Keeps a `compare` that uses this node from re-entering the binary heap. */
   #isComparing = false;
 
   constructor(node: Address, compare: (a: unknown, b: unknown) => number) {
@@ -51,14 +59,14 @@ class Ranking implements Executor, OwnerHooks {
       round < ROUNDS_PER_JOB && needsOwner(this.#node) && (round === 0 || tick() < deadline);
       round++
     ) {
-      this.#showGreatest(MAX_BATCH, deadline);
+      this.#publishGreatest(MAX_BATCH, deadline);
     }
     tick();
   }
 
   refresh(): void {
     if (!needsOwner(this.#node) || this.#isComparing) return;
-    contextOf(this.#node).run(() => this.#showGreatest(Infinity, Infinity));
+    contextOf(this.#node).run(() => this.#publishGreatest(Infinity, Infinity));
   }
 
   held(): Address[] {
@@ -66,9 +74,9 @@ class Ranking implements Executor, OwnerHooks {
   }
 
   purge(message: Address): void {
-    const entry = this.#ofCalls.get(message);
+    const entry = this.#callEntries.get(message);
     if (entry === undefined) return;
-    this.#ofCalls.delete(message);
+    this.#callEntries.delete(message);
     cancelMessage(this.#node, message);
     entry.message = 0;
     Node.filed[this.#node]--;
@@ -78,13 +86,14 @@ class Ranking implements Executor, OwnerHooks {
   clear(): void {
     for (const message of this.held()) cancelMessage(this.#node, message);
     this.#heap.items.length = 0;
-    this.#ofCalls.clear();
-    this.#shown = undefined;
+    this.#callEntries.clear();
+    this.#published = undefined;
   }
 
-  #showGreatest(most: number, deadline: number): void {
+  /** Sorts up to `most` new messages into the binary heap, outside the lock, and puts the greatest in the outbox. */
+  #publishGreatest(most: number, deadline: number): void {
     const node = this.#node;
-    const [arrivals, withdrawn] = section(() => [takeUnsorted(node, most), this.#withdrawShown()] as const);
+    const [arrivals, withdrawn] = section(() => [takeUnsorted(node, most), this.#withdrawPublished()] as const);
     const failures = new Map<Entry, unknown>();
     this.#isComparing = true;
     if (withdrawn) this.#insert(withdrawn, failures);
@@ -93,42 +102,43 @@ class Ranking implements Executor, OwnerHooks {
       this.#insert({ message, value: read(message) }, failures);
       if (++sorted < arrivals.length && isPast(deadline)) break;
     }
-    const shown = this.#shown = this.#takeGreatest(failures);
+    const published = this.#published = this.#takeGreatest(failures);
     this.#isComparing = false;
     section(() => {
       returnUnsorted(node, arrivals.slice(sorted));
       for (const [{ message }, error] of failures) failMessage(node, message, storeReference(error));
-      if (shown) enqueue(node, Node.outbox, shown.message);
-      Node.filed[node] -= failures.size + (shown ? 1 : 0);
+      if (published) enqueue(node, Node.outbox, published.message);
+      Node.filed[node] -= failures.size + (published ? 1 : 0);
       markDirty(node);
     });
   }
 
-  #withdrawShown(): Entry | undefined {
+  /** Takes the published entry back, to rank it against new arrivals, unless a thread took it first. In a section. */
+  #withdrawPublished(): Entry | undefined {
     if (dequeue(this.#node, Node.outbox) === 0) return undefined;
     Node.filed[this.#node]++;
-    return this.#shown;
+    return this.#published;
   }
 
   #insert(entry: Entry, failures: Map<Entry, unknown>): void {
     try {
       this.#heap.push(entry);
-      if (callOf(entry.message) !== 0) this.#ofCalls.set(entry.message, entry);
+      if (callOf(entry.message) !== 0) this.#callEntries.set(entry.message, entry);
     } catch (error) {
       failures.set(entry, error);
     }
   }
 
-  /** If `compare` throws, the message that was being moved down the heap fails. */
+  /** Pops the greatest live entry. If `compare` throws, the message that was being sifted down fails. */
   #takeGreatest(failures: Map<Entry, unknown>): Entry | undefined {
     while (this.#heap.items.length > 0) {
       try {
         const entry = this.#heap.pop();
-        this.#ofCalls.delete(entry.message);
+        this.#callEntries.delete(entry.message);
         if (entry.message !== 0) return entry;
       } catch (error) {
         const entry = this.#heap.items.pop()!;
-        this.#ofCalls.delete(entry.message);
+        this.#callEntries.delete(entry.message);
         if (entry.message !== 0) failures.set(entry, error);
       }
     }
@@ -152,7 +162,7 @@ export class PriorityQueueNode<T> extends BufferingNode<T> {
     checkFunction(draft.action, "compare", compare);
     super(addBuffer(draft, options));
     const vertex = vertexOf(this);
-    vertex.entrustTo(new Ranking(vertex.address, compare as (a: unknown, b: unknown) => number));
+    vertex.entrustTo(new PriorityQueueExecutor(vertex.address, compare as (a: unknown, b: unknown) => number));
     const kept = { ...options };
     this.#clone = () => new PriorityQueueNode(graph, kept);
   }

@@ -12,6 +12,7 @@ import { addBuffer, BufferingNode } from "./buffer.ts";
 import { draftNode } from "./draft.ts";
 import { Sorter } from "./sorter.ts";
 
+/** A reorder buffer: keeps each message in `#early` until all lower numbers have been released. */
 class Sequence extends Sorter<number> {
   readonly #sequenceOf: (message: unknown) => number;
   readonly #early = new Map<number, Address>();

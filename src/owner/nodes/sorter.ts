@@ -1,4 +1,4 @@
-/** The owner's part of a node that orders or matches messages with a function of the user's. */
+/** The owner's side of a node that orders or matches messages with a function of the user's. */
 
 import { contextOf } from "../../body/async_contexts.ts";
 import { isPast, tick } from "../../body/clock.ts";
@@ -32,10 +32,10 @@ export abstract class Sorter<Key> implements Executor, OwnerHooks {
   /** Runs the user's function. Not under the lock. */
   protected abstract keyOf(value: unknown, port: number): Key;
 
-  /** Whether a message outside any call would be a duplicate. */
+  /** Whether a message with this key, belonging to no call, would be a duplicate at `port`. */
   protected abstract isTaken(key: Key, port: number): boolean;
 
-  /** Files a message. In a section. */
+  /** Adds a message to the tables, and moves whatever that completes to the outbox. In a section. */
   protected abstract place(message: Address, key: Key, port: number): void;
 
   abstract held(): Iterable<Address>;
@@ -66,7 +66,10 @@ export abstract class Sorter<Key> implements Executor, OwnerHooks {
     this.forgetAll();
   }
 
-  /** A user's function that reaches back into this node finds it as it was. */
+  /**
+   * Takes up to `most` messages from the inbox, computes their keys outside the lock until `deadline`, and adds them to
+   * the tables. Does nothing if re-entered from the user's function.
+   */
   #sort(most: number, deadline: number): void {
     if (this.#isSorting) return;
     this.#isSorting = true;

@@ -16,7 +16,10 @@ import { type NodeOptions, ReceiverNode, vertexOf } from "../node.ts";
 import type { Senders } from "../types.ts";
 import { checkPortCount, draftNode } from "./draft.ts";
 
-/** Turns the references in the inbox into tuples, or fails them. Until then no other thread moves them. */
+/**
+ * Turns each reference in the inbox into a tuple, or fails it. Only the owner can read such a value, and does so
+ * outside the lock. That is safe because no other thread moves these messages.
+ */
 function unpackReferences(node: Address): void {
   const count = Node.outletCount[node];
   const arrays = new Map<Address, unknown[]>();

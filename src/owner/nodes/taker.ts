@@ -31,12 +31,15 @@ export class Taker<T> {
     return graph.closed ? undefined : (facade as Sender<T>).tryGet();
   }
 
-  /** Resolves once the node has a message, or none can come. Rejects if that is because the graph has failed. */
+  /**
+   * Resolves with true once the node has a message, or false once none can come. Rejects if the graph has failed and
+   * the node has none.
+   */
   hasMore(): Promise<boolean> {
     const { graph } = this.#vertex;
     return new Promise((resolve, reject) =>
       graph.watch(({ idle, stopped }) => {
-        const isMore = !graph.closed && this.#isOffering();
+        const isMore = !graph.closed && this.#hasMessage();
         if (!isMore && !idle && !(stopped && graph.isCancelled)) return false;
         if (!isMore) graph.warnIfDormant();
         const failure = isMore ? undefined : graph.reportFailure();
@@ -56,7 +59,8 @@ export class Taker<T> {
     });
   }
 
-  #isOffering(): boolean {
+  /** Whether a get would find a message. Also asks the engine to alert the owner when one arrives. */
+  #hasMessage(): boolean {
     const { address: node, hooks } = this.#vertex;
     hooks.refresh?.();
     return section(() => {
