@@ -1,4 +1,4 @@
-/** Who must look at a change: the node, in its next step; a thread, through a lane; or the owner. */
+/** Propagating changes: marking nodes dirty, moving them in and out of ready queues, and alerting the owner. */
 
 import { GRAPHS } from "../memory/areas.ts";
 import { append } from "../memory/chain.ts";
@@ -10,7 +10,7 @@ import { requestMaintenance } from "../scheduler/sleep.ts";
 import { GraphRecord, Graphs, Node, Status } from "./records.ts";
 import { forgetRoomBefore } from "./room.ts";
 
-/** These belong to the thread, and are empty outside a section. */
+/** The queue of dirty nodes. Like the variables below, it is local to this thread and used only within a section. */
 const dirty: Address[] = [];
 let dirtyCount = 0;
 let updated = 0;
@@ -19,7 +19,7 @@ let lastReadied: Address = 0;
 
 onAttach(() => dirtyCount = updated = changedGraphs.length = 0);
 
-/** Has the node take a step before the section ends. */
+/** Has the node updated before the section ends. */
 export function markDirty(node: Address): void {
   assertLocked();
   forgetRoomBefore(node);
@@ -28,7 +28,7 @@ export function markDirty(node: Address): void {
   dirty[dirtyCount++] = node;
 }
 
-/** The next node that is due a step, or 0. */
+/** Removes and returns the next dirty node, or 0. */
 export function takeDirty(): Address {
   if (updated === dirtyCount) return updated = dirtyCount = 0;
   const node = dirty[updated++];
@@ -52,29 +52,32 @@ export function setStatus(node: Address, status: Status): void {
   addActivity(graph, status === Status.ready ? 1 : was === Status.ready ? -1 : 0);
 }
 
-/** The node that this thread last made ready for itself, since it last asked. Good only within one section. */
+/**
+ * Empties this thread's LIFO slot, and returns what it held: the last node that the thread made ready and can run
+ * itself, or 0. The address is valid only within the section that stored it.
+ */
 export function takeReadied(): Address {
   const node = lastReadied;
   lastReadied = 0;
   return node;
 }
 
-/** Counts work in or out. With 0, says that the graph's stalls or reservations have changed. */
+/** Adds `change` to the graph's count of active work. Pass 0 when only its stalls or reservations have changed. */
 export function addActivity(graph: Address, change: number): void {
   assertLocked();
   GraphRecord.active[graph] += change;
-  if (isNews(graph) && changedGraphs.at(-1) !== graph) changedGraphs.push(graph);
+  if (needsAlert(graph) && changedGraphs.at(-1) !== graph) changedGraphs.push(graph);
 }
 
-/** Tells the owner of graphs that started or stopped. It waits for the section's end, to pass over brief dips to 0. */
+/** Alerts the owner to graphs that became busy or idle. Called at the end of a section, to ignore brief dips to 0. */
 export function publishActivity(): void {
   while (changedGraphs.length > 0) {
     const graph = changedGraphs.pop()!;
-    if (isNews(graph)) alert(graph);
+    if (needsAlert(graph)) alert(graph);
   }
 }
 
-/** Has the owner attend to the graph. */
+/** Asks the owner to look at the graph's activity, notices and calls. */
 export function alert(graph: Address): void {
   assertLocked();
   if (GraphRecord.alerted[graph] === 1) return;
@@ -83,6 +86,7 @@ export function alert(graph: Address): void {
   requestMaintenance(ownerWorker());
 }
 
-function isNews(graph: Address): boolean {
+/** Whether the graph is idle, or the owner thinks so, and the owner has not been alerted yet. */
+function needsAlert(graph: Address): boolean {
   return GraphRecord.alerted[graph] === 0 && (GraphRecord.active[graph] === 0 || GraphRecord.seenActive[graph] === 0);
 }

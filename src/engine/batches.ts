@@ -1,9 +1,15 @@
 /**
- * Keeping an open run from being noticed.
+ * Opening, collecting and preempting batches. Any thread, under the lock.
  *
- * Before each message its thread counts `Job.unstarted` down, atomically. Anyone may swap that for less, and then owns the
- * messages that were left, and anyone may collect those before the one that is running. That serves stealing,
- * cancellation and recovery alike. Whoever could tell that a run is open does so first.
+ * Batching must not be observable. So an operation that could notice an open batch first collects it, which sends on
+ * its finished results, or preempts it, which also takes back its unstarted messages. Work stealing, cancellation and
+ * recovery use the same two operations.
+ *
+ * The job's thread runs on meanwhile without the lock, and the two sides race on `Job.unstarted`. The job's thread
+ * decrements it atomically before each message, and starts the message only if the count was positive. A lock holder
+ * swaps it for a lower count, and owns the messages that make up the difference. If the decrement comes first, the
+ * message starts and is not taken back. If the swap does, the thread stops short of that message. Messages run in
+ * order, so all before the last one started are finished, and a lock holder may take them.
  */
 
 import { Chain, Link } from "../memory/chain.ts";
@@ -22,7 +28,10 @@ import { callOf, Node, UNBOUNDED } from "./records.ts";
 import { emitAll } from "./routing.ts";
 import { mayDeferPuts } from "./sizing.ts";
 
-/** Lets the job start `count` messages, and emit as many if they count against a capacity. */
+/**
+ * Lets the job start `count` messages. If its results reach a bounded node, limits it to as many puts, and books room
+ * for all but the first.
+ */
 export function openBatch(job: Address, count: number): void {
   const node = Job.node[job];
   Job.unstarted[job] = count;
@@ -45,18 +54,22 @@ export function borrow(job: Address, lender: Address, count: number): void {
   markDirty(lender);
 }
 
-/** Ends the run with the message that is running, and sends on what its bodies have put. */
+/** Ends the batch after the running message: hands back the unstarted ones, and emits the deferred puts. */
 export function endBatch(job: Address): void {
   if (Job.unstarted[job] > 0 || Job.borrowed[job] > 0) returnUnstarted(job, Atomics.exchange(Job.unstarted, job, 0));
   finishPreemption(job);
 }
 
-/** `cut`, for a job that is to go on, and keeps its first message. It also sends on all that has finished. */
+/**
+ * Like `endBatch`, but also sends on the finished results. A job that has started nothing keeps its first message, so
+ * that its thread still has one to run.
+ */
 export function preempt(job: Address): void {
   if (Job.stallChecks[job] === 0 || Job.isPreempted[job] === 1) return;
   for (;;) {
     const unstarted = Atomics.load(Job.unstarted, job);
     const kept = unstarted > 0 && unstarted === Queue.size[job + Job.messages] ? 1 : 0;
+    // This fails if the job's thread has just started another message.
     if (Atomics.compareExchange(Job.unstarted, job, unstarted, kept) !== unstarted) continue;
     returnUnstarted(job, unstarted - kept);
     break;
@@ -65,12 +78,12 @@ export function preempt(job: Address): void {
   finishPreemption(job);
 }
 
-/** How many of the job's messages are certain to have finished. */
+/** How many of the job's messages are certain to have finished, or -1 if it has started none. */
 export function finishedIn(job: Address): number {
   return Queue.size[job + Job.messages] - Math.max(0, Atomics.load(Job.unstarted, job)) - 1;
 }
 
-/** Sends on what the run's bodies have put so far. */
+/** Emits the job's deferred puts, and leaves its put stack in the state `next`. */
 export function emitDeferred(job: Address, next: number = PutStack.empty): void {
   const count = drainPuts(job + Job.deferredPuts, next, emitAll);
   if (count === 0) return;
@@ -78,7 +91,7 @@ export function emitDeferred(job: Address, next: number = PutStack.empty): void 
   protocolOf(Job.node[job]).countDeferred?.(Job.node[job], count);
 }
 
-/** Frees the room that was promised to `count` messages, which have now arrived or never will. */
+/** Frees the room that was booked for `count` messages, which have now arrived or never will. */
 export function unbook(job: Address, count: number): void {
   const freed = Math.min(count, Job.booked[job]);
   if (freed === 0) return;
@@ -93,19 +106,19 @@ export function recount(job: Address): void {
   Job.claimed[job] = claimed;
 }
 
-/** Sends on what the job has finished. A loan can only be settled whole. */
+/** Sends on what the job has finished. A job with borrowed messages is preempted, as a loan cannot be partly ended. */
 export function collect(job: Address): void {
   if (Job.stallChecks[job] === 0 || Job.isPreempted[job] === 1) return;
   if (Job.borrowed[job] > 0) preempt(job);
   else jobProtocolOf(job).collect?.(job);
 }
 
-/** Brings a graph to where it would be had every body's outcome been sent on at once. */
+/** Collects the graph's open batches, so that it looks as if each result had been sent on at once. */
 export function catchUp(graph: Address): void {
   for (const job of jobsAtWork(graph)) collect(job);
 }
 
-/** The same for this thread's own runs, before a body of theirs acts on any graph. */
+/** Collects this thread's open batches. Call it before one of their bodies acts on any graph. */
 export function collectOwn(): void {
   for (let job = Chain.head[thisWorker + Worker.jobs]; job !== 0; job = Link.next[job]) collect(job);
 }
@@ -117,7 +130,7 @@ function finishPreemption(job: Address): void {
   unbook(job, UNBOUNDED);
 }
 
-/** A source has permits and no messages. */
+/** Hands back the job's last `permits` messages. A source's job has permits but no messages, so it returns none. */
 function returnUnstarted(job: Address, permits: number): void {
   const unstarted = Math.max(0, Math.min(permits, Queue.size[job + Job.messages]));
   const count = Job.borrowed[job] === 0 ? unstarted : unstarted - endLoan(job, unstarted);
@@ -129,7 +142,7 @@ function returnUnstarted(job: Address, permits: number): void {
   recount(job);
 }
 
-/** Returns how many went back. The rest have started, and so have now left the buffer. */
+/** Returns unstarted borrowed messages to the lender, and says how many. The others count as having left the lender. */
 function endLoan(job: Address, unstarted: number): number {
   const lender = Job.lender[job];
   const returned = Math.min(unstarted, Job.borrowed[job]);
@@ -142,10 +155,12 @@ function endLoan(job: Address, unstarted: number): number {
   return returned;
 }
 
-/** Has the patrols look at the job for as long as it runs. `owners` is the owner's. */
+/**
+ * Has the stall checks watch the job while it runs. `owners` is the check that the owner uses for a pool thread's job.
+ */
 export function watchForStall(job: Address, owners: number = StallCheck.owner): void {
   Job.stallChecks[job] = isMain ? StallCheck.monitor : StallCheck.monitor | owners;
-  // The owner's runs get no second chance, as its event loop counts on the sentry.
+  // The owner's batches are preempted at first sight, as its event loop relies on the monitor to end them in time.
   Job.unseenBy[job] = isMain ? 0 : Job.stallChecks[job];
   requestStallCheck(Job.stallChecks[job]);
 }

@@ -1,6 +1,6 @@
 /**
- * Putting messages into a node's inbox or outbox, and taking them out, so that those of calls know where they are. `box`
- * is `Node.inbox` or `Node.outbox`.
+ * Queue operations on a node's inbox and outbox that keep each `CallTag` up to date with where its message is. `box` is
+ * `Node.inbox` or `Node.outbox`.
  */
 
 import { Link } from "../memory/chain.ts";
@@ -87,7 +87,7 @@ function untrack(message: Address): void {
   if (Message.callTag[message] !== 0) CallTag.box[Message.callTag[message]] = 0;
 }
 
-/** Tracks the first `count` messages, and the one that has come to follow them. */
+/** Updates the tags of the first `count` messages, and of the next one, whose predecessor has changed. */
 function retrack(node: Address, box: number, count: number): void {
   if (!hasCalls(node)) return;
   for (

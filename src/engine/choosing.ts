@@ -1,4 +1,4 @@
-/** Which work a thread takes next. */
+/** Choosing a thread's next work: the LIFO slot, balancing async bodies, and work stealing. Under the lock. */
 
 import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
@@ -26,13 +26,16 @@ import { Node, Status } from "./records.ts";
 import { backlogMs, STARVING_MS, WAKE_MS } from "./sizing.ts";
 import { endTenure } from "./tenure.ts";
 
-/** How many times in a row a thread follows its own results before it serves the head of the lane. */
+/** How many times in a row a thread may use its LIFO slot before it takes the head of the ready queue. */
 const MAX_BYPASSES = 8;
 
-/** It belongs to the thread. */
+/** How many times in a row this thread has done so. */
 let bypasses = 0;
 
-/** Prefers the node that this thread has just fed, whose messages are in its cache, and for which nobody need wake. */
+/**
+ * Returns the node to claim next, or 0. Like Tokio's LIFO slot, it prefers the node that this thread has just made
+ * ready: its messages are in this core's cache, and no other thread need wake.
+ */
 export function chooseNode(): Address {
   const next = nextTask();
   const fed = takeReadied();
@@ -42,7 +45,10 @@ export function chooseNode(): Address {
   return follows ? fed : next;
 }
 
-/** If the node has more to do, its step puts it at the back of the lane. */
+/**
+ * Takes the node out of its ready queue, and returns a new job for it, or 0. If the node has more to do, its update
+ * puts it at the back of the queue.
+ */
 export function claimNode(node: Address): Address {
   if (Task.home[node] === ANY_THREAD) Pool.hasClaimed[POOL] = 1;
   setStatus(node, Status.idle);
@@ -50,15 +56,16 @@ export function claimNode(node: Address): Address {
   return protocolOf(node).jobs?.claim(node) ?? 0;
 }
 
-/** How long a thread leaves async bodies to another that takes none: one that is at work, and one that is starting. */
-const PATIENCE_MS = { usual: 5, starting: 250 };
+/** How long to wait for another thread to take an async body: normally, and while that thread is starting up. */
+const HANDOFF_WAIT_MS = { usual: 5, starting: 250 };
 
-/** The thread that this one last left a task to, its flights then, and since when. It belongs to the thread. */
-const left = { worker: 0, asyncJobs: 0, since: 0 };
+/** The worker that this thread last left a node to, its async load then, and since when. Local to this thread. */
+const handoff = { worker: 0, asyncJobs: 0, since: 0 };
 
 /**
- * An async body does most of its work after it has returned, on the thread that started it. So a thread that has more
- * flights than another leaves the start of the next to that one.
+ * Whether this thread should leave the node to one with fewer async jobs, which it wakes. An async body does most of
+ * its work after it has returned, on the thread that started it, so the starts must be spread evenly. A worker that
+ * does not respond in time is marked with `Worker.lags`, and skipped until it next opens a job.
  */
 export function leavesToAnother(node: Address, time: number): boolean {
   const mine = asyncWorkOf(thisWorker);
@@ -69,23 +76,25 @@ export function leavesToAnother(node: Address, time: number): boolean {
   }
   for (const worker of workers()) {
     if (worker === ownerWorker() || Worker.lags[worker] === 1 || isRetiring(worker) || isBehind(worker)) continue;
-    // A job of this node is a flight that is just taking off, and any other keeps the thread busy.
+    // A job of this node is about to become an async job. A job of any other node keeps the thread busy.
     const job = Chain.head[worker + Worker.jobs];
     const isStarting = Worker.hasWorked[worker] === 0 || (job !== 0 && Job.progress[job] === Progress.loading);
     const asyncJobs = asyncWorkOf(worker) + Chain.size[worker + Worker.jobs];
     if (job !== 0 && Job.node[job] !== node && !isStarting) continue;
-    // Some slack, or threads with thousands of flights would take turns for each.
+    // Allow some imbalance, or threads with thousands of async jobs would alternate on every start.
     if (asyncJobs + Math.min(8, asyncJobs >> 2) >= mine) continue;
-    if (left.worker !== worker || left.asyncJobs !== asyncJobs) Object.assign(left, { worker, asyncJobs, since: time });
+    if (handoff.worker !== worker || handoff.asyncJobs !== asyncJobs) {
+      Object.assign(handoff, { worker, asyncJobs, since: time });
+    }
     wake(worker);
-    if (time - left.since < (isStarting ? PATIENCE_MS.starting : PATIENCE_MS.usual)) return true;
+    if (time - handoff.since < (isStarting ? HANDOFF_WAIT_MS.starting : HANDOFF_WAIT_MS.usual)) return true;
     Worker.lags[worker] = 1;
   }
-  left.worker = 0;
+  handoff.worker = 0;
   return false;
 }
 
-/** Relieves a run whose rest could be running on this thread. */
+/** Work stealing: preempts another thread's batch, so that this thread can claim its unstarted messages. */
 export function steal(): void {
   endTenure();
   for (const worker of workers()) {
@@ -106,7 +115,7 @@ function unstartedMs(job: Address): number {
   return Math.max(0, Job.unstarted[job], Job.unclaimed[job]) * Node.eachMs[wide(Job.node[job])];
 }
 
-/** Judged by the first task in line, and by the jobs at work. */
+/** Whether the pool is about to run out of work, judged by the first ready node and by the running jobs. */
 export function isPoolStarving(): boolean {
   if (backlogMs(firstIn(POOL + Pool.readyQueue)) >= STARVING_MS) return false;
   for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {

@@ -1,4 +1,4 @@
-/** Going through all that a node holds. */
+/** Listing and discarding the messages that a node holds. */
 
 import { members } from "../memory/chain.ts";
 import { items, Queue } from "../memory/queue.ts";
@@ -10,7 +10,7 @@ import { Notice } from "./notices.ts";
 import { protocolOf } from "./protocol.ts";
 import { CallTag, Inlet, inletsOf, Node } from "./records.ts";
 
-/** The node's messages in shared queues, with those that wait to get in. */
+/** The node's messages in the heap, including those of puts that wait for room. */
 export function heldBy(node: Address): Address[] {
   return [
     ...inletsOf(node).flatMap((inlet) => members(inlet + Inlet.waiting)).map((notice) => Notice.message[notice]),
@@ -26,7 +26,7 @@ export function purgeInbox(node: Address): void {
   while (Queue.size[node + Node.inbox] > 0) discardQueued(node, dequeue(node, Node.inbox));
 }
 
-/** Discards a message of a failed call, if it rests in an inbox or an outbox. */
+/** Discards a message of a failed call if it is in an inbox or an outbox, and returns whether it was. */
 export function purgeTagged(callTag: Address): boolean {
   const node = CallTag.node[callTag];
   if (CallTag.box[callTag] === 0) return false;

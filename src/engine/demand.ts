@@ -1,4 +1,4 @@
-/** How many threads there is work for. The pool starts no more than that. */
+/** Counting the threads that there is work for, so that the pool starts threads only on demand. */
 
 import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
@@ -8,7 +8,7 @@ import { flushOwnerWake, requestMaintenance } from "../scheduler/sleep.ts";
 import { Node } from "./records.ts";
 import { bodiesWaiting } from "./sizing.ts";
 
-/** Asks the owner for more threads if those that it has cannot take all that is ready. */
+/** Asks the owner to start more threads if those already started cannot take all the ready work. */
 export function requestThreads(): void {
   if (Pool.unstarted[POOL] === 0 || Chain.size[POOL + Pool.readyQueue] === 0) return;
   const size = Pool.size[POOL];

@@ -1,9 +1,10 @@
 /**
- * Lending handles.
+ * Lending the handles of resource limiters to jobs. Any thread, under the lock.
  *
- * A request joins the line of each of its limiters in one step, so all lines agree on who is older. A free handle is
- * earmarked for the head of its line, and a request starts once it has one from each. The oldest request is at the head
- * of all its lines, so it waits only for running bodies: there is no deadlock, and nobody starves.
+ * A request joins the FIFO wait queue of each of its limiters atomically, so all queues agree on which request is
+ * older. A free handle goes to the head of its queue, and a request is granted once it has a handle from each limiter.
+ * The oldest request is first in all its queues, so it waits only for running bodies. That rules out deadlock and
+ * starvation.
  */
 
 import { append, Chain, Link, unlink } from "../memory/chain.ts";
@@ -14,27 +15,30 @@ import { type Address, struct } from "../memory/struct.ts";
 import { addActivity, markDirty } from "./activity.ts";
 import { Node } from "./records.ts";
 
-/** Its handles follow. `users` counts the clients and requests that refer to it. */
+/**
+ * A limiter, followed in memory by its `Handle`s. `users` is a reference count of clients and requests, `line` is the
+ * wait queue of `Ticket`s, and `idle` lists the free handles.
+ */
 export const Resource = struct({ users: "int", size: "int", line: Chain, idle: Chain });
 
 /** `copy` is a message with the handle's value, once a threaded body needs one. */
 export const Handle = struct({ link: Link, index: "int", copy: "int" });
 
-/** One node's dealings with its limiters. A `Need` for each follows. */
+/** A node's open requests, followed in memory by a `Need` for each limiter that the node uses. */
 const Client = struct({ needs: "int", mostRequests: "int", requests: Chain });
 const Need = struct({ limiter: "int" });
 
-/** A `Ticket` for each limiter follows. */
+/** A request for one job's handles, followed in memory by a `Ticket` for each limiter. `missing` of them still wait. */
 const Request = struct({ link: Link, node: "int", tickets: "int", missing: "int" });
 export const Ticket = struct({ link: Link, request: "int", limiter: "int", handle: "int" });
 
 /**
- * A node may keep this many requests in line, or one for each handle if that is more. Its other messages have yet to
- * ask, so that one node's backlog does not stand before every other node.
+ * A node may have this many open requests, or one for each handle if that is more. The limit keeps one node's backlog
+ * from queueing ahead of every other node.
  */
 const LEAST_REQUESTS = 32;
 
-/** Told of each limiter record that is freed. That happens only on the owner, which alone ends nodes. */
+/** Called for each limiter record that is freed. That happens only on the owner, as only the owner frees nodes. */
 let onFreed: (limiter: Address) => void;
 
 export function onLimiterFreed(listener: (limiter: Address) => void): void {
@@ -70,7 +74,7 @@ export function addNeed(client: Address, limiter: Address): void {
   Resource.users[limiter]++;
 }
 
-/** It must have no requests. */
+/** Frees a client, which must have no open requests. */
 export function freeClient(client: Address): void {
   for (let index = 0; index < Client.needs[client]; index++) releaseLimiter(Need.limiter[needAt(client, index)]);
   free(client);
@@ -96,7 +100,7 @@ export function hasRequests(client: Address): boolean {
   return Chain.size[client + Client.requests] > 0;
 }
 
-/** The request that `demand` found granted. */
+/** Removes and returns the oldest request, which `demand` has reported as granted. */
 export function takeGrant(client: Address): Address {
   const request = Chain.head[client + Client.requests];
   unlink(client + Client.requests, request);
@@ -142,6 +146,7 @@ function newRequest(client: Address, node: Address): Address {
   return request;
 }
 
+/** Gives a freed handle to the first waiting ticket, or else to the idle list. */
 function passOn(limiter: Address, handle: Address): void {
   const ticket = Chain.head[limiter + Resource.line];
   if (ticket === 0) return append(limiter + Resource.idle, handle);

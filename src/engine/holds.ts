@@ -1,6 +1,7 @@
 /**
- * Wait reservations. The graph has one count, and holds say whose each reservation is, so that a call waits for its
- * own and a dead thread's come back.
+ * Wait reservations (`reserveWait()`), which keep a graph from finishing. The graph has the total, and a `Hold` counts
+ * those of one thread, node and call. That lets a call wait for only its own, and the owner release a dead thread's.
+ * Any thread, under the lock.
  */
 
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
@@ -13,7 +14,7 @@ import { Call, GraphRecord } from "./records.ts";
 
 export const Hold = struct({ link: Link, worker: "int", node: "int", call: "int", count: "int" });
 
-/** `node` and `call` may be 0. */
+/** Adds a reservation for this thread. `node` and `call` may be 0. */
 export function reserveWait(graph: Address, node: Address, call: Address): void {
   const hold = findHold(graph, thisWorker, node, call) || newHold(graph, node, call);
   Hold.count[hold]++;
@@ -22,8 +23,9 @@ export function reserveWait(graph: Address, node: Address, call: Address): void 
 }
 
 /**
- * A reservation may be released through another gateway than made it, but one call's gateway never releases another
- * call's: `isCalls` says that it had one, even if that is over. False if there is nothing to release.
+ * Releases one reservation, preferably the caller's own, and returns false if there is none. A gateway may release what
+ * another reserved, but never one call's gateway what another call reserved. `isCalls` says that the gateway belongs to
+ * a call, even if that call is over and `call` is 0.
  */
 export function releaseWait(graph: Address, node: Address, call: Address, isCalls: boolean): boolean {
   if (GraphRecord.reservations[graph] === 0) return takeForgiven(graph);
@@ -34,7 +36,7 @@ export function releaseWait(graph: Address, node: Address, call: Address, isCall
   return hold !== 0 || takeForgiven(graph);
 }
 
-/** Counts the release of a reservation that holds no more. False if there was none. */
+/** Uses up one of `GraphRecord.forgiven`, and returns false if there is none. */
 export function takeForgiven(graph: Address): boolean {
   return GraphRecord.forgiven[wide(graph)] > 0 && GraphRecord.forgiven[wide(graph)]-- > 0;
 }

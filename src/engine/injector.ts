@@ -1,6 +1,6 @@
 /**
- * The owner's own run: a burst of `tryPut`s or calls, staged at `INJECTOR`. Every section begins by letting them in, whichever thread
- * it is on, so nothing in the engine can tell that they had not arrived.
+ * The injector: the put stack at `INJECTOR`, on which the owner defers a burst of `tryPut`s or calls. Only the owner
+ * pushes. Every section, on any thread, begins by draining it, so the engine cannot observe the delay.
  */
 
 import { INJECTOR } from "../memory/areas.ts";
@@ -17,7 +17,10 @@ import { roomAt } from "./room.ts";
 import { admitBatch, offer } from "./routing.ts";
 import { drainPuts, PutStack } from "./put_stack.ts";
 
-/** Whether a put here is sure to be accepted, to keep its place, and to run nothing on the spot. It holds until the graph's edges change. */
+/**
+ * Whether puts to this port may be deferred: they are sure to be accepted, keep their order, and run no body inline.
+ * The answer holds until the graph's edges change.
+ */
 export function mayInjectAt(inlet: Address): boolean {
   const node = Inlet.node[inlet];
   const { relays, mayRefuse, isLightweight } = protocolOf(node);
@@ -25,7 +28,7 @@ export function mayInjectAt(inlet: Address): boolean {
   return !relays || !reaches(node, Reach.lightweight | Reach.twice | (keepsRefused(node) ? 0 : Reach.refuser));
 }
 
-/** The owner's next turn closes it again. Should that be long in coming, the sentry lets in what it holds. */
+/** Opens the injector until the owner's next section. If that is slow to come, the monitor drains the injector. */
 export function openInjector(): void {
   Word.at[INJECTOR] = PutStack.empty;
   wake(thisWorker);
@@ -40,7 +43,7 @@ export function drainInjector(closes: boolean): void {
   drainPuts(INJECTOR, closes ? PutStack.closed : PutStack.empty, admitAll, admitCall);
 }
 
-/** A cancellation may have come between the owner's look and its push. */
+/** Begins a deferred call. The graph may have been cancelled between the owner's check and its push. */
 function admitCall(message: Address, call: Address): Address {
   if (GraphRecord.cancelled[Call.graph[call]] === 1) markFailed(call);
   return beginCall(message, call);

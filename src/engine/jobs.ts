@@ -1,6 +1,7 @@
 /**
- * A job is one slot of a node, held by one thread, and the run of messages that it claimed for that slot. Its thread runs
- * them outside the lock, and so writes the fields marked below; the rest are under the lock.
+ * A job is one slot of a node, held by one thread, and the batch of messages claimed for that slot. The job's thread
+ * runs the bodies outside the lock. So its record has three groups of fields: those that any thread may touch under the
+ * lock, those that are atomic, and those that the job's thread writes without the lock.
  */
 
 import { POOL } from "../memory/areas.ts";
@@ -16,55 +17,64 @@ import { Node } from "./records.ts";
 
 export const Job = struct({
   link: Link,
-  /** The seat's chain that it is in. */
+  /** The list that the job is in: a worker's `jobs`, `asyncJobs` or `abandonedJobs`. */
   chain: "int",
-  /** 0 once a job that was written off has outlived its graph. */
+  /** 0 once an abandoned job has outlived its graph. */
   node: "int",
   kind: "int",
   messages: Queue,
-  /** How many it adds to its node's `claimed`, and to its successors' `promised`. */
+  /** The job's share of its node's `Node.claimed`. */
   claimed: "int",
+  /** The job's share of `Node.booked` in each bounded node that it reaches. */
   booked: "int",
   /** How many messages have been sent on while it ran. */
   collected: "int",
-  /** How many of its last messages it has from the buffer `lender` rather than from the inbox. */
+  /** How many of its last messages were borrowed from the buffer `lender`, rather than taken from the inbox. */
   borrowed: "int",
   lender: "int",
-  /** The turn after its last message's, and whether any of its messages has come back before: see `turns.ts`. */
+  /** The sequence number after that of its last message: see `body_node/turns.ts`. */
   endTurn: "int",
+  /** Whether any of its messages carries a sequence number, from being handed back by an earlier job. */
   isNumbered: "int",
-  /** An inline job stays on its thread. */
+  /** Set on a job that runs straight after the section that opened it. Idle threads do not steal from it. */
   inline: "int",
   /** Whether the heap had room when it was claimed. */
   hadRoom: "int",
   /** The resource handles that it holds. */
   grant: "int",
+  /** 0 unless the job was abandoned: see `Abandoned` in `body_node/finishing.ts`. */
   abandoned: "int",
-  /** The `Patrol`s that look at it, and those of them that have yet to see it once. */
+  /** The `StallCheck`s that watch the job, as a bit set. */
   stallChecks: "int",
+  /** Those of `stallChecks` that have not seen the job yet. A check preempts a job that it has seen before. */
   unseenBy: "int",
-  /** For a timeout: its place among its node's flights, and when the owner first saw its last body, on its own clock. */
+  /** For an async job with a timeout: its link in `Body.clocked`. */
   clocked: Link,
   isClocked: "int",
+  /** When the owner first saw the job's last body running, on the owner's clock. A timeout counts from then. */
   seenAt: "float",
   /** When the owner first saw it `loading`. */
   loadingSince: "float",
-  /** Set when it is to end as soon as it can. Its thread reads this without the lock. */
+  /** Set when the job must end as soon as it can. Its thread reads this without the lock. */
   isPreempted: "int",
 
-  /** These four are atomic. How many more messages it may start: see `batches.ts`. */
+  /**
+   * Atomic. How many more messages the job may start. Its thread decrements this before each, and races with any lock
+   * holder that takes the rest back: see `batches.ts`.
+   */
   unstarted: "int",
-  /** The same for the units of a loop's piece, which its thread claims a few at a time. */
+  /** Atomic. Like `unstarted`, for the units of a loop's piece, which its thread claims a few at a time. */
   unclaimed: "int",
-  /** Who has the last word on a flight: a `Verdict`. */
+  /** Atomic. Whether the job's thread or the watchdog settles this async job: a `Settler`. */
   settler: "int",
-  /** What its bodies have put: see `staging.ts`. */
+  /** Atomic. The put stack for what the job's bodies emit: see `put_stack.ts`. */
   deferredPuts: Word,
 
-  /** From here on, written by the job's thread. */
+  /** A `Progress`. This field and all that follow are written by the job's thread, without the lock. */
   progress: "int",
-  /** How many more messages it may emit, and how many bytes of new memory it has taken. */
+  /** How many more messages the batch may emit. It starts no further body at 0. */
   allowance: "int",
+  /** How many bytes the batch has allocated. */
   bytes: "int",
   /** For a source, the items that it has read. For a loop, the units of its piece, less any that were left undone. */
   units: "int",
@@ -72,7 +82,7 @@ export const Job = struct({
   error: "int",
   /** The last message whose result was stored inside the library. */
   lastStored: "int",
-  /** Set once a message has a `spent` block. */
+  /** Set once any of its messages has a `Message.spent` block to release. */
   hasSpent: "int",
   /** The wait reservations that the running body has made. */
   reservations: "int",
@@ -80,12 +90,20 @@ export const Job = struct({
   elapsedMs: "float",
 });
 
-/** What became of the last message that the job started. One that is `awaiting` makes the job a flight. */
+/** The state of the last message that the job started. Committing a job that is `awaiting` makes it an async job. */
 export const Progress = { finished: 0, threw: 1, awaiting: 2, awaitingBriefly: 3, loading: 4, cannotRun: 5 } as const;
 
-/** A flight's thread records its outcome, unless the owner has given it up first. It then says when the body has ended. */
+/**
+ * An async job's promise can settle just as the owner's watchdog abandons the job. Each side tries a compare-and-swap
+ * from `undecided`, so the message gets exactly one outcome.
+ *
+ * If the `worker` wins, it records the outcome and commits, and the watchdog times that like any running job. If the
+ * `watchdog` wins, it fails the message, and the job's thread discards the outcome. A pool thread then stores
+ * `watchdogAndEnded`, which tells the owner that the record can be freed.
+ */
 export const Settler = { undecided: 0, worker: 1, watchdog: 2, watchdogAndEnded: 3 } as const;
 
+/** Takes one of the node's slots for this thread, and returns a job with no messages yet. */
 export function openJob(node: Address): Address {
   const job = allocate(Job.words);
   Job.node[job] = node;
@@ -123,7 +141,7 @@ export function jobProtocolOf(job: Address): JobProtocol {
   return protocols[Job.kind[job]].jobs!;
 }
 
-/** `chain` is a seat's `jobs`, `flights` or `strays`. */
+/** Moves the job to `chain`, which is a worker's `jobs`, `asyncJobs` or `abandonedJobs`. */
 export function moveJob(job: Address, chain: Address): void {
   unlink(Job.chain[job], job);
   append(Job.chain[job] = chain, job);
@@ -137,7 +155,7 @@ export function jobsOf(worker: Address): Address[] {
   return [Worker.jobs, Worker.asyncJobs, Worker.abandonedJobs].flatMap((chain) => members(worker + chain));
 }
 
-/** The graph's jobs that hold a thread. There are a few for each thread at most. */
+/** The graph's jobs that occupy a thread, so not its async or abandoned jobs. Each thread has a few at most. */
 export function jobsAtWork(graph: Address): Address[] {
   const found: Address[] = [];
   for (let link = Chain.head[POOL + Pool.members]; link !== 0; link = Link.next[link]) {

@@ -1,4 +1,4 @@
-/** Counting the messages that derive from a call. */
+/** Reference counting for calls: each message that derives from a call has a `CallTag`, and counts in `Call.live`. */
 
 import { append, Chain, unlink } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
@@ -42,11 +42,12 @@ export function leaveCall(message: Address): Address {
   return message;
 }
 
+/** Drops one reference. Reports the call once it has nothing left, or only messages that wait in joins. */
 export function releaseCall(call: Address): void {
   if (--Call.live[call] === Call.parked[call]) report(call);
 }
 
-/** Counts messages of a call into joins, or out of them. */
+/** Adds `change` to the number of the call's messages that wait in joins. */
 export function countParked(call: Address, change: number): void {
   if (call === 0) return;
   Call.parked[call] += change;
@@ -79,7 +80,7 @@ export function hasFailedCall(message: Address): boolean {
   return call !== 0 && Call.failed[call] === 1;
 }
 
-/** Takes the message as a result if `outlet` is its call's exit. */
+/** Takes the message as a result if `outlet` is its call's exit, and returns whether it did. */
 export function capture(outlet: Address, message: Address): boolean {
   const call = callOf(message);
   if (call === 0 || Call.exit[call] !== outlet) return false;
@@ -98,7 +99,7 @@ export function markFailed(call: Address): void {
   report(call);
 }
 
-/** The owner decides what has become of the call. It may find that nothing has. */
+/** Asks the owner to check whether the call is over. The owner may find that it is not. */
 function report(call: Address): void {
   if (Call.reported[call] === 1) return;
   Call.reported[call] = 1;

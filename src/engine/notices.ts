@@ -1,4 +1,4 @@
-/** Failures, drops and cancellation, and how word of them reaches the owner. */
+/** Failures, drops and cancellation, and the notices that report them to the owner. Any thread, under the lock. */
 
 import { Chain, Link, members } from "../memory/chain.ts";
 import { allocate, free } from "../memory/heap.ts";
@@ -16,8 +16,8 @@ import { Call, callOf, GraphRecord, isCancelled, Node } from "./records.ts";
 export const Notice = struct({ link: Link, kind: "int", node: "int", message: "int", error: "int" });
 
 /**
- * A `fault` is found by the library, under the lock, and its `error` is only the text of one. A put that is `waiting`
- * stands in line at its inlet, and is posted once it has been `admitted` or `refused`.
+ * A `fault` is an error that the library found under the lock, so its `error` holds only the text. The notice of a
+ * `waiting` put is queued at its inlet, and is posted once it has become `admitted` or `refused`.
  */
 export const NoticeKind = { threw: 0, fault: 1, dropped: 2, admitted: 3, refused: 4, waiting: 5, missed: 6 } as const;
 
@@ -49,7 +49,10 @@ export function hasMail(graph: Address): boolean {
   return Queue.size[graph + GraphRecord.notices] + Chain.size[graph + GraphRecord.reports] > 0;
 }
 
-/** Ends a message in failure: that of its call, if it has one; else for `onError`; else of the graph. */
+/**
+ * Fails a message. That fails its call if it has one, or else goes to `onError` if there is one, or else fails the
+ * graph.
+ */
 export function failMessage(node: Address, message: Address, error: Address, kind: number = NoticeKind.threw): void {
   Node.failed[wide(node)]++;
   const call = message === 0 ? 0 : callOf(message);
@@ -70,7 +73,7 @@ export function faultMessage(node: Address, message: Address, text: string): tru
   return true;
 }
 
-/** For the kinds whose state is shared by all messages, where one call's could not be told from another's. */
+/** Fails a call's message at a node whose state all messages share, where calls would interfere with each other. */
 export function barCall(node: Address, message: Address): true {
   return faultMessage(
     node,
@@ -80,14 +83,14 @@ export function barCall(node: Address, message: Address): true {
   );
 }
 
-/** The first failure is kept. */
+/** Fails the call with `notice`, unless it has failed already. */
 export function failCallWith(call: Address, notice: Address): void {
   if (Call.failed[call] === 1) return freeNotice(notice);
   Call.failure[call] = notice;
   failCall(call);
 }
 
-/** The first failure is kept, and none after a cancellation. */
+/** Cancels the graph with `notice` as the cause, unless it is cancelled already. */
 export function failGraph(notice: Address): void {
   const graph = Node.graph[Notice.node[notice]];
   if (GraphRecord.cancelled[graph] === 1) return freeNotice(notice);
@@ -95,7 +98,7 @@ export function failGraph(notice: Address): void {
   cancelGraph(graph);
 }
 
-/** Fails the unfinished calls. Each node's next step stops its runs, and discards what it has not started. */
+/** Fails the unfinished calls. Each node's next update ends its batches, and discards what it has not started. */
 export function cancelGraph(graph: Address): void {
   if (GraphRecord.cancelled[graph] === 1) return;
   Atomics.store(GraphRecord.cancelled, graph, 1);
@@ -105,17 +108,23 @@ export function cancelGraph(graph: Address): void {
   alert(graph);
 }
 
-/** Ends a message that successors refused. It stays in its call until the owner has heard, in that call's context. */
+/**
+ * Reports a message that all successors refused. It stays in its call until the owner has handled the notice, in that
+ * call's context.
+ */
 export function drop(node: Address, message: Address): void {
   if (isCancelled(node) || hasFailedCall(message)) return cancelMessage(node, message);
   Node.dropped[wide(node)]++;
   post(newNotice(NoticeKind.dropped, node, message, 0));
 }
 
-/** Ends a message that `node` refused while another successor took it. Without a handler, only the first is news. */
+/**
+ * Counts a message that `node` refused while another successor took it. Without an `onMiss` handler, only the node's
+ * first miss is reported.
+ */
 export function miss(node: Address, message: Address): void {
   if (isCancelled(node) || hasFailedCall(message)) return discard(message);
-  const isNews = ++Node.missed[wide(node)] === 1 || GraphRecord.hearsMisses[Node.graph[node]] === 1;
-  if (isNews) post(newNotice(NoticeKind.missed, node, message, 0));
+  const shouldReport = ++Node.missed[wide(node)] === 1 || GraphRecord.hearsMisses[Node.graph[node]] === 1;
+  if (shouldReport) post(newNotice(NoticeKind.missed, node, message, 0));
   else discard(message);
 }

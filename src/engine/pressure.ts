@@ -1,6 +1,7 @@
 /**
- * Back-pressure from memory. Once the heap is half full, a node starts nothing while those after it have enough to go on
- * with, so work drains from the far end, where memory is freed. Once it is overfull, anything there at all is enough.
+ * Back-pressure from memory. Once the heap is half full, a node starts nothing while the nodes after it have enough
+ * queued to keep the pool busy. So work drains from the downstream end, where memory is freed. Once the heap is
+ * overfull, a single message downstream is enough to throttle the node. Any thread, under the lock.
  */
 
 import { GRAPHS } from "../memory/areas.ts";
@@ -28,16 +29,21 @@ import {
 import { roomAt } from "./room.ts";
 import { aheadBytes, enoughForPool, MAX_BATCH } from "./sizing.ts";
 
-/** What lies ahead of a node: too little to hold it back, work for bodies, or results that the owner is to read. */
+/**
+ * What is queued downstream of a node: too little to throttle it, work for bodies, or results for the owner to read.
+ */
 export const Backlog = { none: 0, work: 1, reader: 2 } as const;
 
-/** Whether a node that could start must wait for memory. It is looked at again whenever anything has moved. */
+/**
+ * Whether a node that could start must wait for memory. If so, lists the node to be checked again when the section
+ * ends, and after each later one.
+ */
 export function isThrottled(node: Address): boolean {
   const isFull = isOverfull();
-  const isWary = isFull || isTight() ||
+  const mayThrottle = isFull || isTight() ||
     (Node.boundsReadAhead[node] === 1 && Node.eachBytes[node] * MAX_BATCH > aheadBytes());
-  if (!isWary || Node.hasPass[node] === 1) return false;
-  // Each flight takes a record.
+  if (!mayThrottle || Node.hasPass[node] === 1) return false;
+  // Each async job takes memory too, so an overfull heap allows only one job for each thread.
   const hasEnough = isFull && Node.running[node] >= threadsFor(node);
   const least = isFull ? 0 : enoughForPool(Node.eachBytes[node], isTight() ? aheadBytes() / 8 : aheadBytes());
   const awaitsCallers = isFull && Chain.size[Node.graph[node] + GraphRecord.reports] > 0;
@@ -53,8 +59,9 @@ export function isThrottled(node: Address): boolean {
 }
 
 /**
- * Looks at `nodes`, and on through those without a body, for one in which `least` messages wait. With 0, one that is
- * running will do. Messages that rest where nothing reads them would never make way, and do not count.
+ * Returns the `Backlog` at `nodes`, searching breadth-first through nodes without a body for one in which `least`
+ * messages wait. If `least` is 0, any queued or running message counts. Messages in a buffer that nothing reads do not
+ * count, as they would never drain.
  */
 export function backlogIn(nodes: Address[], least: number, except: Address = 0): number {
   const reached = new Set(nodes);
@@ -69,7 +76,7 @@ export function backlogIn(nodes: Address[], least: number, except: Address = 0):
   return backlog;
 }
 
-/** Has every throttled node take another step. */
+/** Unthrottles every node and marks it dirty, so that its update checks again. */
 export function recheckThrottled(): void {
   for (const node of members(GRAPHS + Graphs.throttled, Node.throttled)) {
     unlink(GRAPHS + Graphs.throttled, node + Node.throttled);
@@ -78,7 +85,10 @@ export function recheckThrottled(): void {
   }
 }
 
-/** Where only throttling has brought a graph to a stop, as in a cycle, lets one node go on. Bodies go before sources. */
+/**
+ * Lets one node start a job in each graph that only throttling has stopped, as can happen in a cycle. It prefers a node
+ * with a body to a source.
+ */
 export function grantPasses(): void {
   const byGraph = new Map<Address, Address[]>();
   for (const node of members(GRAPHS + Graphs.throttled, Node.throttled)) {
@@ -95,7 +105,10 @@ export function grantPasses(): void {
   }
 }
 
-/** What a put does about memory: it goes in, goes in on overdraft, or waits outside the heap. */
+/**
+ * Admission control for a put of `bytes`. Returns the share of the heap that it may use (`Share.result` allows an
+ * overdraft), or undefined if it must wait in the owner's admission queue.
+ */
 export function admissionOf(inlet: Address, bytes: number): Share | undefined {
   const node = Inlet.node[inlet];
   const words = bytes / WORD_BYTES;

@@ -1,4 +1,4 @@
-/** Gets and reservations from outside the graph. Each that finds a message returns one for the caller to free. */
+/** Gets and reservations from outside the graph. `get` and `reserve` return a message for the caller to free, or 0. */
 
 import { copyMessage } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
@@ -51,7 +51,7 @@ function endReservation(node: Address, settle: (message: Address) => void): bool
   return true;
 }
 
-/** A run may have borrowed the next message, or have finished one that is due here. */
+/** Collects open batches if one may have borrowed the node's next message, or finished one that is due here. */
 function refill(node: Address): void {
   if (Node.claimed[node] > 0 || !protocolOf(node).isFifo || Queue.size[node + Node.outbox] === 0) {
     catchUp(Node.graph[node]);

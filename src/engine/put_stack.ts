@@ -1,6 +1,11 @@
 /**
- * A stack of messages that one thread pushes without the lock, and any thread takes whole under it. It is one atomic word.
- * A message is staged only where it is sure to be accepted, so the stack is closed before that can change.
+ * The put stack: a Treiber stack of deferred puts, in one atomic word. One thread pushes by compare-and-swap without
+ * the lock (`pushPut`), and any lock holder takes the whole stack with one exchange. Nothing pops a single message, so
+ * there is no ABA problem.
+ *
+ * A put is deferred only if it is sure to be accepted, so the stack is closed before that can change. A push that wins
+ * the race with the exchange is drained by it. A push that loses tries again, and either stays for the next drain or
+ * finds the stack closed, in which case the put takes the lock.
  */
 
 import { DELIVERY } from "../memory/areas.ts";
@@ -14,8 +19,8 @@ import { joinCall } from "./lineage.ts";
 export const PutStack = { closed: 0, empty: 1 } as const;
 
 /**
- * Takes what is staged and leaves `next`. Each stretch of messages for one port goes to `send` as a queue, oldest first.
- * One that is staged for a call first goes to `join`. Returns how many there were.
+ * Takes all deferred puts, leaves the stack in the state `next`, and returns how many there were. Consecutive messages
+ * for one port go to `send` as one queue, oldest first. A message that belongs to a call goes through `join` first.
  */
 export function drainPuts(
   stack: Address,
@@ -24,6 +29,7 @@ export function drainPuts(
   join: typeof joinCall = joinCall,
 ): number {
   if (Word.at[stack] === PutStack.closed || Word.at[stack] === next) return 0;
+  // Reverse the list, which has the newest message first.
   let oldest = 0;
   let count = 0;
   for (let message = Atomics.exchange(Word.at, stack, next); message !== PutStack.empty; count++) {

@@ -1,4 +1,7 @@
-/** What a node's messages can meet before the next body runs, which decides whether anything could notice a run. */
+/**
+ * Reachability analysis: which kinds of node a node's messages can reach before another body runs. That decides whether
+ * batching could be observed. The result is cached until the graph's edges change.
+ */
 
 import { Chain, Link, members } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
@@ -10,32 +13,34 @@ import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, outletsOf, UNBOUNDED 
 import { passesOnRoom } from "./room.ts";
 
 export const Reach = {
-  /** Always set, so that a new node's 0 is no answer. */
+  /** Always set, so that 0 means "not computed yet". */
   known: 1,
   /** A node with a capacity. */
   bounded: 2,
-  /** One node by two routes. */
+  /** The same node by two routes. */
   twice: 4,
   /** A node that may refuse, with no buffer before it. */
   refuser: 8,
-  /** A more urgent node, or a lightweight one, that the same thread could run. */
+  /** A node of higher priority that the same thread could run. */
   urgent: 16,
+  /** A lightweight node that the same thread could run. */
   lightweight: 32,
 } as const;
 
+/** Whether the node has any of the `Reach` flags in `what`. */
 export function reaches(node: Address, what: number): boolean {
   const wiring = GraphRecord.wiring[Node.graph[node]];
   if (Node.reach[node] === 0 || Node.reachAt[node] !== wiring) {
-    Node.reach[node] = Reach.known | survey(node);
+    Node.reach[node] = Reach.known | computeReach(node);
     Node.reachAt[node] = wiring;
   }
   return (Node.reach[node] & what) !== 0;
 }
 
-/** The walk's own stack, which belongs to the thread. */
+/** The search stack of `bookRoom`, local to this thread. */
 const pending: Address[] = [];
 
-/** Keeps room for `count` more messages in the bounded nodes that `sender` reaches, or with less than 0 frees it. */
+/** Books room for `count` more messages in the bounded nodes that `sender` reaches. A negative `count` frees it. */
 export function bookRoom(sender: Address, count: number): void {
   for (let node: Address | undefined = sender; node !== undefined; node = pending.pop()) {
     for (let index = 0; index < Node.outletCount[node]; index++) {
@@ -52,22 +57,23 @@ export function bookRoom(sender: Address, count: number): void {
   }
 }
 
-function survey(sender: Address): number {
+/** Computes the sender's `Reach` flags, by a breadth-first search through the nodes without a body. */
+function computeReach(sender: Address): number {
   let found = 0;
   const seen = new Map<Address, boolean>();
-  /** The nodes that pass messages on, and whether a buffer on the way keeps what is refused. */
-  const passers: [node: Address, isKept: boolean][] = [[sender, false]];
-  for (const [node, isKept] of passers) {
+  /** The search queue. `isKept` says whether a buffer on the route keeps what the node's successors refuse. */
+  const queue: [node: Address, isKept: boolean][] = [[sender, false]];
+  for (const [node, isKept] of queue) {
     for (const edge of outletsOf(node).flatMap((outlet) => members(outlet + Outlet.edges))) {
       const next = Inlet.node[Edge.to[edge]];
       if (Inlet.control[Edge.to[edge]] === 1) continue;
       const { relays, mayRefuse, passesOnRefusals = false } = protocolOf(next);
       found |= traitsOf(next, sender) | (!isKept && mayRefuse?.(next) ? Reach.refuser : 0);
       if (seen.has(next)) found |= Reach.twice;
-      // It is worth a second visit only by a route on which nothing is kept.
+      // Visit a node again only if this route has no such buffer and the earlier one had.
       if (seen.has(next) && (isKept || !seen.get(next))) continue;
       seen.set(next, isKept);
-      if (relays) passers.push([next, (isKept && passesOnRefusals) || keepsRefused(next)]);
+      if (relays) queue.push([next, (isKept && passesOnRefusals) || keepsRefused(next)]);
     }
   }
   return found;
@@ -80,7 +86,10 @@ function traitsOf(node: Address, sender: Address): number {
     (protocolOf(node).isLightweight?.(node) ? Reach.lightweight : 0);
 }
 
-/** A node that broadcasts keeps only what all its successors refuse. */
+/**
+ * Whether the node keeps a message that a successor refuses. A node that broadcasts keeps only what all its successors
+ * refuse, so it must have just one.
+ */
 export function keepsRefused(node: Address): boolean {
   const { singlePush = false, take, lends } = protocolOf(node);
   return singlePush || (take !== undefined && !lends && Chain.size[outletAt(node, 0) + Outlet.edges] === 1);

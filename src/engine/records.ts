@@ -1,4 +1,7 @@
-/** A graph as it lies in shared memory. Any thread may touch these records, under the lock. */
+/**
+ * The records of a graph in the shared heap. Any thread may touch them under the lock, except where a field says
+ * otherwise.
+ */
 
 import { Chain, Link } from "../memory/chain.ts";
 import { Message } from "../memory/message.ts";
@@ -7,18 +10,22 @@ import { type Address, struct } from "../memory/struct.ts";
 import { MAX_INT32 } from "../runtime/describe.ts";
 import { GraphQueues, Task } from "../scheduler/tasks.ts";
 
-/** A limit or an amount of room that is none. */
+/** The value of a capacity, a concurrency or an amount of room that has no limit. */
 export const UNBOUNDED: number = MAX_INT32;
 
+/** What all graphs share. There is one such record, at `GRAPHS`. */
 export const Graphs = struct({
   live: Chain,
+  /** The graphs that need the owner's attention. */
   alerts: Chain,
-  /** The nodes that have flights with a timeout on the pool. */
+  /** The nodes that have async jobs with a timeout on pool threads. */
   clocked: Chain,
-  /** The nodes that are held back for want of memory, and whether puts are waiting for it on the owner. */
+  /** The nodes that may not start work until memory is freed: see `pressure.ts`. */
   throttled: Chain,
+  /** Whether puts are waiting for memory in the owner's admission queues. */
   hasWaitingPuts: "int",
   lastId: "int",
+  /** How many graphs have closed. Pool threads watch it to know when to drop their cached executors. */
   closures: "int",
 });
 
@@ -28,41 +35,50 @@ export const GraphRecord = struct({
   id: "int",
   /** Also read without the lock, by a body that asks whether to stop. */
   cancelled: "int",
-  /** Read likewise: a thread may look only after a reset has cleared `cancelled` again. It wraps. */
+  /**
+   * Counts resets, and wraps. Also read without the lock, by a body that may look only after a reset has cleared
+   * `cancelled` again.
+   */
   resets: "int",
   /** The `Notice` of what cancelled the graph, until the owner takes it. */
   failure: "int",
   /** Whether any node has a capacity. If none has, nothing is ever full. */
   bounded: "int",
+  /** Whether the graph has an `onMiss` handler. */
   hearsMisses: "int",
-  /** Counts the changes of its edges. It wraps. */
+  /** A version number for the graph's edges, which invalidates each `Node.reach`. It wraps. */
   wiring: "int",
   /** The `Trace` that is being recorded, if any. */
   trace: "int",
   nodes: Chain,
   graphQueues: GraphQueues,
 
-  /** Ready nodes and running jobs. */
+  /** The number of ready nodes and running jobs. */
   active: "int",
-  /** Nodes that have work and cannot start it. */
+  /** The number of nodes that have work and cannot start it. */
   stalled: "int",
+  /** The number of wait reservations: see `holds.ts`. */
   reservations: "int",
-  /** Reservations that ended when their body threw, and that may be released all the same. */
+  /** How many reservations were released because their body threw. A later `releaseWait()` for one is not an error. */
   forgiven: "float",
+  /** The `Hold` records that belong to no call. */
   holds: Chain,
 
   calls: Chain,
-  /** Only the owner touches these. */
+  /** Finished `Call` records, kept for reuse. Only the owner touches this list. */
   spareCalls: Chain,
 
-  /** The rest is the owner's mail. `seenActive` is what the owner last saw. */
+  /** What the owner last saw of `active`. */
   seenActive: "int",
+  /** Whether the graph is in `Graphs.alerts`. */
   alerted: "int",
+  /** The notices that the owner has yet to read. */
   notices: Queue,
+  /** The calls that may have finished or failed, for the owner to check. */
   reports: Chain,
 });
 
-/** `ready` means that the node is in a lane. */
+/** A `ready` node is in a ready queue. A `stalled` node has work that it cannot start. */
 export const Status = { idle: 0, ready: 1, stalled: 2 } as const;
 export type Status = typeof Status[keyof typeof Status];
 
@@ -78,51 +94,59 @@ export const Node = struct({
   outlets: "int",
   outletCount: "int",
   capacity: "int",
-  /** 0 without a body. */
+  /** The number of slots, which is how many jobs it may have at once. 0 for a node without a body. */
   concurrency: "int",
   handlesErrors: "int",
 
   status: "int",
-  /** Set while the node waits for its step, at the end of the current section. */
+  /** Set while the node is due an update, which happens before the current section ends. */
   isDirty: "int",
   /** Set when an edge or a `put` waits for one of its inlets. */
   wanted: "int",
-  /** Set when the owner waits for its outbox. */
+  /** Set while the owner waits for a message to reach the outbox. */
   awaited: "int",
-  /** Set while it passes a message on, to notice one that comes round a cycle. */
+  /** Set while the node passes a message on, to detect a message that comes back round a cycle. */
   passing: "int",
-  /** The room after it, and whether that is still good: a `Knowledge`. */
+  /** The cached result of `roomAfter`: see `room.ts`. */
   room: "int",
+  /** Whether `room` is valid: a `RoomCache`. */
   roomCache: "int",
-  /** The first of the edges whose senders' `room` rests on this node. */
+  /** The head of the list of incoming edges whose senders' cached `room` depends on this node. */
   dependents: "int",
-  /** The `Reach` of what it emits, and the graph's `wiring` when that was found. */
+  /** The cached `Reach` flags of what the node emits. */
   reach: "int",
+  /** The graph's `wiring` when `reach` was computed. */
   reachAt: "int",
-  /** The most that its next run may have, and what one message took in the last. */
+  /** The most messages that the node's next batch may have. */
   batchLimit: "int",
+  /** The mean time for one message in the last batch. */
   eachMs: "float",
-  /** The new memory that its runs have lately taken, which is no less than one message's. */
+  /** A decaying maximum of the bytes that a batch allocates, used as an upper estimate for one message. */
   eachBytes: "int",
   /** Set on an algorithm's producer, which stays within `aheadBytes` however empty the heap is. */
   boundsReadAhead: "int",
-  /** The `Backlog` that it is throttled by, its place among such nodes, and whether it may start once regardless. */
+  /** The `Backlog` that throttles the node, if any. */
   throttle: "int",
+  /** Its link in `Graphs.throttled`. */
   throttled: Link,
+  /** Whether it may start one job in spite of throttling. */
   hasPass: "int",
   /** How many `for await` loops are reading it. */
   readers: "int",
 
-  /** Messages accepted, and messages ready to leave. */
+  /** Messages that were accepted and wait to be processed. */
   inbox: Queue,
+  /** Messages that are ready to leave. */
   outbox: Queue,
+  /** The message that is reserved from outside the graph, or 0. */
   reserved: "int",
-  /** How many messages it keeps in the racks of a join, or in the owner's tables. */
+  /** How many messages it keeps in a join's port queues, or in the owner's tables. */
   filed: "int",
   /** How many of its messages are in jobs, besides the one that each job is running. */
   claimed: "int",
-  /** How much of its capacity is kept for what its predecessors' runs may yet emit. */
+  /** How much of its capacity is booked for what its predecessors' open batches may yet emit. */
   booked: "int",
+  /** How many of its slots are taken by jobs. */
   running: "int",
 
   peakQueued: "int",
@@ -138,7 +162,7 @@ export const Node = struct({
 
 export const Inlet = struct({
   node: "int",
-  /** Whether a threaded body may read what is put here. */
+  /** Whether messages put here must be copies, because a threaded body may read them. */
   copies: "int",
   /** Set on a port that takes signals: they are not counted, and go no further. */
   control: "int",
@@ -154,24 +178,30 @@ export const Edge = struct({
   incoming: Link,
   from: "int",
   to: "int",
-  /** `waits` asks the receiver to prompt the sender once it has room. `refused` stays set until the sender has no more. */
+  /** Asks the receiver to prompt the sender once it has room. */
   waits: "int",
+  /** Set when the receiver refuses a message. An overwrite node then keeps offering its value, until it has none. */
   refused: "int",
-  /** Whether it is among its receiver's `gauges`, and the next of those. */
+  /** Whether the edge is in its receiver's `Node.dependents` list. */
   isDependent: "int",
+  /** The next edge in that list. */
   nextDependent: "int",
 });
 
-/** Kept until the graph closes and reused, so a stale address is safe to read, and `generation` exposes it. */
+/**
+ * The record of a call. It is reused, and freed only when the graph closes, so a stale address is safe to read, and
+ * `generation` shows that it is stale.
+ */
 export const Call = struct({
   link: Link,
   report: Link,
   graph: "int",
   generation: "int",
+  /** The outlet whose messages are the call's results. */
   exit: "int",
-  /** Its messages and its holds. It is finished at 0. */
+  /** How many messages and holds the call has. It is finished at 0. */
   live: "int",
-  /** Those of its messages that wait in joins. */
+  /** How many of its messages wait in joins for a partner. */
   parked: "int",
   /** Also read without the lock, like `GraphRecord.cancelled`. */
   failed: "int",
@@ -180,17 +210,26 @@ export const Call = struct({
   results: Queue,
   tags: Chain,
   holds: Chain,
-  /** Its records in queueing joins. */
+  /** Its sets of port queues in queueing joins. */
   joins: Chain,
 });
 
 /**
- * Ties one message to its call, and says where the message rests, so that a failed call can be cleared away without a
- * search. `box` is the inbox or outbox of `node`, or 0. `previous` means nothing at the head of the box.
+ * Ties one message to its call, and says where the message is queued, so that a failed call's messages can be removed
+ * without a search.
  */
-export const CallTag = struct({ link: Link, call: "int", message: "int", node: "int", box: "int", previous: "int" });
+export const CallTag = struct({
+  link: Link,
+  call: "int",
+  message: "int",
+  node: "int",
+  /** The inbox or outbox of `node` that holds the message, or 0. */
+  box: "int",
+  /** The message before it in `box`. Not valid while the message is at the head. */
+  previous: "int",
+});
 
-/** The call that a message derives from. Address 0 reads as zeros, so one without a strand gives 0. */
+/** The call that a message derives from, or 0. Address 0 reads as zeros, so a message without a tag needs no check. */
 export function callOf(message: Address): Address {
   return CallTag.call[Message.callTag[message]];
 }

@@ -1,8 +1,12 @@
 /**
- * Back-pressure: how many more messages a port can take. Whoever finds none is prompted later.
+ * Back-pressure: computes a port's room, which is how many more messages it can take. Any thread, under the lock.
  *
- * A node remembers the room after it until something there changes, so a message on its way down a long chain of nodes
- * without a body does not measure the rest of the chain at each one.
+ * An unbounded node without a body has only the room that its successors have, so finding room is a graph search. It is
+ * a memoised depth-first search with invalidation. `measure` caches each node's result in `Node.room`, and records each
+ * edge that it reads in the receiver's `Node.dependents`. When a node changes, `forgetRoomBefore` follows those edges
+ * upstream and clears the caches. Without them, a message would search the rest of a long chain at every node.
+ *
+ * A search also marks each edge on which it finds no room, so that the sender is updated when there is room again.
  */
 
 import { Chain, Link } from "../memory/chain.ts";
@@ -12,17 +16,23 @@ import type { Address } from "../memory/struct.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, queued, UNBOUNDED } from "./records.ts";
 
+/** The state of `Node.room`: invalid, being computed by the current search, or valid. */
 const RoomCache = { none: 0, pending: 1, good: 2 } as const;
 
-/** These belong to the thread. A walk's stack has a node to visit, or the negative of one whose successors have been. */
+/**
+ * The stack of both searches, local to this thread. In `measure`, a positive entry is a node to visit, and a negative
+ * one is a node whose successors have all been visited.
+ */
 const pending: number[] = [];
+/** Whether the current search has met a back edge. */
 let sawCycle = false;
 
+/** Whether any node in this node's graph has a capacity. */
 export function isBounded(node: Address): boolean {
   return GraphRecord.bounded[Node.graph[node]] === 1;
 }
 
-/** Zero or less when the port is full. */
+/** How many more messages the port can take: zero or less when it is full. */
 export function roomAt(inlet: Address): number {
   const node = Inlet.node[inlet];
   if (!isBounded(node)) return UNBOUNDED;
@@ -30,12 +40,12 @@ export function roomAt(inlet: Address): number {
   return knownRoomAt(inlet);
 }
 
-/** How many messages the node can send before a successor that needs them all is full, or all that share them are. */
+/** How many messages the node can send before any successor is full or, for a single-push node, the emptiest one is. */
 export function roomAfter(node: Address): number {
   return isBounded(node) ? measure(node) : UNBOUNDED;
 }
 
-/** Call this when what the node holds has changed, or is about to. */
+/** Invalidates every cached room that depends on `changed`. Call it when what that node holds changes. */
 export function forgetRoomBefore(changed: Address): void {
   if (Node.dependents[changed] === 0) return;
   for (let node: Address | undefined = changed; node !== undefined; node = pending.pop()) {
@@ -49,7 +59,7 @@ export function forgetRoomBefore(changed: Address): void {
   }
 }
 
-/** Call this before an edge is made or removed. */
+/** Invalidates every cached room that depends on the edge. Call it before the edge is made or removed. */
 export function forgetRoomOver(edge: Address): void {
   const sender = Outlet.node[Edge.from[edge]];
   Node.roomCache[sender] = RoomCache.none;
@@ -57,24 +67,29 @@ export function forgetRoomOver(edge: Address): void {
   forgetRoomBefore(Inlet.node[Edge.to[edge]]);
 }
 
+/** The room at the edge's receiver. If there is none, the sender will be prompted when there is. */
 export function roomOver(edge: Address): number {
   const room = roomAt(Edge.to[edge]);
   if (room <= 0) awaitPrompt(edge);
   return room;
 }
 
-/** Asks the edge's receiver to touch the sender once it has room. */
+/** Asks the edge's receiver to prompt the sender, that is to mark it dirty, once the receiver has room. */
 export function awaitPrompt(edge: Address): void {
   Edge.waits[edge] = 1;
   Node.wanted[Inlet.node[Edge.to[edge]]] = 1;
 }
 
+/** Whether the port's room is that of its node's successors, because the node has neither a body nor a capacity. */
 export function passesOnRoom(inlet: Address): boolean {
   const node = Inlet.node[inlet];
   return Node.capacity[node] === UNBOUNDED && Inlet.control[inlet] === 0 && protocolOf(node).relays;
 }
 
-/** Visits each node that passes on room once, successors first. One that is met again round a cycle limits nothing. */
+/**
+ * Returns the room after `start`, by an iterative post-order search through the nodes that pass on room. The room after
+ * a node that is still being computed counts as unbounded, so a back edge adds no limit from further round the cycle.
+ */
 function measure(start: Address): number {
   assertLocked();
   if (Node.roomCache[start] === RoomCache.good) return Node.room[start];
@@ -91,7 +106,7 @@ function measure(start: Address): number {
       pushSuccessors(node);
     }
   }
-  // What a walk finds in a cycle depends on where it came in.
+  // Results computed after a back edge depend on where the search entered the cycle, so they are not cached.
   if (inCycle) { for (const node of inCycle) Node.roomCache[node] = RoomCache.none; }
   sawCycle = false;
   return Node.room[start];
@@ -105,6 +120,7 @@ function pushSuccessors(node: Address): void {
   }
 }
 
+/** Combines the successors' room: the minimum over an outlet's edges (maximum for single-push), then over outlets. */
 function leastOverOutlets(node: Address): number {
   const pick = protocolOf(node).singlePush ? Math.max : Math.min;
   let least = UNBOUNDED;
@@ -120,6 +136,7 @@ function leastOverOutlets(node: Address): number {
   return least;
 }
 
+/** Returns the receiver's room without searching, and records that the sender's cache depends on the receiver. */
 function readRoomOver(edge: Address): number {
   const inlet = Edge.to[edge];
   const node = Inlet.node[inlet];
@@ -132,6 +149,7 @@ function readRoomOver(edge: Address): number {
   return knownRoomAt(inlet);
 }
 
+/** `roomAt` without the search: if the port passes on room, its node must have been visited already. */
 function knownRoomAt(inlet: Address): number {
   const node = Inlet.node[inlet];
   if (Inlet.control[inlet] === 1) return UNBOUNDED;
@@ -140,13 +158,14 @@ function knownRoomAt(inlet: Address): number {
   return room - (Node.capacity[node] === UNBOUNDED ? inTransit(node) : load(node));
 }
 
+/** How much of the node's capacity is in use. Running bodies count only if no concurrency limit bounds them. */
 function load(node: Address): number {
   return queued(node) + Node.booked[node] + (Node.concurrency[node] === UNBOUNDED ? Node.running[node] : 0);
 }
 
 /**
- * Messages that wait only for a thread to pass them on. Those that wait for a partner or their turn do not count: they
- * could keep out the very message that they wait for.
+ * How many of the node's messages wait only for a thread to pass them on. Those that wait for a join partner or for an
+ * earlier sequence number do not count, as they could keep out the very message that they wait for.
  */
 function inTransit(node: Address): number {
   const awaitsOwner = protocolOf(node).sorts && Queue.size[node + Node.outbox] === 0 && Node.reserved[node] === 0;

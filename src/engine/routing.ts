@@ -1,8 +1,9 @@
 /**
- * Moving messages over edges.
+ * Moving messages over edges. Any thread, under the lock.
  *
- * An edge never turns round. A sender that is refused keeps its message and marks the edge; a receiver that gains room
- * prompts the marked senders, which offer again. Both happen under the one lock, so no item is stranded between them.
+ * Unlike in oneTBB, an edge never switches from push to pull. A sender that is refused keeps its message and marks the
+ * edge. A receiver that gains room prompts the marked senders: it marks them dirty, and their updates offer again. Both
+ * happen under the lock, so no prompt is lost.
  */
 
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
@@ -18,7 +19,7 @@ import { protocolOf } from "./protocol.ts";
 import { Edge, hasEdges, Inlet, inletAt, isCancelled, Node, Outlet, outletAt, queued } from "./records.ts";
 import { awaitPrompt, forgetRoomBefore, roomAt, roomOver } from "./room.ts";
 
-/** Gives the message to a port, full or not. False leaves it with the caller. */
+/** Gives the message to a port, ignoring its capacity. Returns false if the node refuses, and the caller keeps it. */
 export function offer(inlet: Address, message: Address): boolean {
   assertLocked();
   const node = Inlet.node[inlet];
@@ -43,6 +44,7 @@ export function offerDirectly(inlet: Address, message: Address): boolean {
   return false;
 }
 
+/** `offer` over an edge. If a refusal may be temporary, the sender will be prompted to try again. */
 export function offerOver(edge: Address, message: Address): boolean {
   const inlet = Edge.to[edge];
   if (offer(inlet, message)) return true;
@@ -79,7 +81,10 @@ function willBePulled(edge: Address): boolean {
   return protocolOf(Outlet.node[Edge.from[edge]]).lends === true && (reserves || Edge.refused[edge] === 1);
 }
 
-/** Offers the message to successors until one takes it, passing over those that are full or have yet to prompt. */
+/**
+ * Offers the message to successors until one takes it, and returns whether one did. Skips those that are full, and
+ * those that the sender still awaits a prompt from.
+ */
 export function pushToOne(outlet: Address, message: Address): boolean {
   for (let edge = Chain.head[outlet + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
     if (Edge.waits[edge] === 0 && roomOver(edge) > 0 && offerOver(edge, message)) return true;
@@ -87,7 +92,7 @@ export function pushToOne(outlet: Address, message: Address): boolean {
   return false;
 }
 
-/** Broadcasts for a sender that keeps nothing. */
+/** Broadcasts for a sender that cannot keep the message. If all successors refuse it, it is dropped. */
 export function emit(outlet: Address, message: Address): void {
   if (broadcast(outlet, message)) return;
   if (hasEdges(outlet)) drop(Outlet.node[outlet], message);
@@ -108,7 +113,7 @@ export function offerBatch(outlet: Address, messages: Address, count: number): b
     admitBatch(Edge.to[Chain.head[edges]], messages, count);
 }
 
-/** The same for one inlet, and messages that belong to no call. */
+/** Like `offerBatch`, for one inlet. The messages must belong to no call. */
 export function admitBatch(inlet: Address, messages: Address, count: number): boolean {
   const node = Inlet.node[inlet];
   if (!protocolOf(node).acceptBatch?.(inlet, messages, count)) return false;
@@ -117,13 +122,13 @@ export function admitBatch(inlet: Address, messages: Address, count: number): bo
   return true;
 }
 
-/** Records the node's backlog, after a message has come in. */
+/** Updates the node's peak backlog. Call it after a message has come in. */
 export function recordPeak(node: Address): void {
   const count = queued(node);
   if (count > Node.peakQueued[node]) Node.peakQueued[node] = count;
 }
 
-/** Lets in what waits for the node, as far as there is room. */
+/** Admits the node's waiting puts and then prompts its waiting senders, as far as there is room. */
 export function serveWaiting(node: Address): void {
   Node.wanted[node] = 0;
   for (let index = 0; index < Node.inletCount[node]; index++) {
@@ -151,7 +156,7 @@ function hasRoom(inlet: Address): boolean {
   return (protocolOf(Inlet.node[inlet]).isOpen?.(inlet) ?? true) && roomAt(inlet) > 0;
 }
 
-/** False if some must go on waiting. */
+/** Admits the port's waiting puts in order. Returns false if some must go on waiting. */
 function admitPuts(inlet: Address): boolean {
   const waiting = inlet + Inlet.waiting;
   for (let notice = Chain.head[waiting]; notice !== 0; notice = Chain.head[waiting]) {
@@ -159,7 +164,7 @@ function admitPuts(inlet: Address): boolean {
     const admitted = offer(inlet, Notice.message[notice]);
     if (!admitted && mayAcceptLater(inlet)) return false;
     unlink(waiting, notice);
-    // A refused message rides on its notice, so that its call cannot look finished before the owner has heard.
+    // A refused message stays on its notice, so that its call cannot look finished before the owner has read that.
     if (admitted) Notice.message[notice] = 0;
     Notice.kind[notice] = admitted ? NoticeKind.admitted : NoticeKind.refused;
     post(notice);
@@ -167,7 +172,10 @@ function admitPuts(inlet: Address): boolean {
   return true;
 }
 
-/** The first sender to be prompted is likely to take all the room, so it goes to the back for next time. */
+/**
+ * Marks the waiting senders dirty. The first is likely to take all the room, so its edge moves to the back, which makes
+ * this round-robin.
+ */
 function promptSenders(inlet: Address): void {
   const edges = inlet + Inlet.edges;
   let first = 0;

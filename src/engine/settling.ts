@@ -1,6 +1,6 @@
 /**
- * How a section begins and ends. Before it ends, every node that it touched takes a step, so between sections each
- * node's status is true.
+ * How a section, which is one hold of the lock, begins and ends. Every dirty node is updated before it ends, so each
+ * node's status is accurate between sections.
  */
 
 import { GRAPHS, POOL } from "../memory/areas.ts";
@@ -32,10 +32,13 @@ import { serveWaiting } from "./routing.ts";
 import { backlogMs, LEAD_MS } from "./sizing.ts";
 import { contestTenure } from "./tenure.ts";
 
-/** How many held messages one section forwards. The rest is scheduled, which keeps the lock short and cycles fair. */
+/**
+ * How many held messages one section may forward. The rest is scheduled, which bounds how long the lock is held and
+ * keeps a cycle from starving other work.
+ */
 const MOVES_PER_SECTION = 4096;
 
-/** These belong to the thread. */
+/** The state of the current section, local to this thread. */
 let movesLeft = 0;
 let inlineJobs: Address[] | undefined;
 let allowsInline = false;
@@ -69,7 +72,7 @@ export function endSection(): Address[] | undefined {
   return jobs;
 }
 
-/** Steps the touched nodes until none is left. */
+/** Updates dirty nodes until none is left. Flushes a deferred wake-up of the owner if the pool is low on work. */
 export function settle(): void {
   assertLocked();
   let graph = 0;
@@ -89,7 +92,7 @@ export function settle(): void {
   }
 }
 
-/** Whatever has moved may have made way for those that wait for memory. */
+/** Rechecks the nodes and puts that wait for memory, as this section may have freed some. */
 function recheckMemory(): void {
   if (hasUpdated && Graphs.hasWaitingPuts[GRAPHS] === 1) requestMaintenance(ownerWorker());
   if (Chain.size[GRAPHS + Graphs.throttled] === 0) return;
@@ -101,7 +104,7 @@ function recheckMemory(): void {
 
 function update(node: Address): void {
   const status = protocolOf(node).update(node);
-  if (status === Status.ready && Node.status[node] !== status) makeWayFor(node);
+  if (status === Status.ready && Node.status[node] !== status) preemptFor(node);
   setStatus(node, status);
   forgetRoomBefore(node);
   if (Node.wanted[node] === 1) serveWaiting(node);
@@ -117,16 +120,16 @@ function halt(node: Address): void {
   setStatus(node, Status.idle);
 }
 
-/** Ends the runs that would keep a node waiting: the long, and the less urgent. */
-function makeWayFor(node: Address): void {
+/** Preempts the batches that would keep a newly ready node waiting: long ones, and those of lower priority. */
+function preemptFor(node: Address): void {
   contestTenure(node);
   if (Task.priority[node] === 0) return;
   for (const worker of workers()) {
     for (const job of members(worker + Worker.jobs)) {
-      const rival = Job.node[job];
+      const other = Job.node[job];
       if (
-        Job.abandoned[job] === 0 && Task.priority[rival] < Task.priority[node] &&
-        runsOnOwner(rival) === runsOnOwner(node)
+        Job.abandoned[job] === 0 && Task.priority[other] < Task.priority[node] &&
+        runsOnOwner(other) === runsOnOwner(node)
       ) preempt(job);
     }
   }

@@ -1,8 +1,8 @@
 /**
- * How many messages make a run. Nothing else decides that.
+ * Decides how many messages a batch has. Nothing else does.
  *
- * A run is sized by time, from what the node's last one took, as DuckDB sizes its morsels to make scheduling cheap. And it
- * leaves a share for each other thread, as rayon's splitter does.
+ * A batch is sized by time, from what the node's last one took, so that scheduling stays cheap, as with DuckDB's
+ * morsels. It also leaves a share for each other thread, as rayon's splitter does.
  */
 
 import { POOL } from "../memory/areas.ts";
@@ -17,22 +17,28 @@ import { Reach, reaches } from "./reach.ts";
 import { GraphRecord, Node } from "./records.ts";
 import { roomAfter } from "./room.ts";
 
-/** A run should take about this long: far more than its section, and far less than anyone notices. */
+/** A batch should take about this long: far more than its section, and far less than anyone notices. */
 const BATCH_MS = 1;
 /** About what it costs, in all, to wake a thread that has no core to itself. */
 export const WAKE_MS = 0.1;
 /** About how long a sleeping owner needs to bring the pool more work. */
 export const LEAD_MS = 0.15;
-/** With more work than this for each thread, an owner that stayed awake for the results would only take a core from one. */
+/**
+ * The pool is starving with less work than this for each thread. With more, an owner that stayed awake for the results
+ * would only take a core from a pool thread.
+ */
 export const STARVING_MS = 0.075;
-/** A run ends once it has taken this much new memory, which its successors cannot begin to free before that. */
+/** A batch ends once it has allocated this much, as its successors cannot start to free that memory before it ends. */
 export const BATCH_BYTES: number = 16 * 1024;
-/** Claiming a run walks its messages under the lock. */
+/** The most messages in a batch. It is limited because claiming a batch walks its messages under the lock. */
 export const MAX_BATCH = 1024;
 /** A piece of a reduction costs a copy and a join, and cannot be cut short, so it is larger. */
 const PIECE_MS = 25;
 
-/** A part of a flow costs the owner a call and a wake-up, so it is longer than a run. The patrols cut one that overruns. */
+/**
+ * A part of a flow costs the owner a call and a wake-up, so it is longer than a batch. The stall checks preempt one
+ * that overruns.
+ */
 export const PART_MS = 3;
 
 /** A part takes at most this share of the time for which its flow has had the pool to itself, up to `mostMs`. */
@@ -52,19 +58,19 @@ export function aheadBytes(): number {
   return Math.min(32 * 2 ** 20, heapBytes() / 8);
 }
 
-/** How many messages of this size keep the pool busy, within `bytes` if that allows. */
+/** How many messages of `eachBytes` keep the pool busy: as many as fit in `bytes`, but at least one for each thread. */
 export function enoughForPool(eachBytes: number, bytes: number): number {
   return Math.max(1, Pool.size[POOL], Math.min(MAX_BATCH, bytes / eachBytes));
 }
 
-/** For tests of the rule that no outcome depends on the size: fixes it for the whole pool, or with 0 frees it again. */
+/** Fixes the batch size for the whole pool, or with 0 unfixes it. For testing that no outcome depends on the size. */
 export function forceBatchSize(size: number): void {
   Pool.forcedBatchSize[POOL] = size;
 }
 
 /**
- * How many of the `waiting` messages the node's next run may have. `window` is the most that can be under way at once,
- * by the node's capacity, its order or the room after it.
+ * How many of the `waiting` messages the node's next batch may have. `window` is the most that can be under way at
+ * once, given the node's capacity, its reorder buffer and the room after it.
  */
 export function batchSize(node: Address, waiting: number, window: number): number {
   if (waiting === 1 || forbidsBatches(node)) return 1;
@@ -73,16 +79,16 @@ export function batchSize(node: Address, waiting: number, window: number): numbe
   if (runsOnOwner(node)) return most;
   const sharers = Math.min(threadsFor(node), Node.concurrency[node]);
   const share = Math.max(waiting / sharers, WAKE_MS / 2 / Node.eachMs[wide(node)]);
-  // Two runs for each thread: one to run while the other is delivered and replaced.
+  // Leave two batches for each thread: one to run while the other is delivered and replaced.
   return Math.ceil(Math.min(most, share, window / 2 / Math.min(sharers, threadsAtWork())));
 }
 
-/** The same for a lightweight node, which shares nothing. */
+/** `batchSize` for an inline job of a lightweight node, which leaves no share for other threads. */
 export function inlineBatchSize(node: Address, waiting: number): number {
   return waiting === 1 || forbidsBatches(node) ? 1 : Math.min(waiting, Pool.forcedBatchSize[POOL] || MAX_BATCH);
 }
 
-/** Sizes the next run from one in which `count` bodies took `ms`. It at most doubles, and shrinks at once. */
+/** Sizes the next batch from one in which `count` bodies took `ms`. The limit at most doubles, but shrinks at once. */
 export function learnFromBatch(node: Address, count: number, ms: number, most: number = MAX_BATCH): void {
   Node.eachMs[wide(node)] = ms / count;
   Node.batchLimit[node] = nextLimit(Node.batchLimit[node], count, ms, most);
@@ -92,15 +98,15 @@ export function nextLimit(limit: number, count: number, ms: number, most: number
   return Math.floor(Math.max(1, Math.min(count * BATCH_MS / ms, 2 * limit, most)));
 }
 
-/** A run ends at a body that has to wait, so the next gets no more than this one came to. */
+/** A batch ends at a body that has to wait, so limits the next batch to the `count` messages that this one reached. */
 export function learnFromWait(node: Address, count: number): void {
   Node.batchLimit[node] = Math.max(1, Math.min(count, Node.batchLimit[node]));
 }
 
 /**
  * How many indices the piece of a reduction that starts at `from` has. Pieces grow to `most` in steps that depend on no
- * clock, so the grouping repeats from run to run. Only pieces that would keep other work waiting for long are cut by time:
- * `eachMs` is what an index takes, and `leastMs` the quickest piece, which stands for what a piece costs in itself.
+ * clock, so the grouping repeats from run to run. Only pieces that would keep other work waiting for long are cut by
+ * time: `eachMs` is what an index takes, and `leastMs` the quickest piece, which stands for a piece's fixed cost.
  */
 export function pieceSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
   const size = Math.min(most, Math.max(1, Math.floor(from / threads)));
@@ -110,12 +116,12 @@ export function pieceSize(threads: number, from: number, most: number, eachMs: n
     : size;
 }
 
-/** Whether a run may keep what its bodies put, and hand that over in one piece. It must be sure to be taken. */
+/** Whether a batch may defer its bodies' puts. They must be sure to be accepted, and to run no body inline. */
 export function mayDeferPuts(node: Address): boolean {
   return !reaches(node, Reach.refuser | Reach.lightweight);
 }
 
-/** Where a successor, or a trace, could tell a run from its messages one after another. */
+/** Whether a successor, or a trace, could tell a batch from the same messages run one at a time. */
 function forbidsBatches(node: Address): boolean {
   return reaches(node, Reach.refuser | Reach.urgent) || GraphRecord.trace[Node.graph[node]] !== 0 ||
     (reaches(node, Reach.twice) && reaches(node, Reach.bounded)) ||

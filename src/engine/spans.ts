@@ -1,4 +1,4 @@
-/** The spans of a trace, as threads record them. */
+/** Recording the spans of a trace. Any thread, under the lock. */
 
 import { Share, tryAllocate } from "../memory/heap.ts";
 import { push, Queue } from "../memory/queue.ts";

@@ -1,4 +1,4 @@
-/** What the owner, and an idle pool thread, each do every few milliseconds while runs are open. */
+/** The stall check, which the owner and the monitor each make every few milliseconds while batches are open. */
 
 import { Chain, members } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
@@ -10,7 +10,7 @@ import { Body } from "./body_node/record.ts";
 import { Job, Progress } from "./jobs.ts";
 import { preempt } from "./batches.ts";
 
-/** Relieves the runs that `patrol` has seen before. Returns whether there is anything to come back for. */
+/** Preempts other threads' batches that this `StallCheck` has seen before. Returns whether another check is needed. */
 export function preemptStalled(check: number): boolean {
   let found = false;
   for (const worker of workers()) {
@@ -26,7 +26,10 @@ export function preemptStalled(check: number): boolean {
   return found;
 }
 
-/** A node with `state` does not wait for a busy thread while another is idle. Returns whether any offer is open. */
+/**
+ * Withdraws the nodes with `state` that were offered to the worker if it is busy, so that an idle thread can take them.
+ * Returns whether it had any offers.
+ */
 function withdrawOffers(worker: Address): boolean {
   const offered = members(worker + Worker.pinned + GraphQueue.tasks).filter((node) => Body.pin[node] === Pin.offered);
   const job = Chain.head[worker + Worker.jobs];

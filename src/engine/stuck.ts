@@ -1,4 +1,7 @@
-/** Finding a cycle of full nodes, none of which can move until another does. Under the lock, with nothing running. */
+/**
+ * Deadlock detection: finds a cycle of full nodes in the wait-for graph, where a node waits for its full successors.
+ * Call it under the lock, while nothing in the graph is running.
+ */
 
 import { members } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
@@ -6,16 +9,21 @@ import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, Node, Outlet, outletsOf, Status } from "./records.ts";
 import { roomAfter, roomAt } from "./room.ts";
 
-/** The nodes of one such cycle, in order, or nothing if a get from outside could still free every stalled node. */
+/**
+ * Returns the nodes of one deadlocked cycle in order, or undefined if a get from outside could still free every stalled
+ * node.
+ */
 export function findFullCycle(graph: Address): Address[] | undefined {
   const stalled = members(graph + GraphRecord.nodes, Node.member).filter((node) =>
     Node.status[node] === Status.stalled
   );
+  // Build the wait-for graph. Iterating a Map also visits the entries that are added meanwhile.
   const blockers = new Map(stalled.map((node) => [node, blockersOf(node)]));
   for (const found of blockers.values()) {
     for (const node of found) if (!blockers.has(node)) blockers.set(node, blockersOf(node));
   }
   const stuck = stuckAmong(blockers);
+  // Every stuck node waits for a stuck node, so following those edges must lead into a cycle.
   const path = new Set<Address>();
   let [node] = stuck;
   if (node === undefined) return undefined;
@@ -32,21 +40,25 @@ function blockersOf(node: Address): Address[] {
     .map((edge) => Inlet.node[Edge.to[edge]]);
 }
 
-/** Hope spreads upstream from the unblocked: a node needs all its blockers to move, or under single-push any one. */
+/**
+ * Returns the deadlocked nodes, by graph reduction: "can make progress" propagates backwards from the nodes that wait
+ * for nothing, and the nodes that it never reaches are stuck. A node can progress once all its blockers can or, if it
+ * is single-push, once any can.
+ */
 function stuckAmong(blockers: Map<Address, Address[]>): Set<Address> {
-  const needs = new Map<Address, number>();
-  const blocked = new Map([...blockers.keys()].map((node) => [node, [] as Address[]]));
-  const hopeful = new Set<Address>();
+  const blockersLeft = new Map<Address, number>();
+  const waiters = new Map([...blockers.keys()].map((node) => [node, [] as Address[]]));
+  const canProgress = new Set<Address>();
   for (const [node, found] of blockers) {
-    if (found.length === 0) hopeful.add(node);
-    needs.set(node, protocolOf(node).singlePush ? 1 : found.length);
-    for (const blocker of found) blocked.get(blocker)!.push(node);
+    if (found.length === 0) canProgress.add(node);
+    blockersLeft.set(node, protocolOf(node).singlePush ? 1 : found.length);
+    for (const blocker of found) waiters.get(blocker)!.push(node);
   }
-  for (const mover of hopeful) {
-    for (const node of blocked.get(mover)!) {
-      needs.set(node, needs.get(node)! - 1);
-      if (needs.get(node) === 0) hopeful.add(node);
+  for (const freed of canProgress) {
+    for (const node of waiters.get(freed)!) {
+      blockersLeft.set(node, blockersLeft.get(node)! - 1);
+      if (blockersLeft.get(node) === 0) canProgress.add(node);
     }
   }
-  return new Set([...blockers.keys()].filter((node) => !hopeful.has(node)));
+  return new Set([...blockers.keys()].filter((node) => !canProgress.has(node)));
 }

@@ -1,4 +1,4 @@
-/** Making and removing edges, and keeping track of where messages must be copies. The owner, in a section. */
+/** Making and removing edges, and tracking which ports need messages to be copies. Only the owner, under the lock. */
 
 import { append, Chain, Link, members, prepend, unlink } from "../memory/chain.ts";
 import { free } from "../memory/heap.ts";
@@ -11,7 +11,7 @@ import { Edge, GraphRecord, Inlet, inletsOf, Node, Outlet, outletsOf } from "./r
 import { forgetRoomOver } from "./room.ts";
 import { preempt } from "./batches.ts";
 
-/** `edge` is a zeroed record. A successor with a priority goes first, and so wins a single-push. */
+/** Makes an edge in the zeroed record `edge`. A successor with a priority goes first, so single-push prefers it. */
 export function connect(edge: Address, from: Address, to: Address): void {
   rewire(Outlet.node[from]);
   Edge.from[edge] = from;
@@ -34,19 +34,21 @@ export function disconnect(edge: Address): void {
   const from = Edge.from[edge];
   detach(edge);
   markDirty(Outlet.node[from]);
-  // A cycle could hold itself up, so clear all that may have depended on this edge, and then see what still needs it.
-  const suspects = upstreamOutlets(from, 1);
-  setCopies(suspects, 0);
-  for (const outlet of suspects) if (needsCopies(outlet)) setCopies(upstreamOutlets(outlet, 0), 1);
+  // Flags in a cycle would keep each other set, so clear all that may depend on this edge, and then recompute them.
+  const affected = upstreamOutlets(from, 1);
+  setCopies(affected, 0);
+  for (const outlet of affected) if (needsCopies(outlet)) setCopies(upstreamOutlets(outlet, 0), 1);
 }
 
-/** Removes the edges that leave a node. For when every node's are removed. */
+/** Removes the edges that leave a node. It leaves upstream `copies` flags stale, so call it for all nodes or none. */
 export function disconnectAll(node: Address): void {
   for (const outlet of outletsOf(node)) members(outlet + Outlet.edges).forEach(detach);
   setCopies(outletsOf(node), 0);
 }
 
-/** `start`, and the outlets whose messages reach it without passing a body, as far as their `copies` is `state`. */
+/**
+ * Returns `start` and the outlets that reach it without passing a body, visiting only those whose `copies` is `state`.
+ */
 export function upstreamOutlets(start: Address, state: 0 | 1): Set<Address> {
   const found = new Set(Outlet.copies[start] === state ? [start] : []);
   for (const outlet of found) {
@@ -87,7 +89,10 @@ function detach(edge: Address): void {
   free(edge);
 }
 
-/** Open runs were sized for the edges as they are, and what they have finished is owed to those. */
+/**
+ * Call this before an edge changes. It preempts the graph's open batches, which were sized for the old edges and whose
+ * finished results must go over those, and it invalidates each cached `Reach`.
+ */
 function rewire(sender: Address): void {
   const graph = Node.graph[sender];
   for (const job of jobsAtWork(graph)) preempt(job);

@@ -1,4 +1,7 @@
-/** The flights that have a timeout, kept so that the owner need look only at the oldest of each node. */
+/**
+ * The pool's async jobs that have a timeout. Each node lists its own oldest first, so the owner's search for overdue
+ * jobs can stop at the first that is not. Any thread, under the lock.
+ */
 
 import { GRAPHS } from "../../memory/areas.ts";
 import { append, Chain, Link, members, unlink } from "../../memory/chain.ts";
@@ -25,7 +28,7 @@ export function stopClock(job: Address): void {
   if (Chain.size[node + Body.clocked] === 0) unlink(GRAPHS + Graphs.clocked, node + Body.clockedNode);
 }
 
-/** Stamps the flights that are new with `time`, and returns those that were stamped over `graceMs` past their timeout. */
+/** Starts the timeout of new async jobs at `time`, and returns the jobs that are more than `graceMs` past theirs. */
 export function overdueAsyncJobs(time: number, graceMs: number): Address[] {
   const overdue: Address[] = [];
   for (const node of members(GRAPHS + Graphs.clocked, Body.clockedNode)) {
@@ -41,7 +44,7 @@ export function overdueAsyncJobs(time: number, graceMs: number): Address[] {
   return overdue;
 }
 
-/** For a job of the pool that has not been written off. */
+/** Whether the job's timeout has passed at `time`. The job must be a pool thread's, and not abandoned. */
 export function isOverdue(job: Address, time: number): boolean {
   return Job.seenAt[wide(job)] > 0 && time > Job.seenAt[wide(job)] + Body.timeoutMs[wide(Job.node[job])];
 }

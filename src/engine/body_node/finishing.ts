@@ -1,4 +1,4 @@
-/** What becomes of a job's messages once their bodies have run, or never will. */
+/** Committing, collecting and abandoning jobs: delivers their results, and retries or fails their messages. */
 
 import { DELIVERY } from "../../memory/areas.ts";
 import { freeMessage, Message, releasePayload } from "../../memory/message.ts";
@@ -26,9 +26,10 @@ import { Body, type Rules } from "./record.ts";
 
 const MAX_IMPORT_DEATHS = 3;
 
-/** A body on the owner goes on holding its slot after it is written off. */
+/** The values of `Job.abandoned`. A body on the owner cannot be stopped, so it keeps its slot until it ends. */
 const Abandoned = { slotFreed: 1, slotKept: 2 } as const;
 
+/** Delivers the job's results and handles any error. Then closes it, or makes it an async job if a body is pending. */
 export function commit(job: Address, rules: Rules): void {
   if (Job.abandoned[job] !== 0) return freeAbandonedJob(job, rules);
   const progress = Job.progress[job];
@@ -42,7 +43,7 @@ export function commit(job: Address, rules: Rules): void {
     deliver(job, left - 1, rules);
     return suspendJob(job, count, rules);
   }
-  if (count > 0) account(job, count, rules);
+  if (count > 0) recordTiming(job, count, rules);
   deliver(job, progress === Progress.threw ? left - 1 : left, rules);
   if (progress === Progress.threw) failAttempt(node, pop(job + Job.messages), Job.error[job]);
   if (progress === Progress.cannotRun) failGraph(newNotice(NoticeKind.threw, node, 0, Job.error[job]));
@@ -51,7 +52,8 @@ export function commit(job: Address, rules: Rules): void {
 }
 
 export function collectFinished(job: Address, rules: Rules): void {
-  // In this order, or a message could end its call before what its body put has joined that.
+  // Count before draining the puts, so that every counted message's puts have joined its call before it is delivered.
+  // Otherwise the call could finish too early.
   const count = finishedIn(job);
   emitDeferred(job);
   if (count <= 0) return;
@@ -60,7 +62,10 @@ export function collectFinished(job: Address, rules: Rules): void {
   markDirty(Job.node[job]);
 }
 
-/** The running message's cell stays with the job, as its thread may yet write to it, and a copy is failed instead. */
+/**
+ * Stops waiting for a job: delivers what it has finished, and retries or fails the running message with `cause`. That
+ * message stays with the job, as its thread may yet write to it, and a copy is used instead.
+ */
 export function abandon(job: Address, cause: Error, rules: Rules): void {
   if (Job.abandoned[job] !== 0) return;
   const node = Job.node[job];
@@ -68,14 +73,14 @@ export function abandon(job: Address, cause: Error, rules: Rules): void {
   endBatch(job);
   stopClock(job);
   const isDone = hasStoredAll(job);
-  const isOwners = Job.chain[job] === thisWorker + Worker.jobs || isAsyncJob(job, thisWorker);
+  const isOnOwner = Job.chain[job] === thisWorker + Worker.jobs || isAsyncJob(job, thisWorker);
   deliver(job, Queue.size[messages] - (isDone ? 0 : 1), rules);
-  if (isOwners && !isDone) shutOut(job, callOf(Queue.head[messages]));
-  if (!isDone) failAttempt(node, standIn(Queue.head[messages]), storeReference(cause));
+  if (isOnOwner && !isDone) detachFromCall(job, callOf(Queue.head[messages]));
+  if (!isDone) failAttempt(node, takeOverCopy(Queue.head[messages]), storeReference(cause));
   if (Job.progress[job] === Progress.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
-  Job.abandoned[job] = isOwners ? Abandoned.slotKept : Abandoned.slotFreed;
+  Job.abandoned[job] = isOnOwner ? Abandoned.slotKept : Abandoned.slotFreed;
   addActivity(Node.graph[node], -1);
-  if (isOwners) markDirty(node);
+  if (isOnOwner) markDirty(node);
   else releaseSlot(node);
 }
 
@@ -84,8 +89,12 @@ export function hasStoredAll(job: Address): boolean {
   return Queue.size[job + Job.messages] === 0 || Job.lastStored[job] === Queue.tail[job + Job.messages];
 }
 
-/** A closure goes on after its call is over, and what it put then would pass for the graph's own work. */
-function shutOut(job: Address, call: Address): void {
+/**
+ * Cuts an abandoned body on the owner off from the graph, and releases its wait reservations. It runs on after its call
+ * is over, and its later puts would otherwise count as work outside any call. The job is this thread's, so
+ * `Job.settler` needs no compare-and-swap.
+ */
+function detachFromCall(job: Address, call: Address): void {
   if (call === 0) return;
   Job.settler[job] = Settler.watchdog;
   releaseHolds(Node.graph[Job.node[job]], thisWorker, Job.node[job], call, Job.reservations[job]);
@@ -109,7 +118,9 @@ function deliver(job: Address, count: number, { returns }: Rules): void {
   const node = Job.node[job];
   moveFirst(job + Job.messages, count, DELIVERY);
   recount(job);
-  if (Job.hasSpent[job] === 1 || Job.isNumbered[job] === 1 || Body.retries[node] > 0 || hasCalls(node)) tidy(node);
+  if (Job.hasSpent[job] === 1 || Job.isNumbered[job] === 1 || Body.retries[node] > 0 || hasCalls(node)) {
+    cleanUpResults(node);
+  }
   Node.completed[wide(node)] += Queue.size[DELIVERY];
   if (returns) unbook(job, count);
   if (!returns) discardAll(DELIVERY);
@@ -117,8 +128,11 @@ function deliver(job: Address, count: number, { returns }: Rules): void {
   else while (Queue.size[DELIVERY] > 0) storeInWindow(node, pop(DELIVERY));
 }
 
-/** A doomed message may have been passed over, and so may hold its input still. */
-function tidy(node: Address): void {
+/**
+ * Clears the per-attempt fields of the messages in `DELIVERY`, and cancels those of failed calls. The body may have
+ * been skipped for such a message, which then still holds its input instead of a result.
+ */
+function cleanUpResults(node: Address): void {
   for (let left = Queue.size[DELIVERY]; left > 0; left--) {
     const message = pop(DELIVERY);
     releasePayload(Message.spent[message]);
@@ -133,6 +147,7 @@ function tidy(node: Address): void {
   }
 }
 
+/** Queues the message for a retry if it may have one, and otherwise fails it. */
 function failAttempt(node: Address, message: Address, error: Address): void {
   if (Message.attempts[message] < Body.retries[node] && !isCancelled(node) && !hasFailedCall(message)) {
     Message.attempts[message]++;
@@ -144,7 +159,8 @@ function failAttempt(node: Address, message: Address, error: Address): void {
   }
 }
 
-function standIn(original: Address): Address {
+/** Returns a copy of the message, which takes over its call, its position and its count of attempts. */
+function takeOverCopy(original: Address): Address {
   const message = duplicate(original);
   Message.position[message] = Message.position[original];
   Message.attempts[message] = Message.attempts[original];
@@ -162,7 +178,7 @@ function failImport(node: Address, cause: Error): void {
   failGraph(newNotice(NoticeKind.threw, node, 0, storeReference(error)));
 }
 
-/** The job's thread is free for other work until the body's promise settles. */
+/** Makes the job an async job, which frees its thread for other work until the body's promise settles. */
 function suspendJob(job: Address, count: number, { pieces }: Rules): void {
   const node = Job.node[job];
   if (pieces === undefined) learnFromWait(node, count);
@@ -173,7 +189,8 @@ function suspendJob(job: Address, count: number, { pieces }: Rules): void {
   markDirty(node);
 }
 
-function account(job: Address, count: number, { pieces, heedsCuts }: Rules): void {
+/** Records the job's time in the node's statistics and in any trace, and sizes the next batch from it. */
+function recordTiming(job: Address, count: number, { pieces, heedsCuts }: Rules): void {
   const node = Job.node[job];
   const elapsed = Job.elapsedMs[wide(job)];
   const trace = GraphRecord.trace[Node.graph[node]];
@@ -183,11 +200,11 @@ function account(job: Address, count: number, { pieces, heedsCuts }: Rules): voi
   if (trace !== 0) recordSpan(trace, job);
   if (heedsCuts && !hasWaited && !isMain) extendTenure(node, elapsed);
   if (pieces !== undefined) return pieces.conclude(job);
-  // However short the wait, a longer run would only have kept messages from the other slots.
+  // Do not grow the batch after a wait, however short: it would only keep messages from the other slots.
   learnFromBatch(node, count, elapsed, hasWaited ? Node.batchLimit[node] : MAX_BATCH);
 }
 
-/** For errors. */
+/** The URLs of the modules that define the node's body, for error messages. */
 export function modulesOf(node: Address): string {
   const { refs } = read(Body.spec[node]) as { refs: CodeRef[] };
   return [...new Set(refs.map(({ module }) => module.url))].join(" or ");

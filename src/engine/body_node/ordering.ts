@@ -1,6 +1,6 @@
 /**
- * The option `ordered`. A message gets a place in a ring when it first starts, and keeps it through
- * retries. Results leave from the oldest place.
+ * The reorder buffer behind the option `ordered`. A message gets a position in a ring, the window, when it is first
+ * claimed, and keeps it through retries. Results leave from the oldest position. Any thread, under the lock.
  */
 
 import { DELIVERY } from "../../memory/areas.ts";
@@ -14,7 +14,7 @@ import { emitAll } from "../routing.ts";
 import { aheadBytes } from "../sizing.ts";
 import { Body } from "./record.ts";
 
-/** A place holds one of these, or a result. */
+/** A position holds one of these two values, or the address of a result. */
 const RUNNING = 0;
 const SKIPPED = 1;
 
@@ -22,7 +22,10 @@ export function isOrdered(node: Address): boolean {
   return Body.window[node] !== 0;
 }
 
-/** How many messages may start. Those that have a place already were returned to the front of the inbox. */
+/**
+ * How many messages the window lets start: one for each free position, unless the waiting results are too large, plus
+ * those that were handed back to the front of the inbox and have a position already.
+ */
 export function windowRoom(node: Address): number {
   let room = Body.windowBytes[wide(node)] > aheadBytes() ? 0 : Body.windowSize[node] - Body.inWindow[node];
   let message = Queue.head[node + Node.inbox];
@@ -50,7 +53,10 @@ export function skipPosition(node: Address, message: Address): void {
   Message.position[message] = 0;
 }
 
-/** A cancelled graph stops at the first gap, so that what has left is always a whole prefix. */
+/**
+ * Emits the results that no running message precedes. A cancelled graph also stops at a skipped position, so that the
+ * output is always a prefix without gaps.
+ */
 export function emitInOrder(node: Address): void {
   while (Body.inWindow[node] > 0) {
     const result = Word.at[positionAt(node, 0)];
@@ -74,7 +80,7 @@ export function clearWindow(node: Address): void {
   Body.inWindow[node] = Body.windowBytes[wide(node)] = 0;
 }
 
-/** How many places are older. */
+/** How many positions in the window are older than `position`. */
 export function ageOf(node: Address, position: Address): number {
   return (position - Body.window[node] - Body.oldest[node] + Body.windowSize[node]) % Body.windowSize[node];
 }

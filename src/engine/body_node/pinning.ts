@@ -1,6 +1,7 @@
 /**
- * Choosing the thread of a node with `state`. The first to claim it offers it to the thread with the fewest such nodes. If
- * that one stays busy, the sentry withdraws the offer, and the node goes to whoever is free.
+ * Pinning a threaded node with `state` to one thread. The first thread to claim the node offers it to the thread with
+ * the fewest such nodes. If that thread is busy, the monitor withdraws the offer, and the next thread to claim the node
+ * keeps it. Any thread, under the lock.
  */
 
 import { freeMessage } from "../../memory/message.ts";
@@ -12,9 +13,10 @@ import { markDirty, setStatus } from "../activity.ts";
 import { Status } from "../records.ts";
 import { Body } from "./record.ts";
 
+/** A node that needs a thread is `wanted`, perhaps `offered` and then `withdrawn`, and `fixed` once a job starts. */
 export const Pin = { none: 0, wanted: 1, offered: 2, withdrawn: 3, fixed: 4 } as const;
 
-/** Whether the node is now another thread's to claim. */
+/** Offers an unpinned node to the thread with the fewest pins, if that is another thread. Returns whether it did. */
 export function offerElsewhere(node: Address): boolean {
   if (Body.pin[node] !== Pin.wanted || isMain) return false;
   let best = thisWorker;
@@ -34,7 +36,7 @@ export function unpin(node: Address, pin: number = Pin.wanted): void {
   if (Body.pin[node] !== Pin.none) repin(node, pin, ANY_THREAD);
 }
 
-/** The node's thread can run it no more. Any `state` that it had there is lost. */
+/** Unpins a node whose thread can no longer run it, and records that any `state` it had there is lost. */
 export function loseState(node: Address): void {
   if (Body.pin[node] === Pin.fixed) {
     Body.stateLost[node] = 1;
@@ -43,7 +45,7 @@ export function loseState(node: Address): void {
   unpin(node);
 }
 
-/** Keeps a message with the working `state` for the node's next thread, or with 0 forgets the last. */
+/** Unpins the node, and saves `message` as the working `state` for its next thread. 0 discards the saved state. */
 export function saveState(node: Address, message: Address): void {
   if (Body.savedState[node] !== 0) freeMessage(Body.savedState[node]);
   Body.savedState[node] = message;

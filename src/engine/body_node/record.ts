@@ -1,4 +1,4 @@
-/** What nodes with a body add to a node, and what tells their kinds apart. */
+/** The record of a node with a body, and the rules that distinguish the kinds of such nodes. */
 
 import { Chain, Link } from "../../memory/chain.ts";
 import { type Address, struct } from "../../memory/struct.ts";
@@ -10,14 +10,17 @@ export const Body = struct({
   rejecting: "int",
   lightweight: "int",
   retries: "int",
-  /** A threaded node with `state` stays with one thread: a `Pin`. */
+  /** A `Pin`, which keeps a threaded node with `state` on one thread. */
   pin: "int",
-  /** Messages that hold a threaded node's `Spec` and any node's pristine `state`, or 0. */
+  /** A message that holds a threaded node's `Spec`, or 0. */
   spec: "int",
+  /** A message that holds the initial `state`, or 0. */
   pristine: "int",
   /** A message with the working `state` that a retiring thread left for the next, or 0. */
   savedState: "int",
-  /** Counts the times that the working `state` has ended. */
+  /**
+   * Incremented whenever the working `state` is lost, saved or reset, so that a thread can tell that its copy is stale.
+   */
   epoch: "int",
   stateLost: "int",
   /** Threads that have died while importing the body's module, since one last ran it. */
@@ -25,33 +28,39 @@ export const Body = struct({
   /** How long a thread may take to import its module. */
   importMs: "int",
 
-  /** 0 for none. Its flights on the pool are then `clocked`, oldest first, and it is among the `Graphs.clocked`. */
+  /** 0 for no timeout. */
   timeoutMs: "float",
+  /** The node's async jobs with a timeout on pool threads, oldest first. */
   clocked: Chain,
+  /** The node's link in `Graphs.clocked`, while `clocked` is not empty. */
   clockedNode: Link,
-  /** Set once a job has ended and left nothing behind to wait for, and cleared by one that has not. */
+  /** Whether the node's last job ended without becoming an async job or making a wait reservation. */
   isPrompt: "int",
-  /** Its share of the graph's `forgiven`. */
+  /** The node's share of `GraphRecord.forgiven`. */
   forgiven: "float",
-  /** Set between a put that may run inline and the node's step. */
+  /** Set from a put that may run the body inline until the node's next update. */
   inline: "int",
 
-  /** How many messages its jobs have taken from the inbox. It wraps. */
+  /**
+   * How many messages its jobs have taken from the inbox, which is the next sequence number: see `turns.ts`. It wraps.
+   */
   turns: "int",
 
-  /** For `ordered`: a ring with a place for each started message, the index of the oldest, and how many there are. */
+  /** For `ordered`: the address of the reorder buffer, a ring of `windowSize` positions. Otherwise 0. */
   window: "int",
   windowSize: "int",
+  /** The index of the oldest position in use. */
   oldest: "int",
+  /** How many positions are in use. */
   inWindow: "int",
-  /** The size of the results that wait there. */
+  /** The size of the results that wait in the window. */
   windowBytes: "float",
 
   /** The record that its `Gate` keeps, if it has one. */
   client: "int",
 });
 
-/** What a job needs besides a slot. Under the lock. */
+/** Something that a job must acquire besides a slot, such as resource handles. Called under the lock. */
 export interface Gate {
   /** Keeps requests open for `wanted` jobs, and returns whether one has been granted. */
   demand(node: Address, wanted: number): boolean;
@@ -67,7 +76,10 @@ export interface Rules {
   /** Whether what the body returns is emitted. If not, it may emit any number of messages. */
   readonly returns: boolean;
   readonly gate?: Gate;
-  /** Whether a body hands back the rest of its message when its job is cut, so that even one is worth a patrol. */
+  /**
+   * Whether a body hands back the rest of its message when its job is preempted, so that even a job of one message is
+   * worth a stall check.
+   */
   readonly heedsCuts?: boolean;
   /** For a loop, whose messages are pieces of a range. */
   readonly pieces?: Pieces;

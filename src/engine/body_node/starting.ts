@@ -23,7 +23,7 @@ import { offerElsewhere, Pin, pinHere } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
 import { countTurns, isRetry } from "./turns.ts";
 
-/** A rejecting node's slot is taken when the message is accepted. */
+/** Whether the node can accept a message. A rejecting node needs a free slot for each message that it accepts. */
 export function hasFreeSlot(node: Address): boolean {
   return Body.rejecting[node] === 0 || Queue.size[node + Node.inbox] + Node.running[node] < Node.concurrency[node];
 }
@@ -44,7 +44,10 @@ export function acceptBatch(node: Address, messages: Address, count: number): bo
   return true;
 }
 
-/** Behind a backlog, a message changes nothing: the node is ready or stalled already. */
+/**
+ * Marks the node dirty for a new message. Behind a backlog that is needless, as the node is ready or stalled already,
+ * unless the node must request handles for the message.
+ */
 function announceArrival(node: Address): void {
   if (Queue.size[node + Node.inbox] > 0 && Body.client[node] === 0) return;
   if (Body.lightweight[node] === 1 && runsHere(node) && mayInline()) Body.inline[node] = 1;
@@ -64,7 +67,10 @@ export function claim(node: Address, rules: Rules): Address {
   return most === 0 || offerElsewhere(node) ? 0 : start(node, most, rules);
 }
 
-/** The user has declared these bodies cheap, so all that came run here, whatever they have measured. */
+/**
+ * Opens jobs for a lightweight node, to run on this thread after the section. The user has declared the body cheap, so
+ * its measured time is ignored.
+ */
 function startInline(node: Address, rules: Rules): void {
   Body.inline[node] = 0;
   setStatus(node, Status.idle);
@@ -75,6 +81,7 @@ function startInline(node: Address, rules: Rules): void {
   }
 }
 
+/** Opens a job on this thread, with a batch of up to `most` messages from the inbox. */
 function start(
   node: Address,
   most: number,
@@ -99,8 +106,9 @@ function start(
 }
 
 /**
- * A serial rejecting node would pull a buffer's messages one after another, as its slot came free. Where the two have
- * only each other, nothing can tell that from a run, so long as the loan is settled before anyone looks.
+ * Borrows a batch for a serial rejecting node from the buffer before it. The node would otherwise take the same
+ * messages one at a time, as its slot came free. If each is the other's only neighbour on that side, the difference
+ * cannot be observed, provided that the loan is ended before anything inspects either node.
  */
 function pullAhead(job: Address): void {
   const node = Job.node[job];
@@ -133,11 +141,14 @@ function startable(node: Address, { gate }: Rules): number {
   if (count > 0 && isBounded(node)) count = Math.min(count, roomForResults(node));
   if (count > 0 && isThrottled(node)) count = 0;
   if (gate === undefined) return count;
-  // Handles that waited for room could be the very ones that the full successor needs.
+  // Request no handles while the node cannot start, as a full successor might need those very handles to drain.
   return gate.demand(node, count === 0 ? 0 : Math.min(waiting, slots)) ? 1 : 0;
 }
 
-/** A run must not overfill a successor by more than the same bodies would one at a time. */
+/**
+ * How many messages the room downstream lets one job take. A batch must not overfill a successor by more than the same
+ * bodies would one at a time.
+ */
 function roomForResults(node: Address): number {
   const room = roomAfter(node);
   if (room <= 0) return 0;

@@ -1,9 +1,10 @@
 /**
- * What a run hands back goes among the inbox's other messages in order of arrival. Otherwise later ones could take every
- * slot while an earlier one waits, and bodies that wait for their turn would wait for ever.
+ * Keeps the inbox in arrival order when a preempted batch hands messages back. Otherwise later messages could take
+ * every slot while an earlier one waits, and bodies that wait for earlier messages would deadlock.
  *
- * Only what is handed back is numbered, in `Message.position`, and that is at most a run for each thread. An ordered node
- * and a loop know the order already.
+ * A turn is a sequence number in the order of first leaving the inbox. It is stored, in `Message.position`, only for
+ * messages that are handed back, which is at most one batch for each thread. An ordered node and a loop need no turns,
+ * as they know the order already.
  */
 
 import { Link } from "../../memory/chain.ts";
@@ -16,7 +17,7 @@ import { Node } from "../records.ts";
 import { ageOf, isOrdered } from "./ordering.ts";
 import { Body, type Rules } from "./record.ts";
 
-/** A retry goes first and alone, so it takes only the slot that it gave up, and needs no turn. */
+/** A retry goes first and in a batch of its own, so it takes only the slot that it gave up, and needs no turn. */
 export function isRetry(message: Address): boolean {
   return Message.attempts[message] > 0;
 }
@@ -37,18 +38,19 @@ export function restoreTurns(job: Address, count: number, { pieces }: Rules): vo
   mergeFront(node, Node.inbox, count, (message) => rankOf(node, message));
 }
 
-/** One that has come back before keeps its number. */
+/** Numbers `count` messages from `firstTurn`. A message that was handed back before keeps its number. */
 function number(first: Address, firstTurn: number, count: number): void {
   for (let index = 0, message = first; index < count; index++, message = Link.next[message]) {
     Message.position[message] ||= numberFor(firstTurn + index);
   }
 }
 
-/** Never 0, though turns wrap. */
+/** Encodes a turn so that it is never 0, even when turns wrap, as 0 means that a message has no number. */
 function numberFor(turn: number): number {
   return turn << 1 | 1;
 }
 
+/** The inbox's sort key: retries first, then messages that were handed back, oldest first, and then new ones. */
 function rankOf(node: Address, message: Address): number {
   if (isRetry(message)) return -Infinity;
   const position = Message.position[message];

@@ -1,4 +1,4 @@
-/** The kinds that differ only in what their bodies are given, and in what they wait for. */
+/** The kinds of node with a body that differ only in what the body is given, and in what they wait for. */
 
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body } from "../body_node/record.ts";

@@ -3,7 +3,7 @@
 import type { Protocol } from "../protocol.ts";
 import { Status } from "../records.ts";
 
-/** It has no ports of its own, so no message ever comes. */
+/** A composite node has no ports of its own, so it never receives a message. */
 export const compositeProtocol: Protocol = {
   kind: "composite",
   relays: true,

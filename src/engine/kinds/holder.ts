@@ -1,4 +1,4 @@
-/** What all nodes share that keep messages in an outbox until a successor or a get takes them. */
+/** Shared code for the nodes that keep messages in an outbox until a successor or a get takes them. */
 
 import { POOL } from "../../memory/areas.ts";
 import { Queue } from "../../memory/queue.ts";
@@ -22,7 +22,7 @@ export function hold(node: Address, message: Address, box: number = Node.outbox)
       Node.completed[wide(node)]++;
       return true;
     }
-    // A message that rests in a buffer with no successor is finished.
+    // A call does not wait for a message in a buffer that has no successor.
     if (!hasEdges(outlet)) leaveCall(message);
   }
   enqueue(node, box, message);
@@ -39,7 +39,7 @@ export function takeHeld(node: Address): Address {
   return Node.reserved[node] === 0 ? takeNext(node) : 0;
 }
 
-/** `takeHeld`, even past a reservation. */
+/** Like `takeHeld`, but takes the next message even while another is reserved. */
 export function takeNext(node: Address): Address {
   const message = dequeue(node, Node.outbox);
   if (message === 0) return 0;
@@ -48,7 +48,7 @@ export function takeNext(node: Address): Address {
   return message;
 }
 
-/** Sends on what successors will take. Stalled means that they are full, rather than that they refuse. */
+/** Sends on what successors will take. Returns `stalled` if they are full, but `idle` if they refuse. */
 export function forward(node: Address): Status {
   const status = sendHeld(node);
   if (Node.awaited[node] === 1 && peekHeld(node) !== 0) {
@@ -80,7 +80,7 @@ function sendHeld(node: Address): Status {
   return Status.idle;
 }
 
-/** Schedules the rest of a node's forwarding: on the pool if there is one, so that it needs no owner. */
+/** Schedules the rest of a node's forwarding for a later section: on the pool if it has started, to spare the owner. */
 export function continueLater(node: Address): Status {
   if (protocolOf(node).jobs === undefined && Node.status[node] !== Status.ready) {
     Task.home[node] = Pool.started[POOL] === 1 ? ANY_THREAD : ownerWorker();

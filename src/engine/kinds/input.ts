@@ -1,4 +1,4 @@
-/** When an input node wants its source read, and how it sends on what was. */
+/** The input node: when its source is read, and how the items are sent on. */
 
 import { type Address, struct, wide } from "../../memory/struct.ts";
 import { thisWorker, Worker } from "../../scheduler/worker.ts";
@@ -12,10 +12,10 @@ import { emitDeferred, endBatch, openBatch } from "../batches.ts";
 import { batchSize, learnFromBatch, learnFromWait } from "../sizing.ts";
 import { forward, hold, peekHeld, takeHeld } from "./holder.ts";
 
-/** `demanded` is set by a get that found nothing. It reads no more once it has received its `quota`. */
+/** `demanded` is set by a get that found nothing. The node stops reading once it has received `quota` items. */
 export const Input = struct({ node: Node, active: "int", demanded: "int", quota: "float" });
 
-/** It reads only what has somewhere to go, and at most one item ahead. */
+/** Whether to read the source. The node reads only for a successor or a get, and only while it holds no item. */
 function wantsItem(node: Address): boolean {
   return Input.active[node] === 1 && queued(node) === 0 && !isCancelled(node) && quotaLeft(node) > 0 &&
     (hasEdges(outletAt(node, 0)) || Input.demanded[node] === 1);
@@ -25,7 +25,7 @@ function quotaLeft(node: Address): number {
   return Input.quota[wide(node)] - Node.received[wide(node)];
 }
 
-/** Takes an item that its run could not stage. */
+/** Keeps an item that could not go on the batch's put stack. */
 export function holdItem(node: Address, message: Address): void {
   Node.received[wide(node)]++;
   Input.demanded[node] = 0;

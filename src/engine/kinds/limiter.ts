@@ -23,7 +23,7 @@ function lower(node: Address, by: number): void {
   Limiter.count[node] = Math.max(0, Math.min(Limiter.count[node] - by, Limiter.threshold[node]));
 }
 
-/** It counts before it sends, so a decrement that comes back within the put finds something to free. */
+/** Counts a message before sending it, so that a decrement which comes back within the same put is not lost. */
 const relay = relayProtocol("limiter", (node, message) => {
   if (!isBelowThreshold(node)) return false;
   Limiter.count[node]++;

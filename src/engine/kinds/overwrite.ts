@@ -1,4 +1,4 @@
-/** The two nodes that hold one value, which is the only message in their outbox. */
+/** The overwrite and write-once nodes. Each holds one value, which is the only message in its outbox. */
 
 import { Chain, Link } from "../../memory/chain.ts";
 import { copyMessage } from "../../memory/message.ts";
@@ -19,7 +19,7 @@ export function heldValue(node: Address): Address {
   return Queue.head[node + Node.outbox];
 }
 
-/** The copy that it keeps belongs to no call. */
+/** Keeps a copy of each message, which belongs to no call, and broadcasts the original. */
 const relay = relayProtocol("overwrite", (node, message) => {
   discardAll(node + Node.outbox);
   enqueue(node, Node.outbox, copyMessage(message));
@@ -35,7 +35,10 @@ function sendValue(edge: Address): boolean {
   return taken;
 }
 
-/** A receiver that has refused once pulls whenever it has room, and the value is never used up. */
+/**
+ * Resends the value to each receiver that has refused once, whenever it has room. That emulates oneTBB's pull mode, in
+ * which the value is never used up.
+ */
 function answerPulls(node: Address): Status {
   for (let edge = Chain.head[outletAt(node, 0) + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
     if (Edge.refused[edge] === 0 || Edge.waits[edge] === 1) continue;

@@ -1,4 +1,4 @@
-/** The priority queue. Its outbox holds only the greatest message, which the owner puts on show there. */
+/** The priority queue. The owner keeps the messages sorted, and moves only the greatest to the outbox. */
 
 import { Queue } from "../../memory/queue.ts";
 import type { Address } from "../../memory/struct.ts";
@@ -8,7 +8,7 @@ import { queueProtocol } from "./buffer.ts";
 import { forward, hold, peekHeld } from "./holder.ts";
 import { ownerJobs } from "./sorter.ts";
 
-/** While any is unsorted, the message on show may not be the greatest. */
+/** While any message is unsorted, the one in the outbox may not be the greatest. */
 function hasUnsorted(node: Address): boolean {
   return Queue.size[node + Node.inbox] > 0;
 }

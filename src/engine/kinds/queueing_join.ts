@@ -11,12 +11,15 @@ import { Call, callOf, GraphRecord, indexOfInlet, Inlet, Node } from "../records
 import { recordPeak } from "../routing.ts";
 import { forward, hold, takeHeld } from "./holder.ts";
 
-/** A queue for each port follows. `filled` counts those that are not empty. */
-const Rack = struct({ link: Link, node: "int", filled: "int" });
+/**
+ * One call's queues in one join. A `Queue` for each port follows in memory, and `filled` counts those that are not
+ * empty.
+ */
+const PortQueues = struct({ link: Link, node: "int", filled: "int" });
 
-/** The rack for messages outside any call follows the node. */
+/** The size of a join's record, which ends with the `PortQueues` for messages that belong to no call. */
 export function queueingJoinWords(inputs: number): number {
-  return Node.words + rackWords(inputs);
+  return Node.words + portQueuesWords(inputs);
 }
 
 export const queueingJoinProtocol: Protocol = {
@@ -25,35 +28,35 @@ export const queueingJoinProtocol: Protocol = {
   accept(inlet, message) {
     const node = Inlet.node[inlet];
     const call = callOf(message);
-    const rack = findRack(node, call) || addRack(node, call);
-    const queue = queueAt(rack, indexOfInlet(inlet));
+    const queues = findQueues(node, call) || addQueues(node, call);
+    const queue = queueAt(queues, indexOfInlet(inlet));
     push(queue, message);
     Node.filed[node]++;
     recordPeak(node);
-    if (Queue.size[queue] === 1 && ++Rack.filled[rack] === Node.inletCount[node]) match(node, rack, call);
+    if (Queue.size[queue] === 1 && ++PortQueues.filled[queues] === Node.inletCount[node]) match(node, queues, call);
     else countParked(call, 1);
     return true;
   },
   update: forward,
   take: takeHeld,
   extras: (node) =>
-    [0, ...members(Node.graph[node] + GraphRecord.calls)].flatMap((call) => unmatched(node, findRack(node, call))),
+    [0, ...members(Node.graph[node] + GraphRecord.calls)].flatMap((call) => unmatched(node, findQueues(node, call))),
   evict,
   clear: (node) => void evict(node, 0),
 };
 
-/** Makes a tuple of `parts`, all but one of which were parked, and keeps it for the successors. */
-export function holdTuple(node: Address, parts: Address[], call: Address): void {
-  const tuple = joinCall(compose(BlockType.tuple, 0, parts), call);
+/** Makes a tuple of `elements` and keeps it for the successors. All but one of them must count in `Call.parked`. */
+export function holdTuple(node: Address, elements: Address[], call: Address): void {
+  const tuple = joinCall(compose(BlockType.tuple, 0, elements), call);
   if (call !== 0) {
-    countParked(call, 1 - parts.length);
-    parts.forEach(leaveCall);
+    countParked(call, 1 - elements.length);
+    elements.forEach(leaveCall);
   }
-  Node.filed[node] -= parts.length;
+  Node.filed[node] -= elements.length;
   hold(node, tuple);
 }
 
-/** Discards messages that were parked. */
+/** Discards messages that were waiting for a partner, and returns whether there were any. */
 export function cancelUnmatched(node: Address, messages: Address[], call: Address): boolean {
   countParked(call, -messages.length);
   Node.filed[node] -= messages.length;
@@ -61,58 +64,58 @@ export function cancelUnmatched(node: Address, messages: Address[], call: Addres
   return messages.length > 0;
 }
 
-function match(node: Address, rack: Address, call: Address): void {
-  const parts = new Array<Address>(Node.inletCount[node]);
-  for (let port = 0; port < parts.length; port++) {
-    const queue = queueAt(rack, port);
-    parts[port] = pop(queue);
-    if (Queue.size[queue] === 0) Rack.filled[rack]--;
+function match(node: Address, queues: Address, call: Address): void {
+  const elements = new Array<Address>(Node.inletCount[node]);
+  for (let port = 0; port < elements.length; port++) {
+    const queue = queueAt(queues, port);
+    elements[port] = pop(queue);
+    if (Queue.size[queue] === 0) PortQueues.filled[queues]--;
   }
-  if (call !== 0 && Rack.filled[rack] === 0) removeRack(rack, call);
-  holdTuple(node, parts, call);
+  if (call !== 0 && PortQueues.filled[queues] === 0) removeQueues(queues, call);
+  holdTuple(node, elements, call);
 }
 
 function evict(node: Address, call: Address): boolean {
-  const rack = findRack(node, call);
-  if (rack === 0) return false;
+  const queues = findQueues(node, call);
+  if (queues === 0) return false;
   const messages: Address[] = [];
-  for (const queue of queuesOf(node, rack)) while (Queue.size[queue] > 0) messages.push(pop(queue));
-  Rack.filled[rack] = 0;
-  if (call !== 0) removeRack(rack, call);
+  for (const queue of queuesOf(node, queues)) while (Queue.size[queue] > 0) messages.push(pop(queue));
+  PortQueues.filled[queues] = 0;
+  if (call !== 0) removeQueues(queues, call);
   return cancelUnmatched(node, messages, call);
 }
 
-function unmatched(node: Address, rack: Address): Address[] {
-  return rack === 0 ? [] : queuesOf(node, rack).flatMap(items);
+function unmatched(node: Address, queues: Address): Address[] {
+  return queues === 0 ? [] : queuesOf(node, queues).flatMap(items);
 }
 
-function rackWords(inputs: number): number {
-  return Rack.words + inputs * Queue.words;
+function portQueuesWords(inputs: number): number {
+  return PortQueues.words + inputs * Queue.words;
 }
 
-function queueAt(rack: Address, port: number): Address {
-  return rack + rackWords(port);
+function queueAt(queues: Address, port: number): Address {
+  return queues + portQueuesWords(port);
 }
 
-function queuesOf(node: Address, rack: Address): Address[] {
-  return Array.from({ length: Node.inletCount[node] }, (_, port) => queueAt(rack, port));
+function queuesOf(node: Address, queues: Address): Address[] {
+  return Array.from({ length: Node.inletCount[node] }, (_, port) => queueAt(queues, port));
 }
 
-function findRack(node: Address, call: Address): Address {
+function findQueues(node: Address, call: Address): Address {
   if (call === 0) return node + Node.words;
-  let rack = Chain.head[call + Call.joins];
-  while (rack !== 0 && Rack.node[rack] !== node) rack = Link.next[rack];
-  return rack;
+  let queues = Chain.head[call + Call.joins];
+  while (queues !== 0 && PortQueues.node[queues] !== node) queues = Link.next[queues];
+  return queues;
 }
 
-function addRack(node: Address, call: Address): Address {
-  const rack = allocate(rackWords(Node.inletCount[node]));
-  Rack.node[rack] = node;
-  append(call + Call.joins, rack);
-  return rack;
+function addQueues(node: Address, call: Address): Address {
+  const queues = allocate(portQueuesWords(Node.inletCount[node]));
+  PortQueues.node[queues] = node;
+  append(call + Call.joins, queues);
+  return queues;
 }
 
-function removeRack(rack: Address, call: Address): void {
-  unlink(call + Call.joins, rack);
-  free(rack);
+function removeQueues(queues: Address, call: Address): void {
+  unlink(call + Call.joins, queues);
+  free(queues);
 }

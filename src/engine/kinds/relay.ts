@@ -1,8 +1,8 @@
 /**
- * What all nodes share that pass a message on inside the put.
+ * Shared code for the nodes that pass a message on within the put that delivers it.
  *
- * Passing on is recursion, so a message that comes round a cycle, or down a very long chain, is accepted into the
- * node's inbox instead, and passed on in the node's step.
+ * Passing on is recursive. So a message that comes back round a cycle, or goes down a very long chain, is put in the
+ * node's inbox instead, and passed on in the node's next update.
  */
 
 import { Message } from "../../memory/message.ts";
@@ -20,12 +20,13 @@ import { continueLater } from "./holder.ts";
 type Pass = (node: Address, message: Address, inlet: Address) => boolean;
 
 const MAX_DEPTH = 64;
-/** How many relays in a row fit in the stack that a section is sure of. */
+/** How many nested relays fit in the stack space that `hasStack` guarantees. */
 const SAFE_DEPTH = 8;
 
+/** How many relays are nested on this thread's stack. */
 let depth = 0;
 
-/** Accepts a message to be passed on in a later step. */
+/** Accepts a message into the inbox, to be passed on in a later update. */
 export function defer(inlet: Address, message: Address): true {
   const node = Inlet.node[inlet];
   Message.inlet[message] = inlet;

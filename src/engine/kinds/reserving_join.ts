@@ -1,6 +1,6 @@
 /**
- * The reserving join. Its ports hold nothing: it looks into its predecessors, and takes from them only once a whole
- * tuple has been accepted. All of that is one hold of the lock, so joins that compete cannot deadlock.
+ * The reserving join. Its ports hold nothing: it peeks at its predecessors, and takes their messages only once a whole
+ * tuple has been accepted. All of that happens in one section, so competing joins cannot deadlock.
  */
 
 import { Chain, Link } from "../../memory/chain.ts";
@@ -21,7 +21,7 @@ export const reservingJoinProtocol: Protocol = {
   relays: true,
   reserves: true,
   mayRefuse: () => true,
-  /** An offer is refused, but tells the join to look. */
+  /** Refuses the offer, but marks the join dirty so that it checks its predecessors. */
   accept(inlet, message) {
     if (callOf(message) !== 0) return barCall(Inlet.node[inlet], message);
     markDirty(Inlet.node[inlet]);
@@ -50,27 +50,33 @@ export const reservingJoinProtocol: Protocol = {
   },
 };
 
-/** For each port, a predecessor that can be reserved. */
+/** Returns a predecessor with a message for each port, or undefined if there is no such assignment. */
 function findSenders(node: Address): Address[] | undefined {
   const senders: Address[] = [];
   for (let port = 0; port < Node.inletCount[node]; port++) if (!assign(node, port, senders, [])) return undefined;
   return senders;
 }
 
-/** A sender has one reservation, unless it only lends copies. A port that has it gives it up if it can find another. */
+/**
+ * Finds a sender for `port`, by an augmenting path as in Kuhn's bipartite matching. A sender can serve only one port,
+ * unless it `lends` copies, so a port that already has it gives it up if that port can find another.
+ */
 function assign(node: Address, port: number, senders: Address[], tried: Address[]): boolean {
   for (let link = Chain.head[inletAt(node, port) + Inlet.edges]; link !== 0; link = Link.next[link]) {
     const sender = Outlet.node[Edge.from[link - Edge.incoming]];
     if (tried.includes(sender) || !hasMessage(node, sender)) continue;
     tried.push(sender);
-    const rival = protocolOf(sender).lends ? -1 : senders.indexOf(sender);
-    if (rival >= 0 && !assign(node, rival, senders, tried)) continue;
+    const otherPort = protocolOf(sender).lends ? -1 : senders.indexOf(sender);
+    if (otherPort >= 0 && !assign(node, otherPort, senders, tried)) continue;
     senders[port] = sender;
     return true;
   }
   return false;
 }
 
+/**
+ * Whether the sender has a message to reserve. Fails any messages of calls that are in front, as those may not pass.
+ */
 function hasMessage(node: Address, sender: Address): boolean {
   const { peek, take } = protocolOf(sender);
   if (peek === undefined) return false;

@@ -35,7 +35,7 @@ export function acceptUnsorted(inlet: Address, message: Address): true {
   return true;
 }
 
-/** Hands the owner up to `most` messages from the inbox, which count as filed from here on. */
+/** Hands the owner up to `most` messages from the inbox. From then on they count in `Node.filed`. */
 export function takeUnsorted(node: Address, most: number): Unsorted[] {
   const taken = [];
   while (taken.length < most && Queue.size[node + Node.inbox] > 0) {
@@ -51,7 +51,7 @@ export function takeUnsorted(node: Address, most: number): Unsorted[] {
   return taken;
 }
 
-/** Takes back those that the owner had no time for. */
+/** Returns to the inbox the messages that the owner had no time to sort. */
 export function returnUnsorted(node: Address, taken: readonly Unsorted[]): void {
   for (const { message, inlet } of taken.toReversed()) {
     Message.inlet[message] = inlet;

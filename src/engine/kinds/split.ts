@@ -1,6 +1,6 @@
 /**
- * A join's tuple comes apart as it is, and a copied array is decoded on the spot. An array that is passed by reference
- * waits in the inbox for the owner to make a tuple of it, outside the lock, since it may have getters.
+ * The split node. Any thread can take a join's tuple apart, or decode a copied array. An array that is passed by
+ * reference may have getters, so it waits in the inbox for the owner to turn it into a tuple outside the lock.
  */
 
 import { heapFullText } from "../../memory/heap.ts";
@@ -24,7 +24,10 @@ export function isReference(message: Address): boolean {
   return message !== 0 && hasType(message, BlockType.ownerValue);
 }
 
-/** An element that cannot be stored is 0. Nothing, if the value is nested too deeply for the stack that is left. */
+/**
+ * Returns a message for each element, with 0 for one that cannot be stored. Returns undefined if the value is nested
+ * too deeply for the stack that is left.
+ */
 function elementsOf(message: Address): Address[] | undefined {
   if (hasType(message, BlockType.tuple)) return childrenOf(Message.payload[message]).map(copyMessage);
   const elements: Address[] = [];
