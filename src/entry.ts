@@ -78,6 +78,7 @@ wirePool(import.meta.url, async () => {
   await disposeOfAllLocals();
 });
 
+// Only a pool thread has boot data. If it loads several copies of the library, the first one serves it.
 const boot = bootData as Boot | undefined;
 if (boot !== undefined && !boot.taken) {
   boot.taken = true;

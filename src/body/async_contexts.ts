@@ -1,9 +1,9 @@
-/** The async context in which each node was made, and each call. Owner only. */
+/** The async context in which each node and each call was made. Owner only. */
 
 import { type Address, onAttach } from "../memory/struct.ts";
 import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
 
-/** By the address of the node or the call. A call has one only if the owner may run code for it. */
+/** Keyed by the address of the node or call. A call has an entry only if the owner may run code for it. */
 export const contexts: Map<Address, AsyncContext> = new Map();
 
 onAttach(() => contexts.clear());

@@ -1,4 +1,4 @@
-/** A thread's own side of an open run: see `engine/runs.ts` for the other. */
+/** What the thread that runs a batch does without the lock. `engine/batches.ts` has what other threads do to it. */
 
 import { Job } from "../engine/jobs.ts";
 import { PutStack } from "../engine/put_stack.ts";
@@ -16,12 +16,15 @@ import { checkStack } from "../runtime/stack.ts";
 import { isLate } from "./clock.ts";
 import { enter } from "./section.ts";
 
-/** Whether the job may start one more message. */
+/**
+ * Takes the job's next message, and returns false if there is none. Races with preemption, which lowers `Job.unstarted`
+ * atomically too, so each message is either started here or taken back, never both.
+ */
 export function startNext(job: Address): boolean {
   return Atomics.sub(Job.unstarted, job, 1) > 0;
 }
 
-/** Whether the run is still within its budgets. */
+/** Whether the batch is still within its budgets of puts, memory and time. */
 export function mayGoOn(job: Address, deadline: number): boolean {
   return Job.allowance[job] > 0 && Job.bytes[job] < BATCH_BYTES && !isLate(deadline);
 }
@@ -36,8 +39,8 @@ export function shareOf(job: Address): Share {
 }
 
 /**
- * Emits `value` from a job that is open on this thread. Returns 0 if that is done, as the run will send it on. Otherwise
- * it has entered a section, and returns the message for the caller to send there.
+ * Emits `value` from a job that is running on this thread. Returns 0 if the put was deferred on the job's put stack.
+ * Otherwise it enters a section and returns the message: the caller must send that, and then `leave`.
  */
 export function deferOrEnter(
   job: Address,
@@ -63,7 +66,12 @@ export function deferOrEnter(
   }
 }
 
-/** Pushes a message for `port` on a stack of `engine/staging.ts`. False if that is closed. */
+/**
+ * Pushes a message for `port` on a put stack (`engine/put_stack.ts`), which is a Treiber stack with one producer.
+ * Another thread may empty or close the stack at any time. If it does so before the compare-and-swap, that fails and
+ * the loop looks again; if after, it takes this message too. Returns false if the stack is closed, in which case the
+ * caller still owns the message.
+ */
 export function pushPut(stack: Address, message: Address, port: Address, call: Address): boolean {
   Message.port[message] = port;
   Message.callToJoin[message] = call;

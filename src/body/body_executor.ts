@@ -35,17 +35,19 @@ import { storeFailure, storeResult } from "./outcome.ts";
 import { finish, section } from "./section.ts";
 import { followBatch, type Follower, recordElapsed, Wait } from "./waiting.ts";
 
-/** A threaded node has `refs`, and its spec is stored for all threads. The owner has the `bodies` of any node. */
+/** What an executor needs to know of its node. A threaded node's spec is stored in the heap for all threads. */
 export interface Spec {
   readonly name: string;
+  /** Where to import the bodies from. Only a threaded node has these. */
   readonly refs?: readonly CodeRef[];
+  /** The functions themselves. Only the owner's own spec has these. */
   readonly bodies?: readonly AnyBody[];
   readonly data: unknown;
   readonly environment?: Record<string, string | undefined>;
 }
 
-/** A body's promise, and the message that it is for. */
-class Answer extends Wait {
+/** A promise that a body returned, and the message that the body was given. */
+class PendingResult extends Wait {
   readonly attempt: Attempt;
   readonly message: Address;
 
@@ -56,7 +58,8 @@ class Answer extends Wait {
   }
 }
 
-export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
+/** Each thread has its own executor for a node, and no other thread touches that object. */
+export class BodyExecutor implements Executor, NodeView, Follower<PendingResult> {
   readonly name: string;
   readonly node: Address;
   readonly graph: Address;
@@ -74,10 +77,11 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
   readonly #returns: boolean;
   readonly #refs: readonly CodeRef[];
   readonly #pool = pool;
-  /** Whether the message may be run again, so that it must never be seen half replaced by its result. */
-  readonly #guarded: boolean;
+  /** Whether a message may be retried, so that its thread must not be stopped halfway through storing the result. */
+  readonly #mayRetry: boolean;
   #body: AnyBody | undefined;
   #importFailure: Error | undefined;
+  /** The `Body.epoch` at which `state` was copied. */
   #epoch = -1;
   #stateIsLost = false;
 
@@ -93,7 +97,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     this.#invoke = invocations.get(protocol)!;
     this.#returns = protocol.rules.returns;
     this.#refs = spec.refs ?? [];
-    this.#guarded = Body.retries[node] > 0;
+    this.#mayRetry = Body.retries[node] > 0;
     this.bodies = spec.bodies ?? [];
     this.#body = this.bodies[0];
     if (spec.environment && !isMain) adoptEnvironment(spec.environment);
@@ -111,30 +115,45 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     return followBatch(job, this.#executeFrom(job, Queue.head[job + Job.messages]), this);
   }
 
-  resume(job: Address, answer: Answer): Answer | undefined {
-    const goesOn = this.#record(answer) && mayGoOn(job, this.deadline);
-    return this.#executeFrom(job, goesOn ? Link.next[answer.message] : 0);
+  resume(job: Address, pending: PendingResult): PendingResult | undefined {
+    const goesOn = this.#record(pending) && mayGoOn(job, this.deadline);
+    return this.#executeFrom(job, goesOn ? Link.next[pending.message] : 0);
   }
 
-  detach(job: Address, answer: Answer): void {
-    const { attempt } = answer;
+  /**
+   * Makes the job an async job: its next commit frees the thread, and the outcome is recorded when the promise settles.
+   *
+   * On a pool thread, that races with `abandonAsyncJob` in `owner/watchdog.ts`. The outcome is recorded outside the
+   * lock, so each side first tries a compare-and-swap of `Job.settler` from `undecided`, and exactly one succeeds:
+   *
+   * - This thread wins. It records the outcome and commits. The watchdog leaves the outcome alone and treats the job as
+   *   a running one, which it can end only by fencing and replacing the thread.
+   * - The watchdog wins. It fails a copy of the message and keeps the job allocated, so this thread can still use the
+   *   job's address. This thread discards the outcome and stores `watchdogAndEnded`. That must be its last access, as
+   *   the watchdog may then free the job.
+   *
+   * On the owner there is no race, as the watchdog runs on the same thread. There `finish` frees an abandoned job.
+   */
+  detach(job: Address, pending: PendingResult): void {
+    const { attempt } = pending;
     const stopTimer = this.timeoutMs > 0 ? this.#startTimer(attempt) : undefined;
     if (this.current === attempt) this.current = undefined;
     Job.progress[job] = Progress.awaiting;
-    answer.onSettled = () => {
+    pending.onSettled = () => {
       stopTimer?.();
+      // The heap that held the job has been discarded.
       if (pool !== this.#pool) return attempt.end();
       if (Atomics.compareExchange(Job.settler, job, Settler.undecided, Settler.worker) !== Settler.undecided) {
         attempt.end(true);
         return isMain ? finish(job) : void Atomics.store(Job.settler, job, Settler.watchdogAndEnded);
       }
-      if (this.#record(answer)) Job.progress[job] = Progress.finished;
+      if (this.#record(pending)) Job.progress[job] = Progress.finished;
       recordElapsed(job);
       finish(job);
     };
   }
 
-  /** Takes a fresh working copy of `state` if the last has ended. */
+  /** Takes a fresh working copy of `state` if the node's epoch has changed, which makes the old copy invalid. */
   refreshState(): void {
     if (this.#epoch === Body.epoch[this.node]) return;
     const epoch = Body.epoch[this.node];
@@ -143,6 +162,10 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     this.#epoch = epoch;
   }
 
+  /**
+   * Imports the bodies' modules and those that every thread needs (`modules/needs.ts`), one at a time, and then runs
+   * the job. Returns a promise as `Executor.run` does.
+   */
   #loadAndExecute(job: Address, deadline: number): Promise<unknown> | void {
     const own = this.#importFailure ? undefined : this.#refs.find(({ module }) => !isImported(module))?.module;
     const module = own ?? (hasNewNeeds() ? locked(nextNeededModule) : undefined);
@@ -151,7 +174,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
         Job.progress[job] = Progress.loading;
         requestStallCheck(StallCheck.owner);
       });
-      // If a needed module fails, that is for whoever uses its objects to hear.
+      // Only a failure of the node's own module fails this job. Any other is reported when its objects are used.
       return importNow(module).catch((error) => {
         Atomics.or(Worker.failedImports, thisWorker, bitOf(module));
         this.#importFailure ??= own && error;
@@ -170,8 +193,11 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     return this.run(job, deadline);
   }
 
-  /** Runs bodies until one returns a promise. They share a context for as long as nothing could tell them apart by it. */
-  #executeFrom(job: Address, first: Address): Answer | undefined {
+  /**
+   * Runs the body on each message from `first` on, until the batch ends or a body returns a promise, which this
+   * returns. To save allocations, consecutive messages share an `Attempt` while it `isBlank`.
+   */
+  #executeFrom(job: Address, first: Address): PendingResult | undefined {
     const { deadline } = this;
     let attempt: Attempt | undefined;
     try {
@@ -186,7 +212,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
         const result = isMain && call !== 0
           ? this.#invokeForCaller(read(message), attempt)
           : this.#invoke(this.#body!, read(message), attempt);
-        if (isThenable(result)) return new Answer(result, attempt, message);
+        if (isThenable(result)) return new PendingResult(result, attempt, message);
         this.#succeed(attempt, message, result);
         if (!mayGoOn(job, deadline)) break;
       }
@@ -197,7 +223,10 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     this.current = undefined;
   }
 
-  /** A thenable may do its work only when it is awaited, so that begins in the caller's context too. */
+  /**
+   * Calls the body in the async context of the call. A thenable may start its work only in `then`, so it is wrapped in
+   * a promise within that context too.
+   */
   #invokeForCaller(value: unknown, attempt: Attempt): unknown {
     return contextOf(this.node, attempt.call).run(() => {
       const result = this.#invoke(this.#body!, value, attempt);
@@ -205,8 +234,8 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
     });
   }
 
-  /** False if the body failed. */
-  #record({ attempt, message, hasFailed, value }: Answer): boolean {
+  /** Stores a settled promise's outcome in the job, and ends the attempt. Returns whether the body succeeded. */
+  #record({ attempt, message, hasFailed, value }: PendingResult): boolean {
     try {
       if (hasFailed) throw value;
       this.#succeed(attempt, message, value);
@@ -222,25 +251,28 @@ export class BodyExecutor implements Executor, NodeView, Follower<Answer> {
   #succeed(attempt: Attempt, message: Address, result: unknown): void {
     if (this.timeoutMs !== 0 && attempt.hasTimedOut) throw timeoutError(this.timeoutMs);
     const copies = this.#returns && (this.threaded || Outlet.copies[this.outlets[0]] === 1);
-    storeResult(attempt.job, message, this.#returns ? result : undefined, copies, this.#guarded);
+    storeResult(attempt.job, message, this.#returns ? result : undefined, copies, this.#mayRetry);
   }
 
-  /** Whatever a body throws on being told that its time is up, the failure is the timeout. */
+  /** Stores a failure in the job. After a timeout, the failure is the timeout, whatever the body threw. */
   #fail(attempt: Attempt, error: unknown): void {
     forgiveHolds(attempt);
     const thrown = attempt.hasTimedOut ? timeoutError(this.timeoutMs) : error;
     storeFailure(attempt.job, Progress.threw, thrown, this.threaded);
   }
 
-  /** Aborts the signal on time. The owner, having no supervisor, also gives up by itself on a body that goes on. */
+  /**
+   * Aborts the attempt's signal at its timeout, and returns a function that cancels the timer. The watchdog times only
+   * pool threads, so on the owner this also abandons a body that is still running after the grace period.
+   */
   #startTimer(attempt: Attempt): () => void {
-    const giveUp = (): void => {
+    const abandon = (): void => {
       if (this.closed) return;
       section(() => jobProtocolOf(attempt.job).abandon!(attempt.job, timeoutError(this.timeoutMs)));
     };
-    // The job holds the process open, and must not do so once its graph has given up on it.
+    // The timers must not keep the process alive: the job does that, and only until it is abandoned.
     let clear = looseTimeout(() => {
-      if (isMain) clear = looseTimeout(giveUp, gracePeriods.afterTimeout);
+      if (isMain) clear = looseTimeout(abandon, gracePeriods.afterTimeout);
       attempt.expire();
     }, Math.max(0, attempt.timeLeft));
     return () => clear();
@@ -256,7 +288,10 @@ export function firstState(node: Address): unknown {
   return stateIn(Body.savedState[node] || Body.pristine[node]);
 }
 
-/** A closure's is kept as it is, since it need not be copyable. */
+/**
+ * Returns a fresh copy of the `state` in a message. A closure's state need not be encodable, so it is kept on the owner
+ * and copied with `replicate`.
+ */
 export function stateIn(message: Address): unknown {
   if (message === 0) return undefined;
   const { state } = read(message) as { state: unknown };

@@ -2,7 +2,7 @@
 
 import type { BodyContext } from "./context.ts";
 
-/** What the body works for. */
+/** The call that the body belongs to: its signal, and the way to cancel it. */
 export interface Scope {
   readonly signal: AbortSignal;
   cancelCall(): void;
@@ -27,7 +27,7 @@ export class CallContext implements BodyContext {
   }
 }
 
-/** The scope of a body that another body runs on its own thread. */
+/** The scope of a nested `run` or flow, whose body runs directly on the calling body's thread. */
 export class LocalScope implements Scope {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
@@ -41,7 +41,7 @@ export class LocalScope implements Scope {
   }
 }
 
-/** For such a body, whose attempts the engine does not see. */
+/** Retries a body that runs in a `LocalScope`. The engine does not see such a body, and so cannot retry it. */
 export async function withRetries<T>(retries: number, signal: AbortSignal, attempt: () => T): Promise<Awaited<T>> {
   for (let left = retries;; left--) {
     try {

@@ -1,11 +1,11 @@
-/** This thread's clock. A reading costs more than a cheap body does, so readings are shared, and spared. */
+/** This thread's cached clock. Reading the real clock costs more than a cheap body does, so readings are reused. */
 
 import { POOL } from "../memory/areas.ts";
 import { now, wallMs } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
 import { Pool } from "../scheduler/worker.ts";
 
-/** The clock as this thread last read it. A job's end is the next's start. */
+/** The clock as this thread last read it. One reading serves as the end of a job and the start of the next. */
 export let lastTick = 0;
 
 export function tick(): number {
@@ -15,14 +15,14 @@ export function tick(): number {
 let lastMs = 0;
 
 /**
- * Whether a run must end, so that the owner's event loop gets its turn. Pool threads leave that to the patrols, and so does
- * the owner while a sentry is on duty.
+ * Whether the owner must end its batch to give its event loop a turn. Always false on a pool thread, and on the owner
+ * while there is an idle monitor: stall checks then preempt the batch, which saves reading the clock.
  */
 export function isLate(deadline: number): boolean {
   return isMain && Pool.monitorIsIdle[POOL] === 0 && isPast(deadline);
 }
 
-/** Up to a millisecond behind. */
+/** Whether `deadline` has passed. May be 1 ms behind: it ticks only when the cheaper wall clock has changed. */
 export function isPast(deadline: number): boolean {
   const ms = wallMs();
   if (ms !== lastMs) tick();

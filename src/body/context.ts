@@ -1,4 +1,4 @@
-/** The context of one run of a body. It belongs to the thread that runs it. */
+/** The context that a body is called with. Only the thread that runs the body touches it. */
 
 import { Job, Settler } from "../engine/jobs.ts";
 import { failCall } from "../engine/lineage.ts";
@@ -34,25 +34,29 @@ export interface NodeView {
   readonly threaded: boolean;
   readonly timeoutMs: number;
   readonly closed: boolean;
-  /** Its body. The node of a flow has one for each step that it runs. */
+  /** The node's body. A flow's node has one body for each of its steps. */
   readonly bodies: readonly AnyBody[];
   readonly data: unknown;
   state: unknown;
-  /** When its latest run must end, and the body of that run, if one is at work. */
+  /** When the node's latest batch on this thread must end. */
   readonly deadline: number;
+  /** The attempt that is running as part of a batch, if any. An async job's attempt is not current. */
   readonly current: Attempt | undefined;
 }
 
+/** One invocation of a body, or several in a row while it `isBlank`. */
 export class Attempt implements BodyContext {
   readonly view: NodeView;
-  /** Both may be freed once the attempt is over. */
+  /** May be freed once the attempt is over. */
   readonly job: Address;
+  /** The message's call, or 0. May be freed and reused once the attempt is over: `#generation` detects that. */
   readonly call: Address;
   isOver = false;
-  /** How many of its gateway's reservations are open, and how many of those ended when it threw. */
+  /** How many wait reservations the body's gateway has made and not released. */
   reservations = 0;
+  /** How many of those were released for the body when it threw: see `forgiveHolds`. */
   forgiven = 0;
-  #wasGivenUp = false;
+  #wasAbandoned = false;
   readonly #generation: number;
   readonly #resets: number;
   readonly #deadline: number;
@@ -110,7 +114,7 @@ export class Attempt implements BodyContext {
     });
   }
 
-  /** Whether it is about no message in particular, and so can serve for the next. */
+  /** Whether the attempt holds nothing specific to one message, and so can be reused for the next. */
   get isBlank(): boolean {
     return this.call === 0 && this.#deadline === 0 && this.#watch === undefined && this.reservations === 0;
   }
@@ -124,24 +128,24 @@ export class Attempt implements BodyContext {
     return this.#deadline - now();
   }
 
-  /** For a timer, which may fire a little early by the clock. */
+  /** Marks the attempt as timed out, and aborts its signal. A timer may fire just before the clock agrees. */
   expire(): void {
     this.#hasTimedOut = true;
     this.#watch?.poll();
   }
 
-  /** Whether the owner has given the body up while its thread lives on. In a section. */
+  /** Whether the owner has abandoned the body, while its thread lives on. In a section. */
   get isGivenUp(): boolean {
-    return this.isOver ? this.#wasGivenUp : Job.settler[this.job] === Settler.watchdog;
+    return this.isOver ? this.#wasAbandoned : Job.settler[this.job] === Settler.watchdog;
   }
 
-  end(wasGivenUp = false): void {
+  end(wasAbandoned = false): void {
     this.isOver = true;
-    this.#wasGivenUp = wasGivenUp;
+    this.#wasAbandoned = wasAbandoned;
     if (this.#watch !== undefined) this.#endWatchIfDone();
   }
 
-  /** Counts its gateway's reservations. The work that they stand for may still want to hear of a cancellation. */
+  /** Counts a reservation or a release. The signal stays live while any is open, so that outside work can abort. */
   countReservation(change: 1 | -1): void {
     this.reservations += change;
     this.#endWatchIfDone();

@@ -1,4 +1,4 @@
-/** How any thread takes work: commit the last job and claim the next in one section, then run it outside. */
+/** The work loop of every thread: commit the last job and claim the next in one section, then run it unlocked. */
 
 import { takeReadied } from "../engine/activity.ts";
 import { chooseNode, claimNode, leavesToAnother } from "../engine/choosing.ts";
@@ -9,10 +9,12 @@ import type { Pause } from "../scheduler/work.ts";
 import { lastTick, tick } from "./clock.ts";
 import { enterBetweenJobs, executeJob, leave } from "./section.ts";
 
+/** Runs jobs until none is ready, `deadline` has passed, or a job must be awaited. Returns which of those it was. */
 export function drain(deadline: number): Pause {
   tick();
   for (let job = 0;;) {
     enterBetweenJobs();
+    // Forget what earlier sections made ready, so that `chooseNode` prefers only a node that this commit feeds.
     takeReadied();
     if (job !== 0) jobProtocolOf(job).commit(job);
     settle();
@@ -22,7 +24,7 @@ export function drain(deadline: number): Pause {
     const defers = node !== 0 && leavesToAnother(node, lastTick);
     job = node === 0 || defers ? 0 : claimNode(node);
     const isEmpty = node === 0 && !isLate && !inlines;
-    // An idle thread's stock would pin pages that a large message needs.
+    // An idle thread's cached blocks would pin pages that a large message needs.
     if (isEmpty) flushCache();
     leave(deadline);
 

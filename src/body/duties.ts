@@ -1,4 +1,4 @@
-/** Graphs, as a pool thread's loop sees them. */
+/** The implementation of `PoolWork`: what a pool thread's loop does with graphs. */
 
 import { Pin, saveState } from "../engine/body_node/pinning.ts";
 import { Body } from "../engine/body_node/record.ts";
@@ -34,13 +34,14 @@ export const poolWork: PoolWork = {
   maintain(): void {
     tidyAttachments();
     if (!takeMaintenanceRequest()) return;
-    // The section lets go of closed graphs first, or a signal would ask a record that a new graph may have by now.
-    const isLeaving = section(() =>
+    // This section must come before the signals fire, as it evicts the executors of closed graphs. Otherwise a signal
+    // could read a record that has been reused for a new graph.
+    const mustSaveStates = section(() =>
       isRetiring(thisWorker) && !hasOpenWork(thisWorker) && Worker.hasSavedStates[thisWorker] === 0
     );
     fireAbortedSignals();
     section(supplyPeers);
-    if (isLeaving) handOverStates();
+    if (mustSaveStates) saveStates();
   },
 
   checkStalls(): void {
@@ -53,8 +54,11 @@ export const poolWork: PoolWork = {
   },
 };
 
-/** Copies the `state` of this thread's nodes for their next threads. One that cannot be copied is lost with the thread. */
-function handOverStates(): void {
+/**
+ * Saves the `state` of each node that is pinned to this retiring thread, for the node's next thread. A state that
+ * cannot be copied is lost with the thread.
+ */
+function saveStates(): void {
   const isHere = (node: Address, executor: Executor): boolean =>
     !executor.closed && Task.home[node] === thisWorker && Body.pin[node] === Pin.fixed;
   for (const [node, executor] of [...allExecutors()] as [Address, BodyExecutor][]) {
@@ -62,6 +66,7 @@ function handOverStates(): void {
     try {
       const kept = { state: executor.state };
       const message = enterWith(kept, prepare(kept, true), Share.result);
+      // Check again: the lock was released while the state was encoded.
       if (isHere(node, executor)) saveState(node, message);
       else freeMessage(message);
       leave();

@@ -25,16 +25,17 @@ export interface BodyPort<in T> {
 /** A {@linkcode BodyPort} for each element of a tuple type. */
 export type BodyPorts<T extends readonly unknown[]> = { readonly [Index in keyof T]: BodyPort<T[Index]> };
 
+/** The node that an emitter puts from. */
 export type Origin = Pick<NodeView, "name" | "node" | "graph" | "outlets" | "threaded" | "closed" | "current">;
 
-/** It may outlive the body, the call and the graph, and checks each under the lock. */
+/** Puts to a node's outputs. It may outlive the body, the call and the graph, so it checks each under the lock. */
 export class Emitter {
   readonly origin: Origin;
   readonly #attempt: Attempt | undefined;
   readonly #call: Address;
   readonly #generation: number;
 
-  /** Without an `attempt`, it belongs to no body and no call. */
+  /** Without an `attempt`, the emitter belongs to no body and no call. */
   constructor(origin: Origin, attempt?: Attempt) {
     this.origin = origin;
     this.#attempt = attempt;
@@ -64,18 +65,18 @@ export class Emitter {
     return delivered;
   }
 
-  /** Whether the graph's memory is still there, and the body still counts. In a section. */
+  /** Whether the graph is still open, and the body has not been abandoned. In a section. */
   isOpen(): boolean {
     return !this.origin.closed && !this.#attempt?.isGivenUp;
   }
 
-  /** The call, unless it has finished. In a section. */
+  /** The emitter's call, or 0 if it has none or the call has finished. In a section. */
   liveCall(): Address {
     const call = this.#call;
     return call !== 0 && Call.generation[call] === this.#generation && Call.live[call] > 0 ? call : 0;
   }
 
-  /** The run that what it emits now is part of, or 0. */
+  /** The running job on whose put stack a put may be deferred, or 0 if the put needs a section. */
   #openJob(): Address {
     const { current } = this.origin;
     const isOurs = current !== undefined && (this.#attempt ?? current) === current && current.call === this.#call;
@@ -88,32 +89,37 @@ export class Emitter {
   }
 }
 
-const plainPorts = new WeakMap<NodeView, readonly BodyPort<unknown>[]>();
+const sharedPorts = new WeakMap<NodeView, readonly BodyPort<unknown>[]>();
 
-/** Bodies that have no call, and cannot be given up alone, share one set of ports. */
+/**
+ * Returns the ports for a body. Bodies with no call and no timeout share one set, as they are never abandoned singly.
+ */
 export function portsFor(attempt: Attempt): readonly BodyPort<unknown>[] {
   const { view } = attempt;
-  const isPlain = attempt.call === 0 && view.timeoutMs === 0;
-  let ports = isPlain ? plainPorts.get(view) : undefined;
+  const isShared = attempt.call === 0 && view.timeoutMs === 0;
+  let ports = isShared ? sharedPorts.get(view) : undefined;
   if (ports === undefined) {
-    const emitter = new Emitter(view, isPlain ? undefined : attempt);
+    const emitter = new Emitter(view, isShared ? undefined : attempt);
     ports = view.outlets.map((_, index) => ({ tryPut: (message) => emitter.tryPut(index, message) }));
-    if (isPlain) plainPorts.set(view, ports);
+    if (isShared) sharedPorts.set(view, ports);
   }
   return ports;
 }
 
-/** How long a put waits for any memory at all to be freed, and how often it looks. */
-const PATIENCE = { ms: 1000, stepMs: 1 };
+/** How long a put goes on waiting while no memory is being freed, and how often it checks. */
+const MEMORY_WAIT = { ms: 1000, pollMs: 1 };
 
-/** A put cannot return a promise. So on the pool, one that would be refused holds its thread while others free memory. */
+/**
+ * Blocks this pool thread until `bytes` can be stored, or until other threads stop freeing memory. It has to block,
+ * because a body's `tryPut` cannot return a promise.
+ */
 function awaitMemory(bytes: number): void {
   const words = bytes / WORD_BYTES;
   if (fits(words, Share.result) || words > wordsWithin(Share.result)) return;
   for (let least = Infinity, until = 0; !locked(() => mayGoOutside(words, Share.result));) {
-    if (bytesInUse() < least) until = now() + PATIENCE.ms;
+    if (bytesInUse() < least) until = now() + MEMORY_WAIT.ms;
     else if (now() > until) return;
     least = bytesInUse();
-    blockFor(PATIENCE.stepMs);
+    blockFor(MEMORY_WAIT.pollMs);
   }
 }

@@ -32,7 +32,7 @@ export interface BodySource {
   readonly location: SourceLocation | undefined;
 }
 
-/** For a node whose name says nothing. */
+/** Adds the body's name and source location to an error's message, for a node that has no telling name. */
 export function withBody<Failure extends Error>(error: Failure, { name, location }: BodySource): Failure {
   const words = [name === "" ? "its body" : `its body ${name}`, location?.()].filter(Boolean);
   if (words.length > 1 || name !== "") reword(error, `${error.message} (in ${words.join(", at ")})`);
@@ -59,7 +59,7 @@ export class RefusedError extends Error {
   /** The node's name. */
   readonly node: string;
 
-  /** Says that the node named `node` refused. */
+  /** Creates the error for the node named `node`. */
   constructor(node: string) {
     super(`Node "${node}" refused the message`);
     this.node = node;
@@ -74,7 +74,7 @@ export function timeoutError(ms: number): Error {
   return new DOMException(`The body did not finish within its timeout of ${ms} ms`, "TimeoutError");
 }
 
-/** Says what was being done when a value could not be stored. Any other error passes as it is. */
+/** Wraps a failure to store a value in an error that names `action`. Returns any other error unchanged. */
 export function storeError(action: string, error: unknown): unknown {
   if (error instanceof HeapFullError) return new RangeError(`Cannot ${action}. ${error.message}`, { cause: error });
   return error instanceof CopyError ? new TypeError(`Cannot ${action}: ${error.message}`, { cause: error }) : error;

@@ -1,4 +1,4 @@
-/** Each thread's own objects for running nodes' code. */
+/** Executors run nodes' code. Each thread has its own, and its own table of them. */
 
 import { GraphRecord, Graphs, Node } from "../engine/records.ts";
 import { GRAPHS } from "../memory/areas.ts";
@@ -10,8 +10,9 @@ export interface Executor {
   /** Set once the node's memory has been freed, after which none of its addresses may be used. */
   closed: boolean;
   /**
-   * Runs a job outside the lock, and leaves its outcome in the job to be committed. If it returns a promise, it commits the
-   * job itself, and the thread awaits that before it claims more. On the owner it ends soon after `deadline`.
+   * Runs a job outside the lock, and leaves the outcome in the job for the caller to commit. If it returns a promise,
+   * the executor commits the job itself, and the thread awaits the promise before it claims more. On the owner it ends
+   * soon after `deadline`.
    */
   run(job: Address, deadline: number): Promise<unknown> | void;
 }
@@ -19,13 +20,13 @@ export interface Executor {
 const executors = new Map<Address, Executor>();
 /** A pool thread's nodes, by the id of their graph. */
 const nodesByGraph = new Map<number, Address[]>();
-let closuresSeen = 0;
+let closedGraphsSeen = 0;
 
 onAttach(() => executors.clear());
 
 let createExecutor: (node: Address) => Executor;
 
-/** Sets how a thread makes its runner for a threaded node. A closure's comes with the node. */
+/** Sets how a thread makes its executor for a threaded node. A closure's executor is added with its node. */
 export function onNewNode(create: (node: Address) => Executor): void {
   createExecutor = create;
 }
@@ -52,10 +53,13 @@ export function removeExecutor(node: Address): void {
   executors.delete(node);
 }
 
-/** A pool thread's way to learn of closed graphs, before it trusts a runner's addresses. Under the lock. */
+/**
+ * Drops this pool thread's executors for graphs that have closed. Every section that may use an executor starts with
+ * this, as a closed graph's addresses may have been reused. Under the lock.
+ */
 export function evictClosedExecutors(): void {
-  if (isMain || closuresSeen === Graphs.closures[GRAPHS]) return;
-  closuresSeen = Graphs.closures[GRAPHS];
+  if (isMain || closedGraphsSeen === Graphs.closures[GRAPHS]) return;
+  closedGraphsSeen = Graphs.closures[GRAPHS];
   const live = new Set(members(GRAPHS + Graphs.live).map((graph) => GraphRecord.id[graph]));
   for (const [graphId, nodes] of nodesByGraph) {
     if (live.has(graphId)) continue;

@@ -1,4 +1,4 @@
-/** Leaving what a body returned or threw in its job, where it survives the thread. Not under the lock. */
+/** Stores what a body returned or threw in its job, where it survives the thread's death. Not under the lock. */
 
 import { Job } from "../engine/jobs.ts";
 import { stockBlock } from "../memory/cache.ts";
@@ -10,22 +10,26 @@ import type { Address } from "../memory/struct.ts";
 import { immediateOf, NOT_IMMEDIATE, prepare, setValue, store, storePayload } from "../memory/values.ts";
 import { countBytes, shareOf } from "./batch.ts";
 
-/** The result takes the place of the input, in the same cell. A number does so without an atomic operation. */
+/**
+ * Replaces the message's input with `result`, in the same cell. An immediate value, such as a number, skips the guard
+ * and its atomic operations, unless the message may be retried.
+ */
 export function storeResult(
   job: Address,
   message: Address,
   result: unknown,
   copies: boolean,
-  guarded: boolean,
+  mayRetry: boolean,
 ): void {
   const input = Message.payload[message];
   const immediate = immediateOf(result);
-  if (immediate === NOT_IMMEDIATE || guarded) return storeInside(job, message, result, copies);
+  if (immediate === NOT_IMMEDIATE || mayRetry) return storeGuarded(job, message, result, copies);
   setValue(message, immediate, result);
-  if (isBlock(input)) spend(job, message, input);
+  if (isBlock(input)) markSpent(job, message, input);
 }
 
-function storeInside(job: Address, message: Address, result: unknown, copies: boolean): void {
+/** Stores the result inside the guard (`memory/guard.ts`), so that the thread cannot be stopped halfway. */
+function storeGuarded(job: Address, message: Address, result: unknown, copies: boolean): void {
   const encoded = prepare(result, copies);
   enterLibrary();
   try {
@@ -34,26 +38,27 @@ function storeInside(job: Address, message: Address, result: unknown, copies: bo
     Job.lastStored[job] = message;
     const freed = isBlock(input) && isPrivateBytes(input) ? Block.detail[input] : 0;
     const isReused = freed > 0 && stockBlock(input);
-    if (isBlock(input) && !isReused) spend(job, message, input);
+    if (isBlock(input) && !isReused) markSpent(job, message, input);
     countBytes(job, Math.max(0, sizeOf(encoded) - (isReused ? freed : 0)));
   } finally {
     leaveLibrary();
   }
 }
 
-/** With one reference, which is ours, no other thread can reach the block, and the next result can have it. */
+/** Whether the block is plain bytes that only this message refers to, so that it can be reused without the lock. */
 function isPrivateBytes(block: Address): boolean {
   return Block.type[block] === BlockType.encoded && Block.children[block] === 0 && Block.references[block] === 1;
 }
 
-function spend(job: Address, message: Address, input: Address): void {
+/** Leaves the input's block to be released under the lock, when the result is delivered. */
+function markSpent(job: Address, message: Address, input: Address): void {
   Message.spent[message] = input;
   Job.hasSpent[job] = 1;
 }
 
-/** If what was thrown does not fit in the heap, that is the error instead. */
+/** Stores `thrown` as the job's error, and sets its `progress`. Stores a `HeapFullError` if `thrown` does not fit. */
 export function storeFailure(job: Address, progress: number, thrown: unknown, copies: boolean): void {
-  const attempt = (error: unknown, share: Share): void => {
+  const tryStore = (error: unknown, share: Share): void => {
     const encoded = copies ? encodeThrown(error) : undefined;
     enterLibrary();
     try {
@@ -64,8 +69,8 @@ export function storeFailure(job: Address, progress: number, thrown: unknown, co
     }
   };
   try {
-    attempt(thrown, Share.result);
+    tryStore(thrown, Share.result);
   } catch {
-    attempt(new HeapFullError(), Share.engine);
+    tryStore(new HeapFullError(), Share.engine);
   }
 }

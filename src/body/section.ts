@@ -29,24 +29,32 @@ import { evictClosedExecutors, executorOf } from "./executors.ts";
 
 /** How deep puts from inline bodies may nest before they are scheduled instead. */
 const MAX_INLINE_DEPTH = 48;
-const LEAST_INLINE_HOPS = 64;
+/** A chain of inline jobs may run at least this many, even past the deadline. */
+const MIN_INLINE_HOPS = 64;
 
-/** It belongs to the thread. */
+/** How many calls of `executeInline` are on this thread's stack. */
 let inlineDepth = 0;
 
-/** Enters on behalf of users' code, which must find its own thread's earlier work done. */
+/**
+ * Begins a section for users' code. First sends on what this thread's batches have finished, so that a body sees the
+ * effects of the bodies before it.
+ */
 export function enter(): void {
   enterBetweenJobs();
   collectOwn();
 }
 
+/** Begins a section for the engine itself. `inlines` says whether lightweight bodies may run straight after it. */
 export function enterBetweenJobs(inlines: boolean = inlineDepth < MAX_INLINE_DEPTH): void {
   lock();
   evictClosedExecutors();
   beginSection(inlines);
 }
 
-/** Stores a value and enters with its message, so that the thread cannot be stopped while that is in no record. */
+/**
+ * Stores a value, begins a section and returns the message. Both happen inside the guard, so that the thread cannot be
+ * stopped while no record refers to the message, which would leak it.
+ */
 export function enterWith(value: unknown, encoded: Encoded | undefined, share: Share): Address {
   checkStack();
   enterLibrary();
@@ -59,12 +67,13 @@ export function enterWith(value: unknown, encoded: Encoded | undefined, share: S
   }
 }
 
-/** `deadline` is the thread's, if it is at work already. */
+/** Ends the section, and runs its inline jobs. Pass the thread's `deadline` if it is already in a time slice. */
 export function leave(deadline?: number): void {
   const jobs = close();
   if (jobs !== undefined) executeInline(jobs, deadline);
 }
 
+/** Calls `change` in a section, and returns its result. */
 export function section<T>(change: () => T): T {
   checkStack();
   enter();
@@ -75,14 +84,14 @@ export function section<T>(change: () => T): T {
   }
 }
 
-/** Runs users' code. Not under the lock. */
+/** Runs a job's bodies, which are users' code. Returns as `Executor.run` does. Not under the lock. */
 export function executeJob(job: Address, deadline: number): Promise<unknown> | void {
   assertUnlocked();
   const executor = executorOf(Job.node[job]);
   return isMain ? contextOf(Job.node[job]).run(() => executor.run(job, deadline)) : executor.run(job, deadline);
 }
 
-/** Commits a job whose promise has settled. */
+/** Commits a job outside the work loop, as when its promise has settled. */
 export function finish(job: Address): void {
   enterBetweenJobs();
   jobProtocolOf(job).commit(job);
@@ -90,15 +99,15 @@ export function finish(job: Address): void {
   leave();
 }
 
-/** Runs jobs, and the inline jobs that they lead to, in a loop: a long chain takes no stack. */
+/** Runs inline jobs, and those that they lead to. It is a trampoline, so a long chain does not grow the stack. */
 export function executeInline(jobs: Address[], deadline: number = tick() + SLICE_MS): void {
   inlineDepth++;
   try {
     for (let hop = 0; hop < jobs.length; hop++) {
       const job = jobs[hop];
       if (executeJob(job, deadline) !== undefined) continue;
-      const isSpent = lastTick > deadline && hop >= LEAST_INLINE_HOPS && isCircling(job, hop);
-      enterBetweenJobs(!isSpent && inlineDepth < MAX_INLINE_DEPTH);
+      const mustYield = lastTick > deadline && hop >= MIN_INLINE_HOPS && isInCycle(job, hop);
+      enterBetweenJobs(!mustYield && inlineDepth < MAX_INLINE_DEPTH);
       jobProtocolOf(job).commit(job);
       for (const next of close() ?? []) jobs.push(next);
     }
@@ -107,14 +116,16 @@ export function executeInline(jobs: Address[], deadline: number = tick() + SLICE
   }
 }
 
-function isCircling(job: Address, hops: number): boolean {
+/** A chain with more hops than the graph has nodes is taken to be a cycle, which might never end. */
+function isInCycle(job: Address, hops: number): boolean {
   return hops > Chain.size[Node.graph[Job.node[job]] + GraphRecord.nodes];
 }
 
+/** Ends the section and releases the lock. Returns the inline jobs that this thread must now run. */
 function close(): Address[] | undefined {
   const jobs = endSection();
   unlockAndNotify(takeQueueChange());
-  // At once, as the owner's event loop may be about to block.
+  // Start threads now, as users' code may be about to block the owner's event loop.
   if (isMain && Pool.wanted[POOL] > 0) startWantedThreads();
   return jobs;
 }

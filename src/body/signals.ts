@@ -8,23 +8,23 @@ import { currentContext } from "../runtime/async_context.ts";
 import { isMain } from "../runtime/threads.ts";
 import { section } from "./section.ts";
 
-/** The reason to abort, if there is one by now. */
+/** Returns the reason to abort, or `undefined` if there is none yet. */
 type Probe = () => Error | undefined;
 
-/** By the graph, and by the call, that they belong to. */
+/** This thread's live watches, keyed by the address of their graph and also by that of their call. */
 const watches = new Map<Address, Set<SignalWatch>>();
 let abortsSeen = 0;
 
 onAttach(() => abortsSeen = 0);
 
 /**
- * A signal whose `aborted` asks the probe each time, so it is current even in a busy loop. Its event fires then, or
- * when the thread is next nudged.
+ * A signal whose `aborted` calls the probe on each read, so it is current even in a busy loop. Its `abort` event fires
+ * on such a read, or at the thread's next maintenance.
  */
 export class SignalWatch {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
-  /** Its listeners run in the context of the body that asked for it. */
+  /** The async context of the body that asked for the signal. Listeners run in it. */
   readonly #context = isMain ? currentContext() : undefined;
   readonly #subjects: readonly Address[];
   #probe: Probe | undefined;
@@ -62,7 +62,7 @@ export class SignalWatch {
     else this.#controller.abort(reason);
   }
 
-  /** Leaves the signal as it is for good. */
+  /** Stops watching, so that the signal never changes again. */
   end(): void {
     this.#probe = undefined;
     for (const subject of this.#subjects) {
@@ -71,7 +71,7 @@ export class SignalWatch {
   }
 }
 
-/** Fires the signals of what was aborted since this thread last looked. */
+/** Fires the signals of the graphs and calls that were aborted since this thread last checked. */
 export function fireAbortedSignals(): void {
   if (Aborts.count[ABORTS] === abortsSeen) return;
   pollSignals(section(() => {
@@ -81,6 +81,7 @@ export function fireAbortedSignals(): void {
   }));
 }
 
+/** Polls the watches of these graphs and calls, or by default all of this thread's. */
 export function pollSignals(subjects: Iterable<Address> = watches.keys()): void {
   for (const subject of subjects) for (const watch of watches.get(subject) ?? []) watch.poll();
 }

@@ -1,4 +1,4 @@
-/** A promise in the middle of a run. Many settle within a few microtasks, and need not end the run. */
+/** Promises in the middle of a batch. Many settle within a few microtasks, and need not end the batch. */
 
 import { Job, Progress } from "../engine/jobs.ts";
 import { Node } from "../engine/records.ts";
@@ -9,14 +9,15 @@ import { pool } from "../scheduler/pool.ts";
 import { tick } from "./clock.ts";
 import { finish } from "./section.ts";
 
-/** How many microtasks a run lingers for a promise. An `await` of something that is ready takes one to three. */
-const PATIENCE = 16;
+/** How many microtasks a batch waits for a promise. An `await` of something that is ready takes one to three. */
+const MAX_MICROTASKS = 16;
 
+/** A promise whose outcome can be read synchronously. */
 export class Wait {
   hasSettled = false;
   hasFailed = false;
   value: unknown;
-  /** Set once the run has stopped lingering. */
+  /** Set by `detach`, once the batch has stopped waiting. */
   onSettled: (() => void) | undefined;
 
   constructor(promise: PromiseLike<unknown>) {
@@ -31,21 +32,24 @@ export class Wait {
   }
 }
 
-/** A runner whose runs can meet promises. */
+/** An executor whose batches may have to wait for promises. */
 export interface Follower<W extends Wait> {
-  /** Records the outcome, and goes on with the run up to its next promise. */
+  /** Records the outcome and continues the batch. Returns its next promise, or `undefined` if the batch is over. */
   resume(job: Address, wait: W): W | undefined;
-  /** Ends the run, and leaves the job to be finished once the promise settles. */
+  /** Ends the batch, and arranges for the job to be finished when the promise settles. */
   detach(job: Address, wait: W): void;
 }
 
-/** Does for a runner's `run` what is left once it has got as far as it can at once. */
+/**
+ * The end of an executor's `run`. `wait` is the promise at which the batch has stopped, if any: this awaits it briefly,
+ * or detaches the job at once. Returns as `Executor.run` does.
+ */
 export function followBatch<W extends Wait>(
   job: Address,
   wait: W | undefined,
   follower: Follower<W>,
 ): Promise<void> | void {
-  // The owner has no time to spend on a node whose promises have been slow.
+  // The owner does not wait for a node whose batches have shrunk to one message, as its promises have been slow.
   if (wait !== undefined && Job.inline[job] === 0 && (!isMain || Node.batchLimit[Job.node[job]] > 1)) {
     return awaitBriefly(job, wait, follower);
   }
@@ -57,11 +61,13 @@ export function recordElapsed(job: Address): void {
   Job.elapsedMs[wide(job)] = tick() - Job.startedAt[wide(job)];
 }
 
+/** Continues the batch for as long as each promise settles within `MAX_MICROTASKS`, and then commits the job. */
 async function awaitBriefly<W extends Wait>(job: Address, wait: W | undefined, follower: Follower<W>): Promise<void> {
   const startedIn = pool;
   while (wait !== undefined) {
     Job.progress[job] = Progress.awaitingBriefly;
-    for (let ticks = 0; ticks < PATIENCE && !wait.hasSettled; ticks++) await undefined;
+    for (let ticks = 0; ticks < MAX_MICROTASKS && !wait.hasSettled; ticks++) await undefined;
+    // The heap that held the job may have been discarded meanwhile.
     if (pool !== startedIn) return;
     if (!wait.hasSettled) break;
     Job.progress[job] = Progress.finished;
@@ -70,6 +76,6 @@ async function awaitBriefly<W extends Wait>(job: Address, wait: W | undefined, f
   if (wait !== undefined) follower.detach(job, wait);
   recordElapsed(job);
   finish(job);
-  // The body has barely begun. A thread that claimed on at once would hoard them all.
+  // Starting an async body takes almost no time. Yield, or this thread would claim them all before any other could.
   if (wait !== undefined && !isMain) await nextTurn();
 }

@@ -19,26 +19,34 @@ import {
 } from "./sleep.ts";
 import { SLICE_MS, SLOW_STALL_CHECK_MS, STALL_CHECK_MS, work } from "./work.ts";
 
-/** How long the owner looks for work between turns of its event loop, while work comes that fast. */
-const WATCH_MS = 0.1;
+/** How long the owner polls for work, between turns of its event loop, before it sleeps. */
+const POLL_MS = 0.1;
 /** Edge hosts stop their clocks while code runs, so a slice also ends after this many turns. */
 const TURNS_PER_SLICE = 400;
 
 const settled = Promise.resolve();
 
-/** A loop for one lifetime of the heap. Callbacks that outlive it find it stopped. */
+/**
+ * The owner's loop for one lifetime of the heap. Callbacks that outlive the heap find it stopped.
+ *
+ * A turn is one pass of `#work`. Turns follow each other as microtasks until the time slice is used up, and the next is
+ * then deferred until the event loop has run.
+ */
 export class OwnerLoop {
   #stopped = false;
   #turnIsDue = false;
-  #watching = false;
+  #polling = false;
   #parked = false;
-  /** The `Patrol`s whose timers are set. */
+  /** A `StallCheck` bit for each timer that is set. */
   #timers = 0;
-  /** When the event loop must next run, and how many turns there have been since it was last known to. */
+  /** When the event loop must next run. */
   #sliceEnd = 0;
+  /** How many turns there have been since the event loop was last known to run. */
   #turns = 0;
+  /** When the next turn was deferred to the event loop, if it is still waiting. */
   #deferredAt: number | undefined;
   #restingSince = 0;
+  /** Whether work last came soon after the owner ran out of it. Only then is polling worthwhile. */
   #workComesQuickly = true;
 
   constructor() {
@@ -52,20 +60,22 @@ export class OwnerLoop {
   }
 
   /**
-   * At the edge a timer dies with the request that set it, so one that is about to wait takes the deferred turn over.
-   * No other may: it would end, and take the bodies that it had started with it.
+   * Runs the deferred turn in the current request. On an edge host a timer dies with the request that set it, so that
+   * turn might never come. Call this only from a request that is about to wait for the graph: any other could end
+   * early, and take the bodies that it had started with it.
    */
   takeOver(): void {
     if (isEdge && this.#deferredAt !== undefined && now() > this.#deferredAt) settled.then(this.#deferredTurn);
   }
 
+  /** Schedules a turn, unless one is due already. */
   #resume(): void {
     if (this.#turnIsDue) return;
     this.#turnIsDue = true;
     settled.then(this.#turn);
   }
 
-  /** For a callback of the event loop, which has therefore just run. */
+  /** Starts a new time slice. Call it only when the event loop has just run. */
   #startSlice(): void {
     this.#sliceEnd = now() + SLICE_MS;
     this.#turns = 0;
@@ -78,7 +88,7 @@ export class OwnerLoop {
     this.#turn();
   };
 
-  /** The time between turns counts too, as async bodies do their work there. */
+  /** Takes a turn, or defers it if the slice is used up. Time between turns counts, as async bodies run there. */
   readonly #turn = (): void => {
     if (this.#stopped) return;
     if (isEdge && this.#turns < TURNS_PER_SLICE) this.#sliceEnd = now() + SLICE_MS;
@@ -87,14 +97,14 @@ export class OwnerLoop {
     afterTurn(this.#deferredTurn);
   };
 
-  readonly #goOn = (): void => {
+  readonly #continueAfterAwait = (): void => {
     if (this.#turns++ >= TURNS_PER_SLICE && isEdge) this.#sliceEnd = -Infinity;
     if (!this.#stopped) unlessPoisoned(this.#work);
   };
 
   readonly #work = (): void => {
     const pause = work.drain(this.#sliceEnd);
-    if (typeof pause !== "string") return void pause.then(this.#goOn, ignorePoison);
+    if (typeof pause !== "string") return void pause.then(this.#continueAfterAwait, ignorePoison);
     work.maintain(this.#sliceEnd);
     if (pause === "yield") this.#turns = TURNS_PER_SLICE;
     this.#restingSince = now();
@@ -103,21 +113,25 @@ export class OwnerLoop {
     updateKeepAlive();
   };
 
+  /** Ends a turn: schedules another if there is work, and otherwise polls or sleeps. */
   #rest(): void {
     lock();
     const busy = hasWork();
-    const watches = this.#workComesQuickly && work.isPending() && work.isPoolStarving();
+    const polls = this.#workComesQuickly && work.isPending() && work.isPoolStarving();
     if (!busy) getSleepy();
-    if (!busy && !watches) this.#fallAsleep();
+    if (!busy && !polls) this.#fallAsleep();
     unlock();
     this.#scheduleStallCheck();
     if (busy) this.#resume();
     else if (!Pool.started[POOL]) return;
-    else if (!watches) this.#park();
-    else if (!this.#watching) this.#watch();
+    else if (!polls) this.#park();
+    else if (!this.#polling) this.#poll();
   }
 
-  /** Waking the owner for each result would cost a busy pool more than many bodies do, so it dozes. Under the lock. */
+  /**
+   * Returns false if the owner was woken first. Notifying it of each result would cost a busy pool more than many
+   * bodies do, so while the pool is at work the owner allows deferred wake-ups, and sets a timer. Under the lock.
+   */
   #fallAsleep(): boolean {
     const defersWake = Pool.started[POOL] === 1 && threadsAtWork() > 0;
     allowDeferredWake(defersWake);
@@ -137,6 +151,7 @@ export class OwnerLoop {
     backgroundTimeout(() => unlessPoisoned(() => this.#onTimer(check)), ms);
   }
 
+  /** Runs a stall check if one is wanted, and picks up any wake-up that was deferred. */
   #onTimer(check: number): void {
     this.#timers &= ~check;
     if (this.#stopped) return;
@@ -148,23 +163,27 @@ export class OwnerLoop {
     if (isAwake()) this.#resume();
   }
 
-  readonly #watch = (): void => {
-    this.#watching = false;
+  /**
+   * The owner's form of spinning: reads its sleep state once per turn of the event loop, and sleeps after `POLL_MS`.
+   */
+  readonly #poll = (): void => {
+    this.#polling = false;
     if (this.#stopped) return;
     if (isAwake()) return this.#resume();
-    if (now() - this.#restingSince < WATCH_MS) {
-      this.#watching = true;
-      return afterTurn(this.#watchAfterTurn);
+    if (now() - this.#restingSince < POLL_MS) {
+      this.#polling = true;
+      return afterTurn(this.#pollAfterTurn);
     }
     this.#workComesQuickly = false;
     unlessPoisoned(() => locked(() => this.#fallAsleep()) ? this.#park() : this.#resume());
   };
 
-  readonly #watchAfterTurn = (): void => {
+  readonly #pollAfterTurn = (): void => {
     this.#startSlice();
-    this.#watch();
+    this.#poll();
   };
 
+  /** Waits for a notification. A wait that is still pending from an earlier sleep serves for this one too. */
   async #park(): Promise<void> {
     if (this.#parked) return;
     this.#parked = true;
@@ -172,9 +191,9 @@ export class OwnerLoop {
     this.#parked = false;
     if (this.#stopped) return;
     if (waited) this.#startSlice();
-    this.#workComesQuickly = now() - this.#restingSince < 3 * WATCH_MS;
+    this.#workComesQuickly = now() - this.#restingSince < 3 * POLL_MS;
     if (isAwake()) this.#resume();
-    else if (!this.#watching) this.#watch();
+    else if (!this.#polling) this.#poll();
   }
 }
 

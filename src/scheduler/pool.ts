@@ -25,7 +25,9 @@ const MEMORY = { least: MEBIBYTE, most: 2048 * MEBIBYTE, usual: 1024 * MEBIBYTE,
 export interface PoolOptions {
   /** Pool threads, from 0 to 256. With 0, everything runs on the owner. Default: the available parallelism. */
   threads?: number;
-  /** Bytes of shared heap, from 1 MiB to 2 GiB. Pages cost nothing until used. Default: 1 GiB, or 32 MiB at the edge. */
+  /**
+   * Bytes of shared heap, from 1 MiB to 2 GiB. Pages cost nothing until used. Default: 1 GiB, or 32 MiB at the edge.
+   */
   memory?: number;
   /** Makes it an error when threaded bodies cannot run on threads. Default: they run on the owner, with a warning. */
   requireThreads?: boolean;
@@ -45,7 +47,7 @@ let teardown: () => Promise<void>;
 /** The running engine, if any. Its identity tells one lifetime of the heap from the next. */
 export let pool: RunningPool | undefined;
 
-/** Names the module that a pool thread must import, and what `shutdown` must do while the pool still runs. */
+/** Sets the module that a pool thread starts from, and what `shutdown` must do while the pool still runs. */
 export function wirePool(url: string | undefined, beforeShutdown: () => Promise<void>): void {
   entryUrl = url;
   teardown = beforeShutdown;
@@ -87,7 +89,7 @@ export function maxConcurrency(): number {
   return (pool || !isMain ? Pool.size[POOL] : settings.threads) + 1;
 }
 
-/** Makes sure that there is a heap. */
+/** Returns the running pool, first creating its heap if there is none. Starts no threads. */
 export function startPool(): RunningPool {
   if (pool) return pool;
   assertNotStopping();
@@ -106,7 +108,7 @@ export function startPool(): RunningPool {
   return pool = { supervisor, loop: new OwnerLoop() };
 }
 
-/** Makes sure that `count` of the pool's threads are on their way, or all. Not under the lock. */
+/** Starts threads until `count` have been started, or by default all. Does not wait for them. Not under the lock. */
 export function startThreads(count: number = MAX_THREADS): void {
   const { supervisor } = startPool();
   if (!hasThreads && !isEdge && !wantsNoThreads) warnOnce(oneThreadText("it has no workers or no shared memory"));
@@ -114,7 +116,7 @@ export function startThreads(count: number = MAX_THREADS): void {
   supervisor.growTo(Math.min(count, settings.threads));
 }
 
-/** The same for as many as the engine has found work for. */
+/** Starts as many threads as the engine has found work for. */
 export function startWantedThreads(): void {
   startThreads(Pool.wanted[POOL]);
 }
@@ -157,7 +159,10 @@ async function discard(cause: Error): Promise<void> {
   await ended?.supervisor.stop(cause);
 }
 
-/** The heap may be half changed, so nothing in it can be trusted. A new one can start once the stack has unwound. */
+/**
+ * Fails every graph and discards the heap, which may be half changed and cannot be trusted. Returns the error that the
+ * graphs fail with. A new pool can start once the stack has unwound.
+ */
 function poison(cause: Error): PoisonError {
   const error = new PoisonError(
     `${cause.message}, inside the library. The shared heap was discarded: make new graphs to carry on`,

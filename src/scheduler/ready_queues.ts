@@ -1,4 +1,7 @@
-/** Lines of ready tasks, most urgent first: one lane for the pool, and one for each thread. Under the lock. */
+/**
+ * Ready queues: one for the pool, and one for each thread. Each is a priority queue of graph queues, which in turn hold
+ * tasks. Graph queues of equal priority are served round-robin. Any thread, under the lock.
+ */
 
 import { POOL } from "../memory/areas.ts";
 import { Peer, Standing } from "../memory/attachments.ts";
@@ -10,9 +13,10 @@ import { hasOpenWork, isBehind, isRetiring, ownerWorker, Pool, servesPool, thisW
 
 const POOL_QUEUE: Address = POOL + Pool.readyQueue;
 
-/** Whether this hold has changed a lane. It belongs to the thread. */
+/** Whether this thread has changed a ready queue since it last called `takeQueueChange`. */
 let hasChanged = false;
 
+/** Queues a ready task. If only one thread may run it, wakes that thread. */
 export function schedule(task: Address): void {
   hasChanged = true;
   const graphQueue = graphQueueOf(task);
@@ -25,7 +29,7 @@ export function schedule(task: Address): void {
   if (Task.home[task] !== ANY_THREAD) wake(Task.home[task]);
 }
 
-/** The task's line has had its turn, and goes to the back. */
+/** Removes a task from its graph queue, which goes behind the others of its priority. */
 export function unschedule(task: Address): void {
   hasChanged = true;
   const graphQueue = graphQueueOf(task);
@@ -34,7 +38,7 @@ export function unschedule(task: Address): void {
   if (Chain.size[graphQueue + GraphQueue.tasks] > 0) joinReadyQueue(readyQueueOf(task), graphQueue);
 }
 
-/** Whether this hold of the lock has changed a ready queue, and so should end by waking a thread. True once. */
+/** Whether this hold of the lock has changed a ready queue, and so should end by waking a thread. Clears the flag. */
 export function takeQueueChange(): boolean {
   const result = hasChanged;
   hasChanged = false;
@@ -47,7 +51,7 @@ export function runsHere(task: Address): boolean {
 
 let poolGoesFirst = false;
 
-/** The most urgent task that this thread may run, or 0. Its two lanes take turns at a tie. */
+/** The most urgent task that this thread may run, or 0. At a tie, its own ready queue and the pool's alternate. */
 export function nextTask(): Address {
   if (isBehind(thisWorker) || (isRetiring(thisWorker) && !hasOpenWork(thisWorker))) return 0;
   const own = firstIn(thisWorker + Worker.readyQueue);
@@ -87,13 +91,13 @@ function joinReadyQueue(readyQueue: Address, graphQueue: Address): void {
   insertByPriority(readyQueue, graphQueue);
 }
 
-/** Behind all that are as urgent. */
+/** Inserts `task` behind every task of the same or a higher priority. */
 function insertByPriority(chain: Address, task: Address): void {
   const priority = Task.priority[task];
   if (Chain.size[chain] === 0 || Task.priority[Chain.tail[chain]] >= priority) return append(chain, task);
-  let rival = Chain.head[chain];
-  while (Task.priority[rival] >= priority) rival = Link.next[rival];
-  insertBefore(chain, task, rival);
+  let next = Chain.head[chain];
+  while (Task.priority[next] >= priority) next = Link.next[next];
+  insertBefore(chain, task, next);
 }
 
 export function runsOnOwner(task: Address): boolean {

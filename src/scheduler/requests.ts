@@ -1,4 +1,7 @@
-/** Rare questions from the owner to one pool thread, such as for its thread-local value. Messages never go this way. */
+/**
+ * Rare requests from the owner to one pool thread, such as for its thread-local value. They go by `postMessage`, which
+ * a graph's messages never do.
+ */
 
 import {
   type Attachment,
@@ -16,12 +19,12 @@ import { exitThread, parentPort, type ThreadHandle } from "../runtime/threads.ts
 import { thisWorker, Worker } from "./worker.ts";
 import { unlockAndNotify, wake } from "./sleep.ts";
 
-/** Users' code can post on the same channel, so ours is wrapped. */
+/** The key that marks the library's posts, as users' code can post on the same channel. */
 const ENVELOPE = "@millrace/flow";
 
 type Request = { id: number; topic: string; argument: unknown } | "stop";
 
-/** Encoded, so that the value arrives exactly as a message would. */
+/** The value is encoded with the library's codec, so that it arrives exactly as a message would. */
 interface Reply {
   readonly id: number;
   readonly failed: boolean;
@@ -30,10 +33,16 @@ interface Reply {
 }
 
 const handlers = new Map<string, (argument: never) => unknown>();
-const open = new Map<number, { handle: ThreadHandle; resolve(value: unknown): void; reject(error: unknown): void }>();
+const openRequests = new Map<
+  number,
+  { handle: ThreadHandle; resolve(value: unknown): void; reject(error: unknown): void }
+>();
 let lastId = 0;
 
-/** Declares a question at a module's top level, and returns the function with which the owner asks it. */
+/**
+ * Registers the handler for a topic, and returns the function with which the owner asks a thread. Call it at a module's
+ * top level, so that every thread has the handler.
+ */
 export function question<Argument, Answer>(
   topic: string,
   answer: (argument: Argument) => Answer | Promise<Answer>,
@@ -41,7 +50,7 @@ export function question<Argument, Answer>(
   handlers.set(topic, answer);
   return ({ handle, worker }, argument) =>
     new Promise((resolve, reject) => {
-      open.set(++lastId, { handle, resolve: resolve as (value: unknown) => void, reject });
+      openRequests.set(++lastId, { handle, resolve: resolve as (value: unknown) => void, reject });
       keepAlive(true);
       handle.postMessage({ [ENVELOPE]: { id: lastId, topic, argument } });
       lock();
@@ -52,31 +61,31 @@ export function question<Argument, Answer>(
 }
 
 export function hasOpenRequests(): boolean {
-  return open.size > 0;
+  return openRequests.size > 0;
 }
 
-/** Takes whatever a pool thread posted to the owner. */
+/** Settles the request that `posted` replies to. Ignores anything else that a pool thread posts. Owner only. */
 export function receiveReply(posted: unknown): void {
   const reply = unwrap<Reply>(posted);
-  const request = reply && open.get(reply.id);
+  const request = reply && openRequests.get(reply.id);
   if (!reply || !request) return;
-  open.delete(reply.id);
+  openRequests.delete(reply.id);
   const value = decode(regionOf(reply.bytes), 0, reply.bytes.byteLength, reply.attachments);
   if (reply.failed) request.reject(value);
   else request.resolve(value);
 }
 
-/** Tells a thread to end, should its event loop still turn, and fails what it has not answered. */
+/** Asks a thread to exit, which it does if its event loop still runs, and rejects its open requests. Owner only. */
 export function dismiss(handle: ThreadHandle, cause: Error): void {
   handle.postMessage({ [ENVELOPE]: "stop" });
-  for (const [id, request] of open) {
+  for (const [id, request] of openRequests) {
     if (request.handle !== handle) continue;
-    open.delete(id);
+    openRequests.delete(id);
     request.reject(cause);
   }
 }
 
-/** Starts answering. The listener is also what keeps a parked pool thread alive. */
+/** Starts answering requests on this pool thread. The listener also keeps the thread alive while it is parked. */
 export function serveRequests(): void {
   parentPort().on("message", async (posted) => {
     const request = unwrap<Request>(posted);

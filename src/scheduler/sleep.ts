@@ -1,4 +1,4 @@
-/** The steps of falling asleep and of waking. The README beside this file says why no wake-up is lost. */
+/** The protocol for falling asleep and waking. The README beside this file says why no wake-up is lost. */
 
 import { POOL } from "../memory/areas.ts";
 import { append, Chain, insertBefore, Link, prepend, unlink } from "../memory/chain.ts";
@@ -12,15 +12,21 @@ const AWAKE = 0;
 const SLEEPY = 1;
 const ASLEEP = 2;
 
-/** While the owner dozes, a thread that wakes it may put off the notification, which is then `owed`. */
+/**
+ * How the sleeping owner is woken. `immediate`: the waker notifies it. `deferrable`: the owner has a timer set, so the
+ * waker may skip the notification. `deferred`: a waker has skipped it.
+ */
 const OwnerWake = { immediate: 0, deferrable: 1, deferred: 2 } as const;
 
-/** Who looks at open runs every `STALL_CHECK_MS`. The `slow` patrol is the owner's too, for jobs that are meant to be long. */
+/**
+ * Bits for who checks open batches for stalls every `STALL_CHECK_MS`. The `slow` check is the owner's too, for jobs
+ * that are meant to be long.
+ */
 export const StallCheck = { owner: 1, monitor: 2, slow: 4 } as const;
 
 const IDLE: Address = POOL + Pool.idle;
 
-/** Sleepers that this thread has marked awake, to be notified once it has let go of the lock. */
+/** Workers that this thread has marked `AWAKE`, and must notify once it has released the lock. */
 const toNotify: Address[] = [];
 
 let resumeOwner: () => void;
@@ -34,14 +40,15 @@ export function isAwake(): boolean {
   return Atomics.load(Worker.sleepState, thisWorker) === AWAKE;
 }
 
-/** Declares that this thread found no work, and watches its bell. Under the lock, in the same hold as the search. */
+/** Marks this thread `SLEEPY`: it found no work. Under the lock, in the same hold as the search. */
 export function getSleepy(): void {
   Atomics.store(Worker.sleepState, thisWorker, SLEEPY);
 }
 
 /**
- * Puts a pool thread in line to be woken, and returns whether it is the one that should spin. One spinner is enough,
- * and it goes first, as the sentry goes last. It must not take a core from a thread that has work. Under the lock.
+ * Adds this pool thread to the idle list, and returns whether it should spin. It spins only if no other thread does, it
+ * has no open work, and no busy thread is short of a core. The spinner goes first in the list, as it is the cheapest to
+ * wake, and the monitor stays last. Under the lock.
  */
 export function joinIdle(): boolean {
   const first = Chain.head[IDLE];
@@ -52,18 +59,21 @@ export function joinIdle(): boolean {
   return spins;
 }
 
-/** How many pool threads are at work. Under the lock, like the next. */
+/** How many pool threads are started and not idle. Under the lock. */
 export function threadsAtWork(): number {
   return Pool.size[POOL] - Pool.unstarted[POOL] - Chain.size[IDLE];
 }
 
-/** The cores that neither they nor the owner are using. Below 0, some thread is waiting for one. */
+/** How many cores no busy thread is using, the owner included. Below 0, a thread is waiting for one. Under the lock. */
 function spareCores(): number {
   return Pool.cores[POOL] - threadsAtWork() -
     (Worker.sleepState[ownerWorker()] === ASLEEP || isOwnerWakeDeferred() ? 0 : 1);
 }
 
-/** Declares that this thread will need a notification. False if it has been woken meanwhile. Under the lock. */
+/**
+ * Moves this thread from `SLEEPY` to `ASLEEP`, after which a waker must notify it. Returns false, and stays `AWAKE`, if
+ * a waker came first. Under the lock.
+ */
 export function fallAsleep(): boolean {
   return Atomics.compareExchange(Worker.sleepState, thisWorker, SLEEPY, ASLEEP) !== AWAKE;
 }
@@ -79,7 +89,7 @@ export function blockFor(ms: number): void {
   Atomics.wait(Worker.sleepState, thisWorker, AWAKE, ms);
 }
 
-/** Resolves when the bell may have changed, with whether the event loop has run meanwhile. */
+/** Waits without blocking until the sleep state may have changed. Resolves with whether the event loop has run. */
 export async function park(): Promise<boolean> {
   const { async, value } = Atomics.waitAsync(Worker.sleepState, thisWorker, ASLEEP);
   await value;
@@ -91,9 +101,12 @@ export function unpark(): void {
   Atomics.notify(Worker.sleepState, thisWorker);
 }
 
-/** Under the lock. */
+/**
+ * Marks a worker `AWAKE` and takes it off the idle list. If it was `ASLEEP`, `unlockAndNotify` will notify it, unless
+ * it is the owner and the wake-up can be deferred. Under the lock.
+ */
 export function wake(worker: Address): void {
-  // The owner may have been woken without a notification, and not have looked yet.
+  // Even if the owner is `AWAKE` already: that wake-up may have been deferred, so that its loop has not resumed.
   if (isMain && worker === thisWorker) resumeOwner();
   if (Worker.sleepState[worker] === AWAKE) return;
   if (worker !== ownerWorker()) unlink(IDLE, worker);
@@ -104,34 +117,37 @@ export function wake(worker: Address): void {
   } else toNotify.push(worker);
 }
 
-/** The owner says whether a timer of its own will wake it soon in any case. Under the lock, like the next four. */
+/**
+ * Sets whether wakers may skip notifying the owner, because its timer will wake it soon. Owner only, under the lock.
+ */
 export function allowDeferredWake(defersWake: boolean): void {
   Pool.ownerWake[POOL] = defersWake ? OwnerWake.deferrable : OwnerWake.immediate;
 }
 
+/** Whether the owner has been marked `AWAKE` but not notified. Under the lock. */
 export function isOwnerWakeDeferred(): boolean {
   return Pool.ownerWake[POOL] === OwnerWake.deferred;
 }
 
-/** Gives the owner the notification that was put off. */
+/** Flushes the owner's deferred wake-up, if there is one: `unlockAndNotify` will notify it. Under the lock. */
 export function flushOwnerWake(): void {
   if (!isOwnerWakeDeferred()) return;
   Pool.ownerWake[POOL] = OwnerWake.immediate;
   toNotify.push(ownerWorker());
 }
 
-/** Has these `patrols` begin, if they are not under way. */
+/** Turns on these `StallCheck` bits, and wakes the owner if it has a new timer to set. Under the lock. */
 export function requestStallCheck(stallChecks: number): void {
   if ((stallChecks & ~Pool.stallChecks[POOL] & ~StallCheck.monitor) !== 0) requestMaintenance(ownerWorker());
   Pool.stallChecks[POOL] |= stallChecks;
 }
 
-/** Whether a sentry is wanted, and there is none that can be counted on. */
+/** Whether a monitor is wanted, and there is none that is free of other work. Under the lock. */
 function lacksMonitor(): boolean {
   return Pool.monitorIsIdle[POOL] === 0 && (Pool.stallChecks[POOL] & StallCheck.monitor) !== 0;
 }
 
-/** Wakes a thread to see to its chores. Under the lock. */
+/** Wakes a thread and has it run `Work.maintain`. Under the lock. */
 export function requestMaintenance(worker: Address): void {
   Worker.needsMaintenance[worker] = 1;
   wake(worker);
@@ -141,14 +157,17 @@ export function requestMaintenanceOfAll(): void {
   for (const worker of workers()) requestMaintenance(worker);
 }
 
-/** Whether this thread has been nudged since it last asked. */
+/**
+ * Clears this thread's maintenance request, and returns whether there was one. Needs no lock: a request that comes
+ * after the exchange stays set, and `hasWork` sees it before the thread sleeps.
+ */
 export function takeMaintenanceRequest(): boolean {
   return Atomics.exchange(Worker.needsMaintenance, thisWorker, 0) === 1;
 }
 
 /**
- * Wakes a thread for the pool's lane. One with async bodies may be deep in a continuation although its loop sleeps, so
- * it is woken but not counted on. Under the lock.
+ * Wakes an idle thread for the pool's ready queue. A thread with open work may be busy in a callback although its loop
+ * sleeps, and so may the caller, so after waking such a thread this wakes the next as well. Under the lock.
  */
 function wakeHelper(): void {
   if (Pool.ownerRunsPool[POOL]) return wake(ownerWorker());
@@ -160,12 +179,15 @@ function wakeHelper(): void {
   }
 }
 
-/** Only such a thread is sure to hear its bell, or a timer, at once. */
+/** Whether the thread has no other code to run, and so is sure to react at once to a notification or a timer. */
 function isFree(worker: Address): boolean {
   return !hasOpenWork(worker) && !isRetiring(worker);
 }
 
-/** Makes this thread, which has just fallen asleep, the sentry if one is wanted. Under the lock. */
+/**
+ * Makes this thread, which has just fallen asleep, the monitor if one is wanted. The monitor moves to the end of the
+ * idle list, so that it is the last to be given work. Under the lock.
+ */
 export function volunteer(): void {
   const isNeeded = lacksMonitor() && (Pool.monitor[POOL] === 0 || isFree(thisWorker));
   if (isNeeded || Pool.monitor[POOL] === thisWorker) setMonitor(thisWorker);
@@ -174,7 +196,10 @@ export function volunteer(): void {
   append(IDLE, thisWorker);
 }
 
-/** A thread that is still watching will volunteer by itself. */
+/**
+ * Makes a sleeping thread the monitor, preferably a free one, and wakes it to set its timer. A thread that is only
+ * `SLEEPY` is left alone, as it will `volunteer` when it falls asleep.
+ */
 function appointMonitor(): void {
   let worker = Chain.tail[IDLE];
   while (worker !== 0 && !isFree(worker)) worker = Link.previous[worker];
@@ -184,17 +209,21 @@ function appointMonitor(): void {
   wake(worker);
 }
 
-/** With 0, leaves the post empty. Under the lock. */
+/** Makes `worker` the monitor. With 0, there is none. Under the lock. */
 export function setMonitor(worker: Address): void {
   Pool.monitor[POOL] = worker;
   Pool.monitorIsIdle[POOL] = +(worker !== 0 && isFree(worker));
 }
 
-/** Lets go of the lock, and wakes a thread if the pool has a task ready. Every hold that may add work ends here. */
+/**
+ * Wakes a thread if the pool has a task ready, releases the lock, and notifies the threads that this hold has woken.
+ * Every hold that may add work must end here.
+ */
 export function unlockAndNotify(wakesHelper = true): void {
   if (wakesHelper && Chain.size[POOL + Pool.readyQueue] > 0) wakeHelper();
   if (lacksMonitor()) appointMonitor();
   if (toNotify.length === 0) return unlock();
+  // Stay inside the guard until all are notified: stopping this thread in between would lose their wake-ups.
   enterLibrary();
   unlock();
   while (toNotify.length > 0) Atomics.notify(Worker.sleepState, toNotify.pop()!);
@@ -206,6 +235,6 @@ export function vacate(worker: Address): void {
   wake(worker);
   if (Pool.monitor[POOL] === worker) setMonitor(0);
   unlink(POOL + Pool.members, worker + Worker.member);
-  // It may have been woken for a task.
+  // The thread may have been woken for a task, so pass that wake-up on.
   if (Chain.size[POOL + Pool.readyQueue] > 0) wakeHelper();
 }

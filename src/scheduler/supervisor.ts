@@ -33,7 +33,7 @@ export interface PoolThread {
   readonly handle: ThreadHandle;
   readonly exit: Promise<void>;
   hasExited: boolean;
-  /** Why it is being given up, once it is. */
+  /** Why the thread is being abandoned, once it is. */
   fate?: Error;
 }
 
@@ -47,7 +47,7 @@ export interface SupervisorHooks {
 
 let lastThreadId = 0;
 
-/** The threads of one lifetime of the heap. */
+/** Owns the pool threads for one lifetime of the heap. Owner only. */
 export class Supervisor {
   /** Why threaded bodies cannot run, if threads start here but none survives its start. */
   failure: Error | undefined;
@@ -56,7 +56,7 @@ export class Supervisor {
   readonly #hooks: SupervisorHooks;
   #count = 0;
   #stopped = false;
-  #hasShownLife = false;
+  #anyCameOnline = false;
   #clearHandshake: (() => void) | undefined;
 
   constructor(heap: Reservation, hooks: SupervisorHooks) {
@@ -72,7 +72,7 @@ export class Supervisor {
     return this.#threads.get(worker);
   }
 
-  /** Starts threads until there have been `count`. */
+  /** Starts threads until `count` have been started, not counting replacements. */
   growTo(count: number): void {
     const first = this.#count + 1;
     if (count < first || this.#stopped || Pool.ownerRunsPool[POOL] === 1) return;
@@ -89,11 +89,15 @@ export class Supervisor {
     this.#spawnFrom(first, count);
     if (first > 1 || this.#threads.size === 0) return;
     const ms = this.threads[0].handle.threadId! > 0 ? gracePeriods.slowStart : gracePeriods.doubtfulStart;
-    // A turn later, so that an owner that was blocked has first read its events.
+    // Check a turn after the timer, so that an owner that was blocked first handles its threads' pending events.
     this.#clearHandshake = backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
   }
 
-  /** Gives up the thread at `seat`, as soon as it is outside the library, and starts another. */
+  /**
+   * Abandons a worker's thread, and replaces it. The thread is fenced first, which races with its entering the library.
+   * If it is outside, it can never get back in, and is replaced now. If it is inside, this tries again later. If it
+   * died inside, the heap may be half changed, and is poisoned.
+   */
   abandon(worker: Address, cause: Error): void {
     const thread = this.#threads.get(worker);
     if (thread === undefined || this.#stopped) return;
@@ -119,6 +123,7 @@ export class Supervisor {
     if (threads.length > 0) await settlesWithin(Promise.all(threads.map(({ exit }) => exit)), gracePeriods.exit);
   }
 
+  /** Starts the threads from index `first` to `count`. After `STARTS_AT_ONCE`, it starts one per timer callback. */
   #spawnFrom(first: number, count: number): void {
     for (let index = first; index <= count && !this.#stopped && !this.failure && this.#spawn(index); index++) {
       if (index >= STARTS_AT_ONCE) {
@@ -127,6 +132,7 @@ export class Supervisor {
     }
   }
 
+  /** Starts one thread. Returns false if the host refuses. */
   #spawn(index: number): boolean {
     const id = ++lastThreadId;
     const [worker, port] = locked(() => {
@@ -142,7 +148,7 @@ export class Supervisor {
     try {
       const boot: Boot = { heap: this.#heap, worker, port, setting: currentSetting(), wallShift: wallShift() };
       const handle = startThread(this.#hooks.entry()!, boot, [port], {
-        online: () => this.#hasShownLife = true,
+        online: () => this.#anyCameOnline = true,
         message: (posted) => {
           receiveReply(posted);
           if (!this.#stopped) updateKeepAlive();
@@ -168,7 +174,7 @@ export class Supervisor {
   }
 
   #replace(thread: PoolThread, cause: Error): void {
-    // A thread that never took a job, unless it was stale, was killed by its own start, and so would its replacement be.
+    // A thread that never took a job, and is not stale, died while starting. Its replacement would die the same way.
     const isViable = Worker.hasWorked[thread.worker] === 1 || Worker.isStale[thread.worker] === 1;
     this.#remove(thread, cause);
     if (isViable) this.#spawn(thread.index);
@@ -183,10 +189,11 @@ export class Supervisor {
     if (!thread.hasExited) stopThread(thread.handle);
   }
 
+  /** Falls back to the owner if no thread has started within `ms`, as on a host whose `Worker` is a stub. */
   #checkHandshake(ms: number): void {
     const { threads } = this;
     if (
-      this.#hasShownLife || threads.length === 0 || threads.some(({ worker }) => Atomics.load(Worker.booted, worker))
+      this.#anyCameOnline || threads.length === 0 || threads.some(({ worker }) => Atomics.load(Worker.booted, worker))
     ) {
       return;
     }
@@ -202,7 +209,7 @@ export class Supervisor {
     this.#handPoolToOwner();
   }
 
-  /** The owner takes the pool's tasks only to fail them. */
+  /** Records that threads cannot start. The owner then takes the pool's tasks, but only to fail them. */
   #fail(cause: Error, lastResort = "Or run without threads, with configure({ threads: 0 })"): void {
     const entry = this.#hooks.entry() ?? "the library";
     this.failure = new Error(

@@ -1,18 +1,22 @@
-/** What lanes are made of. Under the lock. */
+/** The records that ready queues are made of. Any thread, under the lock. */
 
 import { Chain, Link } from "../memory/chain.ts";
 import { type Address, struct } from "../memory/struct.ts";
 
-/**
- * The head of anything that can be scheduled. `home` is the seat that must run it, or `ANY_THREAD`, and `lines` are the
- * `Lines` of the tasks that it takes turns with.
- */
-export const Task = struct({ link: Link, priority: "int", home: "int", graphQueues: "int" });
+/** The first fields of anything that can be scheduled. */
+export const Task = struct({
+  link: Link,
+  priority: "int",
+  /** The worker that must run the task, or `ANY_THREAD`. */
+  home: "int",
+  /** The `GraphQueues` of the task's graph. */
+  graphQueues: "int",
+});
 
 export const ANY_THREAD: Address = 0;
 
-/** Ready tasks, most urgent first. It stands in its lane as one task, with the priority of its first. */
+/** Ready tasks, most urgent first. A ready queue holds it as one task, with the priority of its first. */
 export const GraphQueue = struct({ task: Task, tasks: Chain });
 
-/** A graph has these, so that it gets one turn in a round, however many of its nodes are ready. */
+/** A graph's two queues. They give it one turn in each round, however many of its nodes are ready. */
 export const GraphQueues = struct({ pool: GraphQueue, owner: GraphQueue });

@@ -2,33 +2,35 @@
 
 import type { Address } from "../memory/struct.ts";
 
-/** Why `Work.drain` returned: no task was left, the event loop should get a turn first, or it awaits this promise. */
+/** Why `Work.drain` returned: no task was left, the event loop needs a turn, or the thread must await this promise. */
 export type Pause = "empty" | "yield" | Promise<unknown>;
 
 export interface Work {
-  /** Runs this thread's tasks, until the clock passes `deadline` at the latest. */
+  /** Runs this thread's tasks until none is left or `deadline` has passed. */
   drain(deadline: number): Pause;
-  /** Sees to whatever a nudge may have been for. */
+  /** Does the work that is not a task, such as firing abort signals, and clears the thread's maintenance request. */
   maintain(deadline: number): void;
-  /** Makes this thread's round of the others' jobs, and takes its `Patrol` off duty if it finds nothing. */
+  /** Preempts other threads' stalled batches. Turns this thread's `StallCheck` off if nothing is left to check. */
   checkStalls(): void;
 }
 
 export interface PoolWork extends Work {
-  /** Makes ready, if it can, messages that another thread has claimed and not started. Under the lock. */
+  /**
+   * Work stealing: makes ready, if it can, messages that another thread has claimed but not started. Under the lock.
+   */
   steal(): void;
 }
 
 export interface OwnerWork extends Work {
-  /** The same as `patrol`, for the slow one. */
+  /** The same as `checkStalls`, for the slow stall check. */
   checkStallsSlowly(): void;
   /** Whether the process must stay alive. */
   isPending(): boolean;
-  /** Whether the pool will need the owner again so soon that it had better not sleep. Under the lock. */
+  /** Whether the pool will need the owner again so soon that the owner should poll, not sleep. Under the lock. */
   isPoolStarving(): boolean;
-  /** Vacates a fenced thread's seat, and takes back its messages, slots and reservations. */
+  /** Takes a fenced thread out of the pool, and takes back its messages, slots and reservations. */
   recover(worker: Address, cause: Error): void;
-  /** Frees what a thread could have touched for as long as it ran. */
+  /** Frees the memory that a recovered thread could still have written to. Call it once the thread has exited. */
   freeAbandoned(worker: Address): void;
   /** Fails every graph without touching the heap, which is about to be discarded. */
   poison(error: Error): void;
@@ -37,7 +39,7 @@ export interface OwnerWork extends Work {
 /** How long a thread works before its event loop gets a turn. */
 export const SLICE_MS = 4;
 
-/** How long a run may hold things up before another thread steps in, and results may wait for a dozing owner. */
+/** How long a batch may stall before another thread preempts it, and how long the owner's wake-up may be deferred. */
 export const STALL_CHECK_MS = 5;
 export const SLOW_STALL_CHECK_MS = 100;
 

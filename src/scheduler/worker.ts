@@ -13,74 +13,100 @@ import type { Reservation } from "../runtime/reservation.ts";
 import { isMain, type Port } from "../runtime/threads.ts";
 import { GraphQueue } from "./tasks.ts";
 
-/** A thread's record. Fields are under the lock unless they say otherwise. */
+/**
+ * A thread's record in the heap. The owner has one too. Any thread may touch a field under the lock, unless its comment
+ * says otherwise.
+ */
 export const Worker = struct({
+  /** Its link in `Pool.idle`. */
   idle: Link,
+  /** Its link in `Pool.members`. */
   member: Link,
-  /** The owner is 0. A replacement takes over the index, but never the `thread` id. */
+  /** 0 for the owner. A replacement thread takes over the index. */
   index: "int",
+  /** Never reused, unlike `index`. */
   threadId: "int",
-  /** Written under the lock and read atomically by the seat's thread. See the README beside this file. */
+  /** Written under the lock. Its own thread also reads it atomically without. See the README beside this file. */
   sleepState: "int",
-  /** Set under the lock when the thread has chores other than tasks. That thread clears it atomically. */
+  /** Set under the lock to request maintenance. Its own thread clears it atomically, without the lock. */
   needsMaintenance: "int",
-  /** Tasks that no other thread may run. Those of a pool thread all stand in the line `pinned`. */
+  /** Tasks that no other thread may run. */
   readyQueue: Chain,
+  /** The one graph queue in a pool thread's `readyQueue`. It holds the tasks of every graph. */
   pinned: GraphQueue,
-  /** The jobs that hold the thread, those that merely await a promise, and flights that were given up and go on. */
+  /** The jobs that occupy the thread. */
   jobs: Chain,
+  /** The jobs that only await a promise. */
   asyncJobs: Chain,
+  /** Async jobs that the watchdog has abandoned, and whose bodies may still be running. */
   abandonedJobs: Chain,
+  /** Its state in the exchange of attachments: see `memory/attachments.ts`. */
   peer: Peer,
-  /** How many nodes with `state` it has, or is offered. */
+  /** How many nodes with `state` are pinned or offered to the thread. */
   pins: "int",
-  /** Set while other threads have tired of leaving work to it. */
+  /** Set if the thread did not take async work that was left to it in time. Others skip it until it opens a job. */
   lags: "int",
-  /** Set once the owner is sure to replace it, and if that is for modules that it cannot import afresh, when. */
+  /** Set once the owner has decided to replace the thread. */
   isStale: "int",
+  /** When the thread was found to have modules that it cannot import afresh, or 0. */
   staleAt: "float",
-  /** For a retiring thread: set once it has handed over its nodes' `state`, and when the owner last knew it to answer. */
+  /** Set once a retiring thread has saved its nodes' `state`. */
   hasSavedStates: "int",
+  /** When the owner last knew a retiring thread to be responsive. */
   answeredAt: "float",
-  /** How many of the owner's questions it has yet to hear. It does not block while there are any. */
+  /** How many of the owner's requests (`requests.ts`) the thread has yet to receive. It does not block until it has. */
   questions: "int",
-  /** How many wait reservations it has, each for work in a timer or I/O callback. */
+  /** How many `Hold` records it has. Each stands for wait reservations, and so for work in a timer or I/O callback. */
   holds: "int",
-  /** From here on, written by the seat's thread without the lock, and so a cache line away from the bell. */
+  /**
+   * The guard word, which the owner also writes: see `memory/guard.ts`. The thread writes the fields from here on
+   * without the lock, so they are kept a cache line away from `sleepState`.
+   */
   guard: Word,
+  /** Set atomically once the thread has attached to the heap. */
   booted: "int",
+  /** Set once the thread has opened a job. */
   hasWorked: "int",
-  /** A bit for each module that it has failed to import. It is atomic. */
+  /** A bit for each module that the thread has failed to import. Atomic. */
   failedImports: "int",
   cache: Cache,
 });
 
+/** The pool's one record. Any thread may touch it under the lock. Fields that seldom change are also read without. */
 export const Pool = struct({
   /** Tasks that any pool thread may run. */
   readyQueue: Chain,
+  /** The pool threads that are not `AWAKE`, in the order in which they will be woken. */
   idle: Chain,
+  /** Every living worker, the owner's included. */
   members: Chain,
+  /** The owner's worker. */
   owner: "int",
+  /** How many pool threads there may be. */
   size: "int",
-  /** How many of its threads have yet to be started, and until the owner has seen to it, how many in all there is work for. */
+  /** How many of those have yet to be started. */
   unstarted: "int",
+  /** How many threads in all there is work for, or 0 once the owner has started that many. */
   wanted: "int",
   cores: "int",
+  /** Set once the owner has begun to start threads. */
   started: "int",
   /** Set when there are no pool threads, nor will be. */
   ownerRunsPool: "int",
-  /** The `Patrol`s that are wanted, and the idle thread that makes the sentry's. */
+  /** A `StallCheck` bit for each check that is wanted. */
   stallChecks: "int",
+  /** The idle pool thread that runs stall checks on a timer, or 0. */
   monitor: "int",
-  /** Whether there is a sentry with nothing else in hand. The owner reads this without the lock. */
+  /** Whether there is a monitor with no other work. The owner reads this without the lock. */
   monitorIsIdle: "int",
-  /** A `Doze`. */
+  /** An `OwnerWake`: see `sleep.ts`. */
   ownerWake: "int",
-  /** Set once a task has been taken from its ready queue. */
+  /** Set once a task has been claimed from the pool's ready queue. */
   hasClaimed: "int",
   /** The node that has the pool to itself, and for how long it has: see `engine/tenure.ts`. */
   tenant: "int",
   tenureMs: "float",
+  /** If not 0, overrides the batch size that `engine/sizing.ts` would choose. */
   forcedBatchSize: "int",
 });
 
@@ -95,10 +121,10 @@ export interface Boot {
   taken?: boolean;
 }
 
-/** This thread's seat. */
+/** This thread's `Worker` record. */
 export let thisWorker: Address = 0;
 
-/** Under the lock, or before there is a second thread. */
+/** Allocates a worker, adds it to the pool and returns it. Under the lock, or before there is a second thread. */
 export function addWorker(index: number, threadId: number): Address {
   const worker = allocate(Worker.words);
   Worker.index[worker] = index;
@@ -117,7 +143,7 @@ export function ownerWorker(): Address {
   return Pool.owner[POOL];
 }
 
-/** The seats of the owner and of all living pool threads. Under the lock. */
+/** The workers of the owner and of all living pool threads. Under the lock. */
 export function workers(): Address[] {
   return members(POOL + Pool.members, Worker.member);
 }
@@ -142,7 +168,10 @@ export function ownerOnlyError(action: string): Error {
   );
 }
 
-/** How many pieces of work the thread has whose code may run while its loop sleeps. Under the lock, like the rest. */
+/**
+ * Counts the thread's async jobs and holds, whose code may run while its loop sleeps. Under the lock, as is the rest of
+ * this file.
+ */
 export function asyncWorkOf(worker: Address): number {
   return Chain.size[worker + Worker.asyncJobs] + Worker.holds[worker];
 }
@@ -152,7 +181,7 @@ export function hasOpenWork(worker: Address): boolean {
   return asyncWorkOf(worker) + Chain.size[worker + Worker.jobs] > 0;
 }
 
-/** A thread that is stale, or has a body that was given up, is replaced as soon as it has no other work in hand. */
+/** Whether the thread is stale or has an abandoned job, and so is to be replaced once its other work is done. */
 export function isRetiring(worker: Address): boolean {
   return Chain.size[worker + Worker.abandonedJobs] + Worker.isStale[worker] > 0;
 }
@@ -162,7 +191,10 @@ export function isBehind(worker: Address): boolean {
   return Peer.standing[worker + Worker.peer] !== Standing.current;
 }
 
-/** A retiring thread takes more only if no other can, and its work in hand might wait for that. A stale one never does. */
+/**
+ * Whether the thread may take tasks from the pool's ready queue. A stale thread never may. Any other retiring thread
+ * may only if all are retiring and it has open work, which might be waiting for those tasks.
+ */
 export function servesPool(worker: Address): boolean {
   if (worker === ownerWorker()) return Pool.ownerRunsPool[POOL] === 1;
   if (isBehind(worker) || Worker.isStale[worker] === 1) return false;

@@ -1,4 +1,4 @@
-/** The life of a pool thread. */
+/** A pool thread's main loop: run tasks, then spin, block and park until there are more. */
 
 import { POOL } from "../memory/areas.ts";
 import { joinPeers } from "../memory/attachments.ts";
@@ -25,9 +25,9 @@ import {
 import { type PoolWork, SLICE_MS, STALL_CHECK_MS } from "./work.ts";
 import { becomeWorker, type Boot, hasOpenWork, isRetiring, ownerWorker, Pool, thisWorker, Worker } from "./worker.ts";
 
-/** About the price of one sleep and wake-up. */
+/** How long an idle thread spins. It is about the cost of one sleep and wake-up. */
 const SPIN_MS = 0.03;
-const LOOKS_PER_CLOCK_READ = 32;
+const POLLS_PER_CLOCK_READ = 32;
 /** A blocked thread wakes faster than a parked one, but its timers wait, so it blocks only briefly. */
 const BLOCK_MS = 1;
 
@@ -35,8 +35,8 @@ let work: PoolWork;
 let hasTimer = false;
 
 /** Joins the pool. Work starts a turn later, because in a bundle the user's code is yet to be evaluated. */
-export function becomePoolThread(boot: Boot, duties: PoolWork, entry = ""): void {
-  work = duties;
+export function becomePoolThread(boot: Boot, poolWork: PoolWork, entry = ""): void {
+  work = poolWork;
   attach(boot.heap);
   becomeWorker(boot.worker);
   Atomics.store(Worker.booted, thisWorker, 1);
@@ -46,7 +46,7 @@ export function becomePoolThread(boot: Boot, duties: PoolWork, entry = ""): void
   serveRequests();
   adoptSetting(boot.setting);
   alignClock(boot.wallShift);
-  // In a bundle, the script is being imported just now.
+  // In a bundle, this thread is still importing the user's script, which must not take itself for the main program.
   nextTurn().then(hideScriptAmong([{ path: entry.startsWith("file:") ? pathOf(entry) : entry }])).then(loop);
 }
 
@@ -67,7 +67,10 @@ async function loop(): Promise<never> {
   }
 }
 
-/** Spins and then naps, and returns whether work has come. If not, the thread is asleep and must park. */
+/**
+ * Searches once more, spins, and then blocks briefly. Returns whether there is work. If not, the thread is `ASLEEP` and
+ * must park. The README beside this file has the protocol.
+ */
 function restBriefly(): boolean {
   lock();
   const isIdle = !hasWork();
@@ -87,7 +90,7 @@ function restBriefly(): boolean {
   return !asleep || (mayBlock && blockBriefly(BLOCK_MS));
 }
 
-/** The sentry patrols by a timer, so it sleeps and wakes like any other thread. */
+/** Keeps a timer going while this thread is the monitor. With a timer, it can sleep and wake like any other thread. */
 function scheduleStallCheck(): void {
   if (hasTimer || Pool.monitor[POOL] !== thisWorker) return;
   hasTimer = true;
@@ -98,10 +101,11 @@ function scheduleStallCheck(): void {
   }, STALL_CHECK_MS);
 }
 
+/** Spins for up to `SPIN_MS`, and returns whether this thread was woken. */
 function spin(): boolean {
   const until = now() + SPIN_MS;
   do {
-    for (let look = 0; look < LOOKS_PER_CLOCK_READ; look++) if (isAwake()) return true;
+    for (let poll = 0; poll < POLLS_PER_CLOCK_READ; poll++) if (isAwake()) return true;
   } while (now() < until);
   return false;
 }
