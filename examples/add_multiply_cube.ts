@@ -2,7 +2,7 @@
  * Adds 1 to each number, doubles it and cubes it: add_multiply_cube.ts [NUMBER...]
  *
  * Bodies this small cost less than scheduling them would. A lightweight node runs on the thread that puts to it, so
- * each number passes through all three stages on one thread.
+ * each number passes through all three nodes on one thread.
  */
 
 import process from "node:process";
@@ -14,9 +14,9 @@ const cubed = threaded(import.meta, (n: number) => n ** 3);
 
 if (isMain) {
   const words = process.argv.length > 2 ? process.argv.slice(2) : ["1", "2", "3", "4", "5"];
-  const stray = words.find((word) => word.trim() === "" || Number.isNaN(Number(word)));
-  if (stray !== undefined) {
-    console.error(`Not a number: ${JSON.stringify(stray)}`);
+  const invalid = words.find((word) => word.trim() === "" || Number.isNaN(Number(word)));
+  if (invalid !== undefined) {
+    console.error(`Not a number: ${JSON.stringify(invalid)}`);
     process.exit(1);
   }
 

@@ -14,7 +14,7 @@ import { find, type ServedGraph } from "./service.ts";
 export async function call(c: Context, served: ServedGraph, name: string): Promise<Response> {
   const { port, exit, schema, timeout, grace } = find(served.calls, "call", name);
   const media = mediaOf(c.req.raw, ["json", "bytes"]);
-  // Once to spare the reading, and again because a client that sends slowly must not hold a place.
+  // Checked before reading the body, to spare that, and again after: a slow client does not count towards the limit.
   checkRoom(served);
   const bytes = await readBody(c, media.format, served.limits.maxBodyBytes);
   const message = await validate(schema, parseBody(bytes, media));

@@ -6,15 +6,15 @@ import { nextTurn, settlesWithin, wallMs } from "../runtime/host.ts";
 import type { Service } from "./service.ts";
 
 /**
- * Keeps a request alive, past its answer or its client's leaving, until the graphs are idle. All of them share one loop,
- * so this request may be running the bodies of any other.
+ * Keeps a request alive, past its answer or its client's leaving, until the graphs are idle. All of them share one
+ * loop, so this request may be running the bodies of any other.
  */
 export function outlive(c: Context, answer: Promise<unknown>, { graphs, limits }: Service): void {
   const all = [...graphs.values()].map(({ graph }) => graph);
-  executionContextOf(c)?.waitUntil(answer.then(() => linger(all, limits.timeout)));
+  executionContextOf(c)?.waitUntil(answer.then(() => waitUntilIdle(all, limits.timeout)));
 }
 
-async function linger(graphs: readonly Graph[], ms: number): Promise<void> {
+async function waitUntilIdle(graphs: readonly Graph[], ms: number): Promise<void> {
   const end = wallMs() + ms;
   do {
     // The timer also tells workerd that a request which waits for another's work has not hung.

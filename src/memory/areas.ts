@@ -1,4 +1,7 @@
-/** Where the few records that every thread must find by itself are. Each starts a cache line. */
+/**
+ * The fixed addresses of the root records, from which every thread finds everything else in the heap. They are spaced
+ * so that no two share a cache line.
+ */
 
 export const LOCK = 32;
 export const PAGES = 64;

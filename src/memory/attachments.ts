@@ -1,12 +1,14 @@
 /**
- * What a message holds that cannot be stored in the heap, such as a shared buffer or a `Blob`. Each travels as an id, and
- * every thread keeps its own table from ids to values, fed by a channel from every other thread.
+ * Attachments: values in messages that cannot be stored in the heap, such as a shared buffer or a `Blob`. A message
+ * holds only an id. Every thread keeps its own table from ids to values, and gets the updates to that table over a
+ * `MessageChannel` from each other thread.
  *
  * All posting happens under the lock, and the channels have no listeners but are read on demand. So a value is in a
  * thread's channel before any message that names it can reach that thread, whether or not any event loop is turning.
  *
- * A thread in a long body reads nothing, and its channels would keep every value that has passed. So it is left behind: it
- * is sent no more, and takes no work until another thread has sent it those that are still alive.
+ * A thread in a long body does not read its channels, which would then keep every posted value alive. So past a limit
+ * the thread is marked `behind`: it is sent no new values, and takes no work until another thread has sent it the live
+ * ones that it missed.
  */
 
 import { collectSharedGarbage } from "../runtime/host.ts";
@@ -15,18 +17,26 @@ import { ATTACHMENTS } from "./areas.ts";
 import type { Attachment } from "./codec/mod.ts";
 import { type Address, onAttach, struct } from "./struct.ts";
 
-/** `posts` tells a thread whether its channels have news. `staleKiB` weighs the values that sleepers still hold. */
+/**
+ * Any thread, under the lock. `posts` counts posts, and is also read atomically without the lock, to skip reading empty
+ * channels. `staleKiB` is the size of the freed values that sleeping threads may still hold.
+ */
 const Attachments = struct({ lastId: "int", posts: "int", staleKiB: "int" });
 
 /**
- * A thread, as the others see it. `unreadKiB` weighs the dead values in its channels, and is atomic. The rest is under the
- * lock: a `Standing`, and unless that is current, the last id that it was sent.
+ * A thread's attachment state, which any thread may touch. `unreadKiB` is the size of the freed values that its unread
+ * channels keep alive, and is atomic. The rest is under the lock: `standing` is a `Standing`, and unless that is
+ * `current`, `lastSent` is the last id that the thread was sent.
  */
 export const Peer = struct({ unreadKiB: "int", standing: "int", lastSent: "int" });
 
+/** Whether a thread is sent every attachment, has been cut off for not reading, or has asked for what it missed. */
 export const Standing = { current: 0, behind: 1, asking: 2 } as const;
 
-/** The block that stands for one in messages. `heapWords` is what it counts for in the heap, and `origin` is a `Peer`. */
+/**
+ * The block that represents an attachment in messages. `header` is its `Block`, `heapWords` is how much it counts
+ * towards the heap's size, and `origin` is the `Peer` that added it.
+ */
 export const Attached = struct({ header: { words: 4 }, id: "int", kib: "int", heapWords: "int", origin: "int" });
 
 const STALE_KIB = { atLeast: 16, forWaking: 1024, forLeavingBehind: 32 * 1024 };
@@ -35,19 +45,21 @@ const COLLECT_BYTES = 32 * 2 ** 20;
 interface Entry {
   readonly id: number;
   readonly block: Address;
-  /** What may become garbage when it is forgotten. 0 for a buffer that is sent again, and so has been counted. */
+  /** The bytes that may become garbage when the value is freed. 0 for a buffer that was counted on an earlier send. */
   readonly newBytes: number;
-  /** Cleared when it is forgotten: a table's old storage can keep the entry alive until a full collection. */
+  /**
+   * Cleared when the value is freed, because a `Map`'s old storage can keep the entry alive until a full collection.
+   */
   value?: Attachment;
 }
 
-type News = { add: Entry } | { forget: number } | { joined: Address; port: Port } | { left: Address };
+type TableUpdate = { add: Entry } | { forget: number } | { joined: Address; port: Port } | { left: Address };
 
 /** The channels to the other threads, by their `Peer`. */
 const ports = new Map<Address, Port>();
 const byId = new Map<number, Entry>();
 const byObject = new WeakMap<object, Entry>();
-/** Ids whose end was read from one channel before their start from another. */
+/** Ids whose `forget` was read from one channel before their `add` from another. The late `add` is then ignored. */
 const endedEarly = new Set<number>();
 let self: Address = 0;
 let owner: Address = 0;
@@ -61,26 +73,29 @@ onAttach(() => {
   postsSeen = 0;
 });
 
-/** Names this thread's `Peer` and the owner's. A pool thread also gives the port that `admitPeer` returned. */
+/** Records this thread's `Peer` and the owner's. A pool thread also passes the port that `admitPeer` returned. */
 export function joinPeers(own: Address, owners: Address, port?: Port): void {
   self = own;
   owner = owners;
   if (port) ports.set(owners, port);
 }
 
-/** The block that stands for `value` in messages now, or 0. Under the lock. */
+/** Returns the block that already represents `value` in messages, or 0. Under the lock. */
 export function findAttachment(value: Attachment): Address {
-  catchUpOnNews();
+  readUpdates();
   const entry = typeof value === "string" ? undefined : byObject.get(value);
   return entry?.value ? entry.block : 0;
 }
 
-/** Makes `value` known to every thread. Under the lock. */
+/**
+ * Gives `value` an id and posts it to the other threads, after marking `behind` any that has too much unread. Under the
+ * lock.
+ */
 export function addAttachment(value: Attachment, block: Address): void {
-  catchUpOnNews();
+  readUpdates();
   for (const peer of ports.keys()) {
-    const isSwamped = peer !== owner && Atomics.load(Peer.unreadKiB, peer) > STALE_KIB.forLeavingBehind;
-    if (!isSwamped || Peer.standing[peer] !== Standing.current) continue;
+    const hasTooMuchUnread = peer !== owner && Atomics.load(Peer.unreadKiB, peer) > STALE_KIB.forLeavingBehind;
+    if (!hasTooMuchUnread || Peer.standing[peer] !== Standing.current) continue;
     Peer.standing[peer] = Standing.behind;
     Peer.lastSent[peer] = Attachments.lastId[ATTACHMENTS];
   }
@@ -92,9 +107,9 @@ export function addAttachment(value: Attachment, block: Address): void {
   announce({ add: { id: Attached.id[block], block, value, newBytes } }, block);
 }
 
-/** Under the lock. */
+/** Tells the threads that have the block's value to drop it, as no message refers to it any more. Under the lock. */
 export function forgetAttachment(block: Address): void {
-  catchUpOnNews();
+  readUpdates();
   const kib = Attached.kib[block];
   Attachments.staleKiB[ATTACHMENTS] = Math.min(STALE_KIB.forWaking, Attachments.staleKiB[ATTACHMENTS] + kib);
   for (const peer of ports.keys()) {
@@ -103,31 +118,36 @@ export function forgetAttachment(block: Address): void {
   announce({ forget: Attached.id[block] }, block);
 }
 
-/** Whether it is time to wake every thread, to let go of forgotten values. True once. Under the lock. */
+/**
+ * Returns whether enough has been freed to wake every thread to drop it, and if so resets the count. Under the lock.
+ */
 export function takeStaleAttachments(): boolean {
   if (Attachments.staleKiB[ATTACHMENTS] < STALE_KIB.forWaking) return false;
   Attachments.staleKiB[ATTACHMENTS] = 0;
   return true;
 }
 
-/** The value of a block that this thread holds. */
+/** Returns an attachment's value. The caller must hold a message that refers to `block`, and needs no lock. */
 export function attachmentOf(block: Address): Attachment {
-  if (!byId.has(Attached.id[block])) catchUpOnNews();
+  if (!byId.has(Attached.id[block])) readUpdates();
   return byId.get(Attached.id[block])!.value!;
 }
 
-/** Lets go of forgotten values. Not under the lock, as it may collect garbage. */
+/** Drops freed values, and forces a garbage collection after enough of them. Not under the lock, as that is slow. */
 export function tidyAttachments(): void {
-  catchUpOnNews();
+  readUpdates();
   if (forgottenBytes < COLLECT_BYTES || ports.size === 0) return;
   forgottenBytes = 0;
   collectSharedGarbage();
 }
 
-/** Sends a thread that is asking all that it has missed, if this one has it. Returns whether it did. Under the lock. */
+/**
+ * Sends an `asking` thread the live values that it missed, if this thread is `current`. Returns whether it did. Under
+ * the lock.
+ */
 export function supplyPeer(peer: Address): boolean {
   if (Peer.standing[peer] !== Standing.asking || Peer.standing[self] !== Standing.current) return false;
-  catchUpOnNews();
+  readUpdates();
   for (const add of byId.values()) if (!knows(peer, add.block)) ports.get(peer)!.postMessage({ add });
   Atomics.store(Peer.unreadKiB, peer, 0);
   Peer.standing[peer] = Standing.current;
@@ -135,9 +155,12 @@ export function supplyPeer(peer: Address): boolean {
   return true;
 }
 
-/** Connects a thread that is about to start to all others, and returns its way in. The owner, under the lock. */
+/**
+ * Connects a thread that is about to start to all others, and returns its port to the owner. On the owner, under the
+ * lock.
+ */
 export function admitPeer(peer: Address): Port {
-  catchUpOnNews();
+  readUpdates();
   const [ours, theirs] = openChannel();
   for (const [other, port] of ports) {
     const [toNew, toOld] = openChannel();
@@ -152,7 +175,7 @@ export function admitPeer(peer: Address): Port {
 
 /** Disconnects a thread that can post no more. The owner, under the lock. */
 export function dismissPeer(peer: Address): void {
-  catchUpOnNews();
+  readUpdates();
   ports.get(peer)?.close();
   ports.delete(peer);
   announce({ left: peer });
@@ -164,16 +187,16 @@ function weightOf(value: Attachment): number {
   return byteLength ?? size ?? 0;
 }
 
-/** Whether the thread has been sent the block's value, or made it. Ids wrap. */
+/** Whether `peer` has been sent the block's value, or added it. Ids wrap, so they are compared by their difference. */
 function knows(peer: Address, block: Address): boolean {
   return Peer.standing[peer] === Standing.current || Attached.origin[block] === peer ||
     (Peer.lastSent[peer] - Attached.id[block] | 0) >= 0;
 }
 
-/** News about a `block` goes only to those who know of it. */
-function announce(news: News, block: Address = 0): void {
-  if (block === 0 || knows(self, block)) apply(news);
-  for (const [peer, port] of ports) if (block === 0 || knows(peer, block)) port.postMessage(news);
+/** Applies `update` here and posts it to the other threads. With a `block`, only to those that have its value. */
+function announce(update: TableUpdate, block: Address = 0): void {
+  if (block === 0 || knows(self, block)) apply(update);
+  for (const [peer, port] of ports) if (block === 0 || knows(peer, block)) port.postMessage(update);
   countPost();
 }
 
@@ -181,8 +204,11 @@ function countPost(): void {
   postsSeen = Atomics.add(Attachments.posts, ATTACHMENTS, 1) + 1 | 0;
 }
 
-/** Reads this thread's channels. Posts are counted once made, so none that was counted is missed. */
-function catchUpOnNews(): void {
+/**
+ * Applies the updates in this thread's channels. It needs no lock: a sender increments `posts` only after posting, so
+ * every post that the loaded count includes is readable, and any other changes the count for the next call.
+ */
+function readUpdates(): void {
   const posts = Atomics.load(Attachments.posts, ATTACHMENTS);
   if (posts === postsSeen) return;
   postsSeen = posts;
@@ -191,28 +217,28 @@ function catchUpOnNews(): void {
 }
 
 function readChannel(port: Port): void {
-  for (let news = receive(port); news !== undefined; news = receive(port)) apply(news as News);
+  for (let update = receive(port); update !== undefined; update = receive(port)) apply(update as TableUpdate);
 }
 
-function apply(news: News): void {
-  if ("add" in news) {
-    if (endedEarly.delete(news.add.id)) return;
-    byId.set(news.add.id, news.add);
-    if (typeof news.add.value === "object") byObject.set(news.add.value, news.add);
-  } else if ("forget" in news) {
-    const entry = byId.get(news.forget);
-    if (entry === undefined) return void endedEarly.add(news.forget);
-    byId.delete(news.forget);
+function apply(update: TableUpdate): void {
+  if ("add" in update) {
+    if (endedEarly.delete(update.add.id)) return;
+    byId.set(update.add.id, update.add);
+    if (typeof update.add.value === "object") byObject.set(update.add.value, update.add);
+  } else if ("forget" in update) {
+    const entry = byId.get(update.forget);
+    if (entry === undefined) return void endedEarly.add(update.forget);
+    byId.delete(update.forget);
     // The collector counts strings by itself.
     if (typeof entry.value === "object") forgottenBytes += entry.newBytes;
     entry.value = undefined;
-  } else if ("joined" in news) {
-    ports.set(news.joined, news.port);
+  } else if ("joined" in update) {
+    ports.set(update.joined, update.port);
   } else {
-    const port = ports.get(news.left);
+    const port = ports.get(update.left);
     if (port === undefined) return;
     readChannel(port);
     port.close();
-    ports.delete(news.left);
+    ports.delete(update.left);
   }
 }

@@ -1,6 +1,7 @@
 /**
- * A thread's stock of small blocks, so that storing a value seldom takes the lock. Only its own thread touches a cache,
- * inside the library. It lives in shared memory so that the owner can empty it after that thread's death.
+ * A per-thread cache of small free blocks, like tcmalloc's, so that storing a value seldom takes the lock. Only its own
+ * thread touches a cache, between `enterLibrary` and `leaveLibrary`. The cache is in shared memory so that the owner
+ * can empty it if the thread dies.
  */
 
 import { Link } from "./chain.ts";
@@ -9,11 +10,12 @@ import { lock, unlock } from "./lock.ts";
 import { Page, pageOf } from "./pages.ts";
 import { type Address, struct, Word } from "./struct.ts";
 
+/** `lists` holds the head of a free list for each size class, and `stockWords` the total size of their blocks. */
 export const Cache = struct({ stockWords: "int", lists: { words: LARGE } });
 
-/** Refills double from the least, so that a thread which stores one value and goes idle has little to return. */
+/** Each refill is twice the last, so that a thread which stores one value and goes idle has little to give back. */
 const REFILL_WORDS = { least: 8, most: 1024 };
-const AMPLE_WORDS = 4 * REFILL_WORDS.most;
+const MAX_CACHED_WORDS = 4 * REFILL_WORDS.most;
 
 let own: Address = 0;
 let refillWords = REFILL_WORDS.least;
@@ -22,7 +24,7 @@ export function useCache(cache: Address): void {
   own = cache;
 }
 
-/** A block with stale contents, or 0 if there is no room within `share`. Not under the lock. */
+/** Returns an uninitialised block, or 0 if there is no room within `share`. Not under the lock, which a miss takes. */
 export function takeBlock(words: number, share: Share): Address {
   const sizeClass = sizeClassOf(words);
   const list = own + Cache.lists + sizeClass;
@@ -33,10 +35,12 @@ export function takeBlock(words: number, share: Share): Address {
   return block;
 }
 
-/** Stocks a block that only this thread refers to. False if it is large, or the stock is ample. */
+/**
+ * Caches a block that only this thread refers to. Returns false, and does nothing, if it is large or the cache is full.
+ */
 export function stockBlock(block: Address): boolean {
   const sizeClass = Page.sizeClass[pageOf(block)];
-  if (sizeClass === LARGE || Cache.stockWords[own] >= AMPLE_WORDS) return false;
+  if (sizeClass === LARGE || Cache.stockWords[own] >= MAX_CACHED_WORDS) return false;
   const list = own + Cache.lists + sizeClass;
   Link.next[block] = Word.at[list];
   Word.at[list] = block;
@@ -70,7 +74,7 @@ function takeFromHeap(words: number, share: Share): Address {
   return block;
 }
 
-/** Keeps the blocks in the order they came, so that a queue of them is read front to back in memory. */
+/** Fills the empty list of a size class, in allocation order, so that a queue of its blocks is read sequentially. */
 function refill(sizeClass: number, share: Share): void {
   const words = CLASS_WORDS[sizeClass];
   let end = own + Cache.lists + sizeClass;

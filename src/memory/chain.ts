@@ -35,7 +35,7 @@ export function unlink(chain: Address, link: Address): void {
   Chain.size[chain]--;
 }
 
-/** The records in a chain, whose links lie `offset` words into them. A copy, so the caller may unlink as it goes. */
+/** Returns the records in a chain, whose links lie `offset` words into them. The caller may unlink while iterating. */
 export function members(chain: Address, offset = 0): Address[] {
   const records: Address[] = [];
   for (let link = Chain.head[chain]; link !== 0; link = Link.next[link]) records.push(link - offset);

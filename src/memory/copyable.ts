@@ -1,4 +1,6 @@
-/** Refusing at once what could not be copied later. */
+/**
+ * Checks that options such as `data` can be copied, so that the error is thrown at the call and not on another thread.
+ */
 
 import { CopyError, encode, type Encoded } from "./codec/mod.ts";
 
@@ -7,7 +9,7 @@ export function checkCopyable(action: string, values: Record<string, unknown>): 
   encodeFor(action, values);
 }
 
-/** The same, for a copy that is about to be stored. */
+/** Encodes the named values, or throws a `TypeError` that names `action` and the value that cannot be copied. */
 export function encodeFor(action: string, values: object): Encoded {
   try {
     return encode(values);

@@ -1,9 +1,14 @@
 /**
- * Keeps a thread from being stopped halfway through a change to shared memory.
+ * Keeps a thread from being terminated halfway through a change to shared memory.
  *
- * Each pool thread has a guard word. The thread alone sets and clears `INSIDE`, around every such change. The owner
- * alone sets `FENCED`, after which the thread can never get in again. A thread that is fenced and not inside is safe to
- * terminate, and harmless if it runs on.
+ * Each pool thread has an atomic guard word. Only the thread sets and clears `INSIDE`, around every such change, and
+ * only the owner sets `FENCED`. When the two race:
+ *
+ * - If the owner is first, the thread's compare-and-swap fails, and it exits before changing anything.
+ * - If the thread is first, `fence` returns false and the owner tries later. Leaving keeps `FENCED` set, so the thread
+ *   finishes this change and cannot begin another.
+ *
+ * So a thread that is fenced and not inside is safe to terminate, and harmless if it keeps running.
  */
 
 import { exitThread } from "../runtime/threads.ts";
@@ -21,7 +26,7 @@ export function useGuard(word: Address): void {
   guard = word;
 }
 
-/** Re-entrant. A fenced thread ends here. */
+/** Marks this thread as changing shared memory, or ends the thread if it has been fenced. Calls may nest. */
 export function enterLibrary(): void {
   if (guard === 0) return;
   if (depth === 0 && Atomics.compareExchange(Word.at, guard, OUTSIDE, INSIDE) !== OUTSIDE) exitThread();
@@ -32,7 +37,9 @@ export function leaveLibrary(): void {
   if (guard !== 0 && --depth === 0) Atomics.and(Word.at, guard, ~INSIDE);
 }
 
-/** Shuts a thread out for good. False if it is still inside: ask again later. */
+/**
+ * Bars a thread from entering again. Returns whether it is outside, and so safe to terminate. If not, call again later.
+ */
 export function fence(word: Address): boolean {
   return (Atomics.or(Word.at, word, FENCED) & INSIDE) === 0;
 }

@@ -1,4 +1,8 @@
-/** Blocks of shared memory: small ones by size class from pages of their own, large ones as runs. Under the lock. */
+/**
+ * The heap's allocator, which uses segregated free lists. A small block is rounded up to a size class, and comes from a
+ * page that holds only that class and has its own free list. A large block is an extent of whole pages, from pages.ts.
+ * Any thread, under the lock.
+ */
 
 import { HEAP, PAGES } from "./areas.ts";
 import { append, Chain, Link, members, unlink } from "./chain.ts";
@@ -7,6 +11,7 @@ import { type Address, repeat, struct, Word, WORD_BYTES } from "./struct.ts";
 
 /** Block sizes in words. Multiples of 16 words are whole cache lines. */
 export const CLASS_WORDS: readonly number[] = [8, 16, 32, 48, 64, 96, 128, 192, 256, 400, 512, 816, 1024, 1360, 2048];
+/** The size class of every block that is too large for `CLASS_WORDS`. */
 export const LARGE: number = CLASS_WORDS.length;
 
 /** Keeps the counts of words within 32 bits. */
@@ -19,8 +24,9 @@ const CLASS_BY_EIGHTS = Uint8Array.from(
 );
 
 /**
- * `outsideWords` are those of messages that count towards the heap's size but lie elsewhere. Both counts may be read without
- * the lock, as a hint. `partial` has a chain of pages with a free block for each size class.
+ * `outsideWords` counts message data that is stored outside the heap but charged to it. It and `usedWords` may be read
+ * without the lock, as hints. `reserve`, in pages, and `slack`, in values, are explained at `Share`. `partial` has, for
+ * each size class, a chain of the pages with a free block.
  */
 const Heap = struct({
   usedWords: "int",
@@ -32,15 +38,17 @@ const Heap = struct({
 });
 
 /**
- * How much of the heap's `reserve` an allocation must leave. New input is refused first, so that what was accepted can
- * still be turned into results, and those moved. A value that cannot wait may instead go outside the heap, while what is
- * there stays within its `overdraft`. An overdraft of 1 is half the heap's size, or if that is more, a few such values
- * for each thread.
+ * An allocation's priority. `reserve` is the fraction of the heap's reserve that it must leave free. New input is
+ * refused first and the engine's records last, so that accepted messages can still become results, and those be
+ * delivered.
+ *
+ * A value that cannot wait may be stored outside the heap instead, while the total there stays within `overdraft`. An
+ * overdraft of 1 is half the heap's size, or `Heap.slack` such values (about two for each thread) if that is more.
  */
 export const Share = {
   input: { reserve: 1, overdraft: 0 },
   result: { reserve: 0.5, overdraft: 1 },
-  /** For the result of a body that started while there was room. Only so many of those can be running. */
+  /** For the result of a body that started while there was room. The number of running bodies bounds these. */
   dueResult: { reserve: 0.5, overdraft: Infinity },
   engine: { reserve: 0, overdraft: 0 },
 } as const;
@@ -53,7 +61,7 @@ export function formatHeap(bytes: number, threads = 0): void {
   Heap.reserve[HEAP] = Math.max(16, Pages.total[PAGES] >> 3);
 }
 
-/** Whether even the engine's share is running out. Graphs then fail rather than multiply their messages. */
+/** Whether even the engine's share is running out. Graphs then fail rather than make more messages. */
 export function isExhausted(): boolean {
   return Pages.free[PAGES] < Heap.reserve[HEAP] >> 2;
 }
@@ -75,12 +83,12 @@ export function isTight(bytes = 0): boolean {
   return Heap.usedWords[HEAP] + Heap.outsideWords[HEAP] + bytes / WORD_BYTES > Heap.totalWords[HEAP] / 2;
 }
 
-/** Whether no more input can be taken, or no more pages. */
+/** Whether input has used up its share, counted either in words or in free pages. */
 export function isOverfull(): boolean {
   return !fits(PAGE_WORDS, Share.input) || Pages.free[PAGES] <= Heap.reserve[HEAP];
 }
 
-/** Whether that many more words are within `share`, wherever the free ones lie. */
+/** Whether `words` more would stay within `share`, ignoring fragmentation. */
 export function fits(words: number, share: Share): boolean {
   return Heap.usedWords[HEAP] + Heap.outsideWords[HEAP] + words <= wordsWithin(share);
 }
@@ -89,9 +97,9 @@ export function wordsWithin(share: Share): number {
   return Heap.totalWords[HEAP] - Heap.reserve[HEAP] * share.reserve * PAGE_WORDS;
 }
 
-/** Whether a value may be kept outside the heap: as the free memory is in pieces too small for it, or on overdraft. */
+/** Whether a value may be stored outside the heap: it fits `share` but for fragmentation, or it fits the overdraft. */
 export function mayGoOutside(words: number, share: Share): boolean {
-  // The records that stand for it come from the engine's share.
+  // The records that refer to the value still go in the heap, from the engine's share.
   if (Pages.free[PAGES] < Heap.reserve[HEAP] * 3 / 8 || words > wordsWithin(share)) return false;
   const overdraft = Math.min(
     MOST_OUTSIDE,
@@ -122,13 +130,16 @@ export function sizeClassOf(words: number): number {
   return words > CLASS_WORDS[LARGE - 1] ? LARGE : CLASS_BY_EIGHTS[(words + 7) >> 3];
 }
 
-/** A block with stale contents, or 0 if there is no room within `share`. */
+/** Returns an uninitialised block, or 0 if there is no room within `share`. */
 export function tryAllocate(words: number, share: Share): Address {
   const sizeClass = sizeClassOf(words);
   return sizeClass === LARGE ? allocateLarge(words, share) : allocateSmall(sizeClass, share);
 }
 
-/** A free block of a larger class, for when a few blocks on every page keep those from being used for other sizes. */
+/**
+ * Returns a free block of this size class or a larger one, or 0. It is the fallback when no page is free, as when a few
+ * live blocks on every page tie each to its class.
+ */
 export function borrowBlock(words: number, share: Share): Address {
   for (let sizeClass = sizeClassOf(words); sizeClass < LARGE && fits(CLASS_WORDS[sizeClass], share); sizeClass++) {
     if (Chain.size[partialPages(sizeClass)] > 0) return allocateSmall(sizeClass, share);
@@ -136,7 +147,10 @@ export function borrowBlock(words: number, share: Share): Address {
   return 0;
 }
 
-/** A zeroed block. Within the engine's share this does not fail, because `isExhausted` stops graphs first. */
+/**
+ * Returns a zeroed block, or throws `HeapFullError`. The engine's share never runs out, as `isExhausted` fails graphs
+ * first.
+ */
 export function allocate(words: number, share: Share = Share.engine): Address {
   const block = tryAllocate(words, share) || borrowBlock(words, share);
   if (block === 0) throw new HeapFullError();
@@ -158,7 +172,7 @@ export function free(block: Address): void {
   Page.freeBlocks[page] = block;
   const used = Page.used[page]--;
   if (used === BLOCKS_PER_PAGE[sizeClass]) append(partialPages(sizeClass), page);
-  // A class keeps its last page, or one message going round would take and return a page each time.
+  // A class keeps its last page, or allocating and freeing one message would take and return a page each time.
   else if (used === 1 && Chain.size[partialPages(sizeClass)] > 1) retire(page);
 }
 
@@ -208,7 +222,8 @@ function takeExtent(span: number, share: Share): Address {
 }
 
 function takeWithin(span: number, share: Share): Address {
-  // The small records of a result that is on overdraft must still find room.
+  // Data outside the heap is not charged to the engine or to one page for a result, which needs records even on
+  // overdraft.
   const outside = share === Share.engine || (share !== Share.input && span === 1)
     ? 0
     : Heap.outsideWords[HEAP] / PAGE_WORDS;

@@ -11,20 +11,24 @@ import { LOCK } from "./areas.ts";
 import { enterLibrary, leaveLibrary } from "./guard.ts";
 import { map, mappedWords, onAttach, struct } from "./struct.ts";
 
-/** `mappedWords` is how far any thread has mapped the heap. An address is only ever learnt under the lock. */
+/**
+ * `broken` is set once a stack overflow has interrupted a holder. `mappedWords` is how far any thread has mapped the
+ * heap: `lock` extends this thread's views that far, which is enough as a thread learns new addresses only under the
+ * lock.
+ */
 const Lock = struct({ state: "int", broken: "int", mappedWords: "int" });
 
 const FREE = 0;
 const HELD = 1;
 const CONTENDED = 2;
 
-/** Enough to outlast the commit of a long run: a sleep and its wake-up would cost both threads more. */
+/** Enough to outlast the commit of a long batch: a sleep and its wake-up would cost both threads more. */
 const SPINS = 4000;
 
 /** Waits are counted, not timed, so that a suspended machine does not look like a dead holder. */
 const PATIENCE = { waits: 100, ms: 100 };
 
-/** Thrown on the owner by whatever wanted the lock, once every graph has been failed with it. */
+/** Thrown on the owner when the lock can never be taken again. Every graph has by then failed with this error. */
 export class PoisonError extends Error {}
 
 let isHeld = false;
@@ -32,12 +36,14 @@ let poison: ((cause: Error) => PoisonError) | undefined;
 
 onAttach(() => isHeld = false);
 
-/** Sets what the owner does when the lock will never be free. A pool thread just waits, to be stopped. */
+/**
+ * Sets the owner's handler for a lock that will never be free. A pool thread has none, and waits until it is stopped.
+ */
 export function onLostLock(handler: (cause: Error) => PoisonError): void {
   poison = handler;
 }
 
-/** For the owner's timers and events, which have no caller to tell. */
+/** Calls `action` and swallows a `PoisonError`. For the owner's timers and events, which have no caller to throw to. */
 export function unlessPoisoned(action: () => unknown): void {
   try {
     action();
@@ -75,7 +81,7 @@ export function assertLocked(): void {
   if (!isHeld) throw new Error("The engine was used without its lock. This is a bug in @millrace/flow");
 }
 
-/** The counterpart, for wherever users' code is about to run. */
+/** Throws if this thread holds the lock. Called wherever users' code is about to run. */
 export function assertUnlocked(): void {
   if (isHeld) throw new Error("A body was about to run under the engine's lock. This is a bug in @millrace/flow");
 }
@@ -86,7 +92,10 @@ export function locked<T>(action: () => T): T {
   return holding(action);
 }
 
-/** The same in the middle of an operation, which has made sure of its stack already and must not fail now. */
+/**
+ * Like `locked`, without the stack check. For the middle of an operation that has checked already and must not fail
+ * now.
+ */
 export function holding<T>(action: () => T): T {
   lock();
   try {
@@ -96,14 +105,17 @@ export function holding<T>(action: () => T): T {
   }
 }
 
-/** The error, if a thread has been thrown out of its hold. */
+/** Returns an error if a stack overflow has interrupted a thread while it held the lock. */
 export function lockBreakage(): Error | undefined {
   return Atomics.load(Lock.broken, LOCK) === 1 ? new Error("A thread's stack overflowed") : undefined;
 }
 
+/**
+ * The slow path of `lock`: spins, then sleeps. On the owner it throws a `PoisonError` if the holder is broken or stuck.
+ */
 function contend(): void {
   if (isHeld) {
-    // Only a stack overflow can have thrown this thread out of its own hold, in the middle of a change.
+    // This thread never unlocked. Only a stack overflow can cause that, and it may have left a change half done.
     Atomics.store(Lock.broken, LOCK, 1);
     if (!poison) exitThread();
   }
@@ -111,6 +123,8 @@ function contend(): void {
     if (Atomics.load(Lock.state, LOCK) !== FREE) continue;
     if (Atomics.compareExchange(Lock.state, LOCK, FREE, HELD) === FREE) return;
   }
+  // Setting CONTENDED before each wait makes the holder notify. If the holder unlocks first, either the exchange takes
+  // the lock or the wait returns at once. A thread that wins here leaves CONTENDED set, as others may be waiting.
   for (let silent = 0; Atomics.exchange(Lock.state, LOCK, CONTENDED) !== FREE;) {
     const breakage = poison && lockBreakage();
     if (breakage) throw poison!(breakage);

@@ -1,7 +1,8 @@
 /**
- * A message is a 32-byte cell that moves from queue to queue and is never decoded on the way. It belongs to whoever
- * holds it: a queue, under the lock, or the one thread that runs it. Payload blocks are immutable and counted, so a
- * broadcast copies cells alone. Everything here runs under the lock.
+ * A message is a 32-byte cell that moves from queue to queue and is never decoded on the way. While it is in a queue,
+ * any thread may touch it under the lock. While it is in a job, it belongs to the thread that runs it. Payload blocks
+ * are immutable and reference-counted, so a broadcast copies only cells. Functions here that allocate or free need the
+ * lock.
  */
 
 import { Attached, forgetAttachment } from "./attachments.ts";
@@ -15,48 +16,55 @@ export const Message = struct({
   /** An `Immediate`, or the address of a `Block`. */
   payload: "int",
   number: "float",
-  /** Its tie to the call that it derives from, if any. */
+  /** The call tag that links the message to the call that it derives from, or 0. */
   callTag: "int",
-  /** Its place in an ordered node's window, or its turn in another's inbox. This word is 0 when the message moves on. */
+  /**
+   * Its position in an ordered node's window, or its turn in another node's inbox. This word is 0 when the message
+   * moves on.
+   */
   position: "int",
   /** In a node without a body, the inlet that it came in by. */
   inlet: "alias",
-  /** While it is staged, the port that it is for. */
+  /** In a deferred put, the port that the message is for. */
   port: "alias",
   /** In a loop, how many units it stands for. */
   units: "alias",
   attempts: "int",
-  /** The block of the input that a body's result replaced, until the lock is next at hand. */
+  /**
+   * The payload of the input that a body's result replaced. It is released when the result is committed, under the
+   * lock.
+   */
   spent: "int",
-  /** While it is staged, the call that it is to join. */
+  /** In a deferred put, the call that the message is to join. */
   callToJoin: "alias",
 });
 
+/** Payloads that need no block. A number's value is in `Message.number`. */
 export const Immediate = { undefined: 0, number: 1, null: 2, false: 3, true: 4 } as const;
 
 export const BlockType = {
-  /** `detail` bytes follow the header; `parts` are the attachments that they refer to. */
+  /** `detail` bytes follow the header. The children are the attachments that the bytes refer to. */
   encoded: 0,
   /** Entry `detail` of the owner's table. */
   ownerValue: 1,
-  /** An array of the `parts`. */
+  /** An array of the children's values. */
   tuple: 2,
-  /** `{ tag: detail, value: part }`. */
+  /** `{ tag: detail, value }`, with the value of the only child. */
   tagged: 3,
   /** An `Attached`. */
   attachment: 4,
-  /** As `encoded`, but the bytes found no place in the heap, and are a buffer that is the first of the `parts`. */
+  /** Like `encoded`, but the bytes did not fit in the heap, and are in an attached buffer that is the first child. */
   outside: 5,
 } as const;
 
-/** `parts` is a list of messages. */
+/** The header of a payload. `type` is a `BlockType`, and `children` is the first of a linked list of messages, or 0. */
 export const Block = struct({ references: "int", type: "int", detail: "int", children: "int" });
 
 export function hasType(message: Address, type: number): boolean {
   return isBlock(Message.payload[message]) && Block.type[Message.payload[message]] === type;
 }
 
-/** The size of the message's copy, not counting the parts of a tuple. */
+/** The size of the message's encoded bytes. 0 for any other payload, including a tuple. */
 export function bytesIn(message: Address): number {
   return hasType(message, BlockType.encoded) || hasType(message, BlockType.outside)
     ? Block.detail[Message.payload[message]]
@@ -74,7 +82,7 @@ export function newMessage(payload: number): Address {
   return message;
 }
 
-/** Another message with the same value, and no call. */
+/** Returns a new message that shares the original's payload and belongs to no call. */
 export function copyMessage(original: Address): Address {
   const payload = Message.payload[original];
   if (isBlock(payload)) Block.references[payload]++;
@@ -91,7 +99,7 @@ export function initBlock(block: Address, type: number, detail: number, children
   return block;
 }
 
-/** A message whose value is made of `parts`, which it takes over. They must belong to no call. */
+/** Returns a tuple or tagged message that takes ownership of `children`. They must belong to no call. */
 export function compose(type: number, detail: number, children: readonly Address[]): Address {
   return newMessage(composeBlock(type, detail, children));
 }
@@ -119,7 +127,7 @@ export function releasePayload(payload: number): void {
   if (isBlock(payload) && --Block.references[payload] === 0) freeBlock(payload);
 }
 
-/** Iterative, because a cycle through a join nests tuples without limit. */
+/** Frees a block, and releases its children. Iterative, because a cycle through a join nests tuples without limit. */
 function freeBlock(block: Address): void {
   let pending = 0;
   for (;;) {

@@ -1,6 +1,7 @@
 /**
- * Values that pass by reference. They stay in a table that only the owner reads, while their index travels. Any thread
- * may drop the last message that names one; a pool thread then leaves the owner a note.
+ * Values that pass by reference. They stay in a table that only the owner touches, and messages hold their index. Any
+ * thread may free the last message that refers to a value. A pool thread then queues the index for the owner to clear,
+ * as an `Orphan`, under the lock.
  */
 
 import { bootData } from "../runtime/threads.ts";
@@ -42,7 +43,10 @@ export function forgetOwnerValue(index: number): void {
   }
 }
 
-/** Lets go of the values that pool threads have dropped. One missed by the unlocked read is seen next time. */
+/**
+ * Clears the entries that pool threads have queued. On the owner. An entry that the unlocked check misses waits for the
+ * next call.
+ */
 export function collectOwnerValues(): void {
   if (Queue.size[ORPHANS] === 0) return;
   locked(() => {

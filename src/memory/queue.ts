@@ -53,8 +53,8 @@ export function returnLast(from: Address, count: number, to: Address): void {
 }
 
 /**
- * Moves the first `count` items back among the rest, by `rank`, in which both parts must be sorted. Returns how many items
- * there then are up to the last of them.
+ * Merges the first `count` items into the rest by `rank`. Both sequences must already be sorted by it. Returns the
+ * length of the prefix that then ends with the last of those items.
  */
 export function mergeFirst(queue: Address, count: number, rank: (item: Address) => number): number {
   let moved = Queue.head[queue];

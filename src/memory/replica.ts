@@ -3,14 +3,18 @@
 import { textOf } from "../runtime/describe.ts";
 import { copy, lineOfDescent, prototypeOf } from "./codec/mod.ts";
 
-/** Their contents are beyond reach, and a copy of the rest would only look like one. */
+/** Classes whose contents cannot be read, so that a copy would look right and not work. */
 const OPAQUE = [Promise, WeakMap, WeakSet];
 
+/**
+ * Returns a deep copy: by the codec if `value` could be a message, and otherwise one that keeps prototypes and
+ * functions.
+ */
 export function replicate<T>(value: T): T {
   return builtInCopyOf(value) as T | undefined ?? replicaOf(value, new Map(), "state") as T;
 }
 
-/** Returns a replica, or throws with the path to what has none. */
+/** Returns a copy of `state`, or throws a `TypeError` with the path to the value that cannot be copied. */
 export function checkReplicable<T>(action: string, state: T): T {
   try {
     return replicate(state);
@@ -36,7 +40,7 @@ function replicaOf(value: unknown, seen: Map<object, unknown>, path: string): un
 
   const shell = Array.isArray(value) ? [] : value instanceof Map ? new Map() : value instanceof Set ? new Set() : {};
   seen.set(value, shell);
-  const of = (child: unknown, step: string): unknown => replicaOf(child, seen, path + step);
+  const of = (child: unknown, accessor: string): unknown => replicaOf(child, seen, path + accessor);
   if (value instanceof Map) {
     for (const [key, item] of Map.prototype.entries.call(value)) {
       (shell as Map<unknown, unknown>).set(of(key, ".keys()"), of(item, ".values()"));
@@ -58,7 +62,7 @@ function replicaOf(value: unknown, seen: Map<object, unknown>, path: string): un
   return Object.setPrototypeOf(shell, prototype);
 }
 
-/** What a message would be, if it can be one. */
+/** Returns the codec's copy of `value`, or `undefined` if it cannot be a message. */
 function builtInCopyOf(value: unknown): unknown {
   try {
     return copy(value);
@@ -67,6 +71,7 @@ function builtInCopyOf(value: unknown): unknown {
   }
 }
 
+/** Whether `value` has state that reflection cannot reach: private fields, or a built-in class's internal slots. */
 function isOpaque(value: object): boolean {
   if (OPAQUE.some((kind) => value instanceof kind)) return true;
   const classes = lineOfDescent(value).map((prototype) => Reflect.get(prototype, "constructor"))

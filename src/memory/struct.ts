@@ -1,8 +1,30 @@
 /**
- * Named fields for records in the engine's one buffer.
+ * C-style structs in the heap, the one buffer that all threads share.
  *
- * An address is the index of a 32-bit word, and 0 means none. A field is a view of the whole buffer, shifted by the
- * field's offset, so that `Node.running[node]` is the `running` field of the record at `node`, to `Atomics` as well.
+ * Threads cannot share JavaScript objects, so shared state is kept in *records*: groups of 32-bit words in the heap. An
+ * *address* is the index of a record's first word. It serves as a pointer, and 0 is null. `struct` describes a record's
+ * layout, and allocates nothing:
+ *
+ * ```ts
+ * const Tally = struct({
+ *   count: "int", // word 0
+ *   totalMs: "float", // words 2 and 3, as floats are aligned
+ *   waiting: Queue, // words 4 to 7, an embedded record
+ * });
+ *
+ * const tally = allocate(Tally.words); // an address. In C:
+ * Tally.count[tally]++; // tally->count++
+ * Tally.totalMs[wide(tally)] += 0.5; // tally->totalMs += 0.5
+ * push(tally + Tally.waiting, message); // push(&tally->waiting, message)
+ * Queue.size[tally + Tally.waiting]; // tally->waiting.size
+ * ```
+ *
+ * An `int` field is an `Int32Array` over the whole heap that starts at the field's offset, so indexing it by an address
+ * reaches that record's field. `Atomics.load(Tally.count, tally)` works too. A `float` field is a `Float64Array`, whose
+ * elements are two words long, so `wide` halves the address. An embedded record's field is just its offset.
+ *
+ * Nothing checks that an address holds the record that it is used as. A record that begins with another, as each node
+ * kind's begins with `Node`, can be used as either.
  */
 
 import { bufferOf, type Reservation } from "../runtime/reservation.ts";
@@ -13,8 +35,8 @@ export type Address = number;
 type Field = "int" | "float" | "alias" | { readonly words: number };
 
 /**
- * An `int` is indexed by the address, and a `float` by `wide(address)`. An embedded record is given as its offset, as
- * in `node + Node.inbox`. An `alias` is another name for the `int` before it, for a use that never overlaps with that.
+ * The fields that `struct` returns, and the record's size as `words`. An `alias` is a second name for the `int` before
+ * it, like a member of a C union: the two uses must never overlap in time.
  */
 export type Struct<Layout> =
   & { readonly words: number }
@@ -41,8 +63,8 @@ export function onAttach(reset: () => void): void {
 }
 
 /**
- * Calls `bind` with the buffer to make views of, once there is one and whenever that changes. There is no stand-in before
- * it, since a compiler treats a field as a constant only while it has had one value.
+ * Calls `bind` with the heap's buffer, as soon as there is one and whenever it changes, so that it can make views. No
+ * placeholder is bound before that, because the JIT treats a property as a constant only while it has had one value.
  */
 export function onMap(bind: (buffer: ArrayBufferLike) => void): void {
   binders.push(bind);
@@ -91,7 +113,7 @@ export function repeat(record: { readonly words: number }, count: number): { rea
   return { words: record.words * count };
 }
 
-/** The index of a record's `float` fields. */
+/** Converts a record's address to the index for its `float` fields. */
 export function wide(address: Address): number {
   return address >> 1;
 }
@@ -100,5 +122,5 @@ function even(words: number): number {
   return words + (words & 1);
 }
 
-/** A lone word, as in an array of addresses. */
+/** Untyped access: `Word.at[address]` is the word at `address`. */
 export const Word = struct({ at: "int" });

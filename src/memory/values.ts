@@ -55,12 +55,16 @@ export function immediateOf(value: unknown): number {
   return NOT_IMMEDIATE;
 }
 
-/** The step of storing that may run user code, and so comes before entering the library. */
+/**
+ * Encodes `value` if `copies` is set and it is not immediate. This may run getters, so it comes before `enterLibrary`.
+ */
 export function prepare(value: unknown, copies: boolean): Encoded | undefined {
   return copies && immediateOf(value) === NOT_IMMEDIATE ? encode(value) : undefined;
 }
 
-/** A payload for `value`: its `encoded` copy if there is one, or else the value itself. Inside the library. */
+/**
+ * Returns a payload that holds `encoded`, or without that `value` itself. Throws `HeapFullError`. After `enterLibrary`.
+ */
 export function storePayload(value: unknown, encoded: Encoded | undefined, share: Share): number {
   const immediate = immediateOf(value);
   if (encoded === undefined && immediate !== NOT_IMMEDIATE) return immediate;
@@ -70,7 +74,7 @@ export function storePayload(value: unknown, encoded: Encoded | undefined, share
   return writeCopy(block, encoded, encoded.attachments.length === 0 ? 0 : attachWithin(block, encoded, share));
 }
 
-/** A new message for `value`, as `prepare` left it. Inside the library. */
+/** Returns a new message for `value`, with `encoded` from `prepare`. Throws `HeapFullError`. After `enterLibrary`. */
 export function store(value: unknown, encoded: Encoded | undefined, share: Share): Address {
   const payload = storePayload(value, encoded, share);
   const message = blockOf(Message.words, share);
@@ -89,7 +93,7 @@ export function storeCopy(value: unknown): Address {
   const encoded = prepare(value, true);
   if (encoded === undefined) return storeReference(value);
   const words = encoded.byteLength / WORD_BYTES;
-  // One that is small enough may be the text that says that the heap is full.
+  // A small value may use the engine's share, as it may be the error that says that the heap is full.
   const block = tryAllocate(Block.words + words, sizeClassOf(words) === LARGE ? Share.result : Share.engine);
   if (block !== 0) return newMessage(writeCopy(block, encoded, attachAll(encoded.attachments)));
   return mayGoOutside(words, Share.result) ? newMessage(outsideBlock(encoded, bufferWith(encoded, true))) : 0;
@@ -173,7 +177,10 @@ function writeCopy(block: Address, encoded: Encoded, children: Address): Address
   return initBlock(block, BlockType.encoded, encoded.byteLength, children);
 }
 
-/** Attached text counts towards the heap as if it lay there. If that is refused, it frees `block`. */
+/**
+ * Attaches the values of `encoded`, and returns the list. Strings are charged to the heap: if they do not fit `share`,
+ * this frees `block` and throws.
+ */
 function attachWithin(block: Address, encoded: Encoded, share: Share): Address {
   const words = (sizeOf(encoded) - encoded.byteLength) / WORD_BYTES;
   return holding(() => words === 0 || mayGoOutside(words, share) ? attachAll(encoded.attachments) : 0) ||
@@ -186,13 +193,15 @@ function storeOutside(encoded: Encoded, share: Share): Address {
   return holding(() => outsideBlock(encoded, buffer));
 }
 
-/** Under the lock, like the next two. */
+/**
+ * Returns a block for bytes that are in `buffer`, outside the heap. Under the lock, as are `attachAll` and `attachOne`.
+ */
 function outsideBlock(encoded: Encoded, buffer: ArrayBufferLike): Address {
   const first = attachOne(buffer, attachAll(encoded.attachments), buffer.byteLength);
   return initBlock(allocate(Block.words), BlockType.outside, encoded.byteLength, first);
 }
 
-/** A list of messages, one for each value. */
+/** Returns the head of a linked list with an attachment message for each value. */
 function attachAll(values: readonly Attachment[]): Address {
   return values.reduceRight(
     (next: Address, value) => attachOne(value, next, typeof value === "string" ? value.length : 0),
@@ -214,6 +223,7 @@ function attachOne(value: Attachment, next: Address, heapBytes: number): Address
   return child;
 }
 
+/** Calls `undo` under the lock, and throws `HeapFullError`. */
 function refuse(bytes: number, undo?: () => void): never {
   if (undo) holding(undo);
   throw new HeapFullError(bytes);

@@ -22,13 +22,13 @@ export interface ModuleFile {
   readonly path: string;
   readonly changedAt: number;
   readonly fingerprint: number;
-  /** What it imports and what it mocks, as it spells them. */
+  /** The specifiers that it imports and that it mocks, as written. */
   readonly imports: readonly string[];
   readonly mocks: readonly string[];
   readonly mentionsIsMain: boolean;
 }
 
-/** Beyond these, reading would slow a program's start. A larger file goes by its size and time. */
+/** Beyond these limits, reading would slow a program's start. A larger file is fingerprinted by its size and time. */
 const MOST = { files: 200, bytes: 2 ** 20 };
 
 const IMPORT = /(?:\b(?:import|export)\b(?!\s+type\s)[\w\s{},*$]*?\bfrom|\bimport|\brequire\()\s*["']([^"'\n]+)["']/g;
@@ -38,7 +38,7 @@ const ENDINGS = ["", ".ts", ".js", ".tsx", ".jsx", ".mts", ".mjs", ".json", "/in
 
 const cache = new Map<string, ModuleFile>();
 
-/** The module's own file comes first. None, if it is no file that can be read. */
+/** Returns the module's file, then its transitive relative imports. Empty if `url` is not a readable file. */
 export function filesOf(url: string): ModuleFile[] {
   const paths = new Set(url.startsWith("file:") && !isEdge ? [pathOf(url)] : []);
   const files: ModuleFile[] = [];
@@ -65,7 +65,7 @@ export function readModuleFile(path: string): ModuleFile | undefined {
   return cache.get(path);
 }
 
-/** The file that a relative specifier stands for, by any of the ways in which tools let it be spelt. */
+/** Resolves a relative specifier to a file, trying the extensions and index files that tools accept. */
 export function resolveFrom(importer: string, specifier: string): string | undefined {
   if (!/^\.\.?(\/|$)/.test(specifier)) return undefined;
   const path = builtin<{ resolve(...parts: string[]): string }>("path")!.resolve(importer, "..", specifier);
@@ -98,7 +98,7 @@ function statsOf(path: string): Stats | undefined {
   }
 }
 
-/** Deno would ask the user. */
+/** Whether `path` can be read without Deno prompting the user for a permission. */
 function mayRead(path: string): boolean {
   return isGranted({ name: "read", path });
 }

@@ -9,10 +9,10 @@ import { importModule } from "./loader.ts";
 import { LIBRARY_URL, type ModuleRef, toolPhrase } from "./records.ts";
 import { hideScriptAmong } from "./setting.ts";
 
-/** The modules that this thread has seen to the end of their evaluation. */
+/** The modules that this thread has finished evaluating. */
 const imported = new Set([LIBRARY_URL]);
 let importing = 0;
-/** How often each has failed. A runtime remembers that, so the next try goes by another URL. */
+/** How often each module's import has failed. The runtime caches a failure, so each retry uses a different URL. */
 const failures = new Map<string, number>();
 
 export function isImported({ url }: ModuleRef): boolean {
@@ -40,7 +40,7 @@ export async function importNow(module: ModuleRef): Promise<void> {
   }
 }
 
-/** A module's place in `Worker.failedImports`. Those that share one only cost a thread now and then. */
+/** Returns the module's bit in `Worker.failedImports`. A hash collision only causes a needless thread replacement. */
 export function bitOf({ url }: ModuleRef): number {
   return 1 << (hash(url) & 31);
 }

@@ -11,7 +11,7 @@ interface Modules {
   createRequire(from: string): { resolve(name: string): string };
 }
 
-/** How the owner came by a module, which is how a thread must too. */
+/** How the owner loaded a module. A pool thread must load it in the same way. */
 export type Route =
   | { readonly kind: "native" }
   | { readonly kind: "vite"; readonly root: string; readonly isVitest: boolean }
@@ -24,7 +24,9 @@ export const RETRY: RegExp = /[?&]millrace-retry=\d+$/;
 
 let loaderIsReady: Promise<void> | undefined;
 
-/** `url` is the module's id, if it is in a bundle. Imports with the same `retry` are one. */
+/**
+ * Imports a module by its `route`. In a bundle, `url` is its id. A new `retry` number bypasses the native module cache.
+ */
 export async function importModule(url: string, route: Route, retry: number): Promise<void> {
   await (loaderIsReady ??= prepareLoader(url));
   if (route.kind === "vite") return await importThroughVite(url, route, load);
@@ -48,7 +50,9 @@ function load(url: string): Promise<unknown> {
   return import(/* webpackIgnore: true */ /* @vite-ignore */ url);
 }
 
-/** On a Node too old for synchronous hooks, tsx leaves workers alone, though they inherit its flags. */
+/**
+ * Registers tsx on this thread if Node lacks synchronous hooks. There tsx skips workers, though they inherit its flags.
+ */
 async function registerTsx(importer: string): Promise<void> {
   const modules = isDeno || isBun ? undefined : builtin<Modules>("module");
   if (modules === undefined || modules.registerHooks !== undefined) return;

@@ -14,13 +14,13 @@ import { isMain } from "../runtime/threads.ts";
 import { isUntried } from "./imports.ts";
 import type { ModuleRef } from "./records.ts";
 
-/** `additions` wraps, and is also read without the lock. */
+/** `additions` counts the modules ever added, and wraps. It is also read without the lock. */
 const Needs = struct({ list: Chain, additions: "int" });
 
-/** `module` is a message with a `ModuleRef`. */
+/** `key` is a hash of the URL, `module` a message that holds a `ModuleRef`, and `users` a reference count. */
 const Need = struct({ link: Link, key: "int", module: "int", users: "int" });
 
-/** It belongs to the thread. */
+/** The value of `Needs.additions` when this thread last had nothing left to import. */
 let additionsSeen = 0;
 
 export function addNeededModule(module: ModuleRef): Address {
@@ -47,7 +47,7 @@ export function hasNewNeeds(): boolean {
   return !isMain && Needs.additions[NEEDS] !== additionsSeen;
 }
 
-/** One that this thread has yet to try. */
+/** Returns a needed module that this thread has not yet tried to import, if there is one. */
 export function nextNeededModule(): ModuleRef | undefined {
   const found = members(NEEDS + Needs.list).map((need) => read(Need.module[need]) as ModuleRef).find(isUntried);
   if (found === undefined) additionsSeen = Needs.additions[NEEDS];

@@ -14,19 +14,19 @@ export interface ModuleMeta {
   readonly filename?: string;
 }
 
-/** What a bundler plugin passes as `millrace`, in place of the module's own facts. */
+/** What a bundler plugin passes as `millrace`, instead of the module's URL or path. */
 export interface Bundled {
   /** The URL or path of the threads' bundle, whose export `modules` imports a module by its `id`. */
   readonly entry: string;
   readonly id: string;
-  /** Which mention of `import.meta` or `module` it stands for. */
+  /** Which occurrence of `import.meta` or `module` the plugin replaced. */
   readonly site: number;
   readonly version: string;
   /** One object for each evaluation of the module, for a dev server that evaluates the same version again. */
   readonly evaluation?: object;
 }
 
-/** A module, as one thread tells another of it. */
+/** Identifies a module between threads. */
 export interface ModuleRef {
   readonly url: string;
   readonly route: Route;
@@ -41,7 +41,9 @@ export interface ModuleRecord<Definition> {
   readonly definitions: Definition[];
 }
 
-/** The threads' bundle of the latest bundled module. Threads then start from that, as it has the library too. */
+/**
+ * The threads' bundle of the most recently opened bundled module. Threads start from it, as it includes the library.
+ */
 export let bundleEntry: string | undefined;
 
 /** The module of the library's own bodies. */
@@ -54,11 +56,11 @@ export class Modules<Definition> {
     return this.#records.get(url);
   }
 
-  /** A module that is evaluated again, as on a reload, starts afresh. */
+  /** Returns the module's record. A module that is evaluated again, as on a reload, gets a new, empty record. */
   open(meta: ModuleMeta): ModuleRecord<Definition> {
     const bundled = bundledOf(meta);
     const url = bundled?.id ?? meta.url?.replace(RETRY, "") ?? (meta.filename ? urlOf(meta.filename) : "");
-    // An object that was written out, such as `{ url }`, says nothing of when it was made.
+    // Only a real `import.meta` or `module` identifies an evaluation. A literal such as `{ url }` does not.
     const evaluation = bundled ? bundled.evaluation : "resolve" in meta || "exports" in meta ? meta : undefined;
     const known = this.#records.get(url);
     const isSame = known?.evaluation === undefined || evaluation === undefined || known.evaluation === evaluation;
@@ -85,7 +87,7 @@ function routeOf(meta: ModuleMeta, bundled: Bundled | undefined): Route {
   return "glob" in meta && "env" in meta && !isEdge ? { kind: "vite", ...viteSetting() } : { kind: "native" };
 }
 
-/** For a thread whose version of a module is not the owner's. */
+/** Returns the error for a thread whose version of a module is not the owner's. */
 export function changedError({ url, route }: ModuleRef): Error {
   const newest = (): string => filesOf(url).sort((a, b) => b.changedAt - a.changedAt)[0]?.path ?? url;
   const changed = route.kind === "bundle" ? route.entry : newest();

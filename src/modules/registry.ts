@@ -1,7 +1,7 @@
 /**
- * How a thread finds another's code. Definitions are filed by module URL and order, and a pool thread imports that URL
- * and checks that it finds the same thing in the same place. Functions never travel as text. Each thread has its own
- * registry.
+ * How a thread finds another thread's code. Functions never travel as text. Each definition is registered under its
+ * module's URL and its index in that module. A pool thread imports the URL, and checks that it gets the same definition
+ * at the same index. Each thread has its own registry.
  */
 
 import { locationOfCall, type SourceLocation } from "../runtime/callers.ts";
@@ -15,7 +15,7 @@ export interface CodeRef extends Fingerprints {
   readonly index: number;
   /** What was defined, for errors. */
   readonly label: string;
-  /** How many definitions of its module have the same `print`. */
+  /** How many definitions of its module have the same `fingerprint`. They all share this object. */
   readonly twins: { count: number };
 }
 
@@ -25,8 +25,8 @@ const threadedRefs = new WeakMap<object, CodeRef>();
 const locations = new WeakMap<object, SourceLocation>();
 
 /**
- * Files `value` as the next definition of its module, for the public function `entry`, which is named `definer`. `code` is
- * the function that tells it from its neighbours.
+ * Registers `value` as the next definition of its module, and returns the reference by which other threads find it.
+ * `entry` is the public function that was called, `definer` its name, and `code` the function to fingerprint.
  */
 export function define(
   definer: string,
@@ -92,7 +92,7 @@ export function defineOwn(fn: (...args: never[]) => unknown): void {
 /** Whether the program has marked a body of its own, and so knows that threads will import it. */
 export let hasUsersBodies = false;
 
-/** Where pool threads find `fn`, or nothing if it is a closure. */
+/** Returns the reference by which pool threads find `fn`, or `undefined` if it is a closure. */
 export function threadedRef(fn: object): CodeRef | undefined {
   return threadedRefs.get(fn);
 }
@@ -102,7 +102,7 @@ export function bodySourceOf(fn: { readonly name: string }): { name: string; loc
   return { name: fn.name, location: locations.get(fn) };
 }
 
-/** This thread's own counterpart of a definition, whose module it has imported. */
+/** Returns this thread's counterpart of a definition, whose module it has imported. Throws if the two do not match. */
 export function find<T>(ref: CodeRef): T {
   const record = modules.get(ref.module.url);
   if (record !== undefined && record.ref.version !== ref.module.version) throw changedError(ref.module);
@@ -111,12 +111,15 @@ export function find<T>(ref: CodeRef): T {
   return found.value as T;
 }
 
-/** Why a thread cannot have the same module as the owner has just now, if there is a reason. */
+/** Returns the reason why a pool thread cannot load the module as the owner now has it, if there is one. */
 export function obstacleFor({ url }: ModuleRef): string | undefined {
   return obstacleTo(modules.get(url)!.files);
 }
 
-/** Twins have one text, and may have captured different values. The owner may not have made all of its own yet. */
+/**
+ * Whether two threads' definitions match. Twins have the same code but may have captured different values, so their
+ * locations must match too. The owner may have fewer twins, as it may still be evaluating the module.
+ */
 function isSame(ours: CodeRef, owners: CodeRef): boolean {
   return haveSameCode(ours, owners) && ours.twins.count >= owners.twins.count &&
     (ours.twins.count === 1 || ours.location === owners.location);

@@ -1,4 +1,4 @@
-/** What a pool thread copies from its owner, where the runtime does not see to it. */
+/** The process settings that a pool thread copies from its owner, because the runtime does not pass them on. */
 
 import { builtin, hostProcess, isBun, isDeno, isGranted, isJest } from "../runtime/host.ts";
 import { readModuleFile, readText, resolveFrom, urlOf } from "./files.ts";
@@ -15,7 +15,7 @@ const PRELOAD_FLAG = /^(?:--preload|--require|--import|-r)(?:=(.*))?$/s;
 /** Relative preloads are relative to where the program started. */
 const startedIn = (isBun || (isDeno && isGranted({ name: "read" }))) ? hostProcess!.cwd() : undefined;
 
-/** On the owner. */
+/** Returns the settings to give a new pool thread. On the owner. */
 export function currentSetting(): Setting {
   const names = startedIn === undefined ? [] : [...configuredPreloads(), ...flaggedPreloads()];
   const preloads = names.flatMap((name) => {
@@ -28,11 +28,11 @@ export function currentSetting(): Setting {
 }
 
 function flaggedPreloads(): string[] {
-  // Deno keeps its flags from the program. Only Linux tells them, and only under --allow-all.
-  const line = isDeno && isGranted({ name: "ffi" })
+  // Deno hides its flags from the program. They can be read only from /proc on Linux, and only under --allow-all.
+  const commandLine = isDeno && isGranted({ name: "ffi" })
     ? readText("/proc/self/cmdline")?.split("\0").slice(1, -1)
     : undefined;
-  const flags = line?.slice(0, line.length - (hostProcess!.argv.length - 2)) ?? hostProcess!.execArgv;
+  const flags = commandLine?.slice(0, commandLine.length - (hostProcess!.argv.length - 2)) ?? hostProcess!.execArgv;
   return flags.flatMap((flag, index) => {
     const found = isDeno && flag === "-r" ? null : PRELOAD_FLAG.exec(flag);
     const value = found ? found[1] ?? flags[index + 1] : undefined;
@@ -51,7 +51,7 @@ function configuredPreloads(): string[] {
 
 let owners: Setting = { argv: [], preloads: [] };
 
-/** On a pool thread, like the rest. */
+/** Applies the owner's settings. On a pool thread. */
 export function adoptSetting(setting: Setting): void {
   owners = setting;
   hostProcess!.argv.splice(0, Infinity, ...setting.argv);
@@ -62,8 +62,8 @@ export function preloadsOfOwner(): readonly string[] {
 }
 
 /**
- * A script may tell from `process.argv[1]` that it is the program, and start its work. So while a thread imports the
- * script, that names only its folder. Returns a function that puts it back.
+ * A script may check `process.argv[1]` to see that it is the main program, and start its work. So if `files` include
+ * the script, this points `argv[1]` at its folder for the import. Returns a function that restores it.
  */
 export function hideScriptAmong(files: readonly { readonly path: string }[]): () => void {
   const { argv } = hostProcess!;
@@ -82,7 +82,7 @@ function realPathOf(path: string): string {
   }
 }
 
-/** Jest gives tests a copy of the environment, which threads cannot share. Elsewhere they do. */
+/** Returns a copy of the environment under jest, whose own copy threads cannot share. Elsewhere `undefined`. */
 export function unsharedEnvironment(): Record<string, string | undefined> | undefined {
   return isJest ? { ...hostProcess!.env } : undefined;
 }

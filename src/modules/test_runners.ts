@@ -10,7 +10,7 @@ const globals = globalThis as unknown as {
 
 const RUNNERS = ["vitest", "@jest/globals", "bun:test", "node:test"];
 
-/** For errors. */
+/** The name of the tool that runs the program, for error messages. */
 export function toolName(): string | undefined {
   if (toolEnvironment.VITEST !== undefined) return "vitest";
   if (isJest) return "jest";
@@ -53,7 +53,10 @@ function isUsedBy(files: readonly ModuleFile[], target: string): boolean {
   return files.some(({ path, imports }) => path === target || imports.map(bare).includes(bare(target)));
 }
 
-/** Jest loads the library anew for each test file, and ends none. So each copy has the one before it `retire`. */
+/**
+ * Jest loads a new copy of the library for each test file, and shuts none down. So each copy registers its `retire`
+ * here, and calls that of the copy before it.
+ */
 export function succeedEarlierTests(retire: () => unknown): void {
   const key = Symbol.for("@millrace/flow retire");
   const outside = isJest
@@ -63,7 +66,10 @@ export function succeedEarlierTests(retire: () => unknown): void {
   outside[key] = { of: globalThis, retire };
 }
 
-/** The runtimes' own runners can be imported anywhere, so only a file that would run its tests on a thread is in the way. */
+/**
+ * Whether importing `file` on a thread would run tests. The runtimes' own test runners load on any thread, so importing
+ * one is no obstacle in itself.
+ */
 function hasUnguardedTests(file: ModuleFile): boolean {
   const isTest = file.path === hostProcess!.argv[1] || /[._-](test|spec)\.\w+$/.test(file.path);
   return isTest && importsTestRunner(file) && !file.mentionsIsMain;

@@ -5,12 +5,17 @@ import { now, warnOnce } from "../runtime/host.ts";
 import { type ModuleRef, toolPhrase } from "./records.ts";
 import { type CodeRef, obstacleFor } from "./registry.ts";
 
-/** A thread gets this long to import a module, and so many times what the owner can have taken, up to `mostMs`. */
+/**
+ * A thread's import may take `leastMs`, plus `factor` times the longest that the owner's can have taken, up to
+ * `mostMs`.
+ */
 const IMPORT_LIMIT = { leastMs: 10_000, factor: 5, mostMs: 600_000 };
 
-/** For each module that has had a node, the version that the pool was given, and the owner's age when it first was. */
+/**
+ * For each module that a node has used, the version that the pool was last given, and the owner's uptime at that point.
+ */
 const given = new Map<string, { version: number; ageMs: number }>();
-/** The same for each threads' bundle, which a thread loads whole, and as soon as it starts. */
+/** The version last given of each threads' bundle, which a thread loads whole as soon as it starts. */
 const builds = new Map<string, number>();
 onAttach(() => {
   given.clear();
@@ -43,7 +48,7 @@ export function giveModule(module: ModuleRef): ModuleChange {
   return last === undefined ? "new" : last.version === module.version ? "none" : "reloaded";
 }
 
-/** Whether the pool was last given another build of the module's bundle. */
+/** Records the build of the module's bundle, and returns whether the pool was last given a different one. */
 function noteBuildOf({ route, version }: ModuleRef): boolean {
   if (route.kind !== "bundle") return false;
   const last = builds.get(route.entry);

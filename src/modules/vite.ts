@@ -1,6 +1,6 @@
 /**
- * Importing a module on a pool thread as Vite would, with the project's own configuration. It is the project's Vite that
- * does it, so every import and syntax that the owner's accepted works here.
+ * Importing a module on a pool thread through the project's own Vite and configuration, so that every import and syntax
+ * that worked on the owner works here too.
  */
 
 import { builtin } from "../runtime/host.ts";
@@ -54,7 +54,10 @@ async function openEnvironment(importer: string, { root, isVitest }: Project, lo
   return opened;
 }
 
-/** Some package managers show Vite to vitest, and not to the project. */
+/**
+ * Returns the path of Vite's entry point. Some package managers make Vite resolvable from vitest but not from the
+ * project.
+ */
 function findVite(importer: string, isVitest: boolean): string {
   const { createRequire } = builtin<{ createRequire(from: string): { resolve(name: string): string } }>("module")!;
   const from = isVitest ? createRequire(importer).resolve("vitest/package.json") : importer;

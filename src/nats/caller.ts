@@ -2,7 +2,7 @@
  * The calling end of a service.
  *
  * Requests are stored, and answers are not. A server answers before it acknowledges, so a request that is unanswered
- * and not in the queue has lost its answer, or never arrived, and is sent again. That one rule covers every way in which
+ * and not in the queue has lost its answer, or never arrived, and is sent again. That rule covers every way in which
  * the connection or the broker can fail. The first answer to a ticket settles it, and later ones find nothing.
  */
 
@@ -40,7 +40,7 @@ interface Request {
   runningAt?: number;
   /** While the latest send awaits the broker's word. */
   sending?: Promise<void>;
-  /** Its place in the stream, if the broker confirmed the latest send. */
+  /** Its position in the stream, if the broker confirmed the latest send. */
   sequence?: number;
 }
 

@@ -15,8 +15,8 @@ export function checkStream(subjects: Subjects, config: StreamConfig): void {
     throw new Error(`${stream} must have the subject ${requests}, work-queue retention and discard "new"`);
   }
   // The stream would reply to pings in the place of a server, and hand out answers as requests.
-  const stray = [subjects.ping, subjects.answer("*.*"), subjects.running("*.*")].find(stores);
-  if (stray) throw new Error(`${stream} must not store ${stray}: give it only the subject ${requests}`);
+  const forbidden = [subjects.ping, subjects.answer("*.*"), subjects.running("*.*")].find(stores);
+  if (forbidden) throw new Error(`${stream} must not store ${forbidden}: give it only the subject ${requests}`);
 }
 
 export function checkConsumer(subjects: Subjects, config: ConsumerConfig): void {

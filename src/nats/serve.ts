@@ -15,7 +15,7 @@ export interface ServeOptions<Data = unknown> extends ServiceOptions {
   concurrency?: number;
   /** A read-only parameter, seen as `context.data`. */
   data?: Data;
-  /** Milliseconds for one run of the body, as on a node. */
+  /** Milliseconds for one attempt of the body, as on a node. */
   timeout?: number;
   /**
    * Milliseconds after which a silent server's messages go to another, at least 1000. The broker keeps it for the whole

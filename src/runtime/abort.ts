@@ -27,7 +27,7 @@ export function onAbort(signal: AbortSignal | undefined, listener: () => void): 
   };
 }
 
-/** One body may well hand its signal to a dozen operations at once, which Node would take for a leak. */
+/** Turns off Node's leak warning for `signal`, as a body may well pass it to a dozen operations at once. */
 export function allowManyListeners(signal: AbortSignal): void {
   if (!isDeno && !isBun) {
     builtin<{ setMaxListeners(most: number, target: AbortSignal): void }>("events")?.setMaxListeners(0, signal);

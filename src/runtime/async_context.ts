@@ -12,7 +12,7 @@ interface Resource {
 
 const NONE: AsyncContext = { run: (action) => action() };
 
-/** Looked up on first use, which a pool thread never comes to. */
+/** `null` until first use, so that a pool thread, which never uses it, does not load the module. */
 let AsyncResource: (new (type: string) => Resource) | undefined | null = null;
 
 class Captured implements AsyncContext {

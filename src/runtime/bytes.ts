@@ -44,7 +44,9 @@ const MIN_FILL_BYTES = 4096;
 /** How many code units are passed to one call of `String.fromCharCode`. They all go on the stack. */
 const UNITS_PER_CALL = 1024;
 
-/** An argument list for each length of text that V8 builds faster by itself than by a call into the runtime. */
+/**
+ * A reusable argument list for each length of text for which V8's `String.fromCharCode` beats a call into the runtime.
+ */
 const shortTexts = Array.from({ length: isBun ? 0 : 17 }, (_, length) => Array.from({ length }, () => 0));
 
 const textEncoder = new TextEncoder();

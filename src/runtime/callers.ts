@@ -15,7 +15,10 @@ const traces = Error as unknown as {
 
 const MOST_FRAMES = 16;
 
-/** The places in users' files that led to the running call of `entry`, innermost first, up to the runtime's own code. */
+/**
+ * Returns the locations in users' files that led to the running call of `entry`, innermost first, up to the runtime's
+ * own code.
+ */
 export function callersOf(entry: (...args: never[]) => unknown): string[] {
   const { stackTraceLimit, prepareStackTrace } = traces;
   const holder: { stack?: unknown } = {};
@@ -23,7 +26,7 @@ export function callersOf(entry: (...args: never[]) => unknown): string[] {
     traces.stackTraceLimit = MOST_FRAMES;
     traces.prepareStackTrace = (_: unknown, sites: CallSite[]) => sites;
     traces.captureStackTrace?.(holder, entry);
-    return Array.isArray(holder.stack) ? placesOf(holder.stack) : [];
+    return Array.isArray(holder.stack) ? locationsOf(holder.stack) : [];
   } catch {
     // A program may have frozen `Error`.
     return [];
@@ -33,27 +36,29 @@ export function callersOf(entry: (...args: never[]) => unknown): string[] {
   }
 }
 
-function placesOf(sites: CallSite[]): string[] {
-  const places: string[] = [];
+function locationsOf(sites: CallSite[]): string[] {
+  const locations: string[] = [];
   for (const site of sites) {
     const file = site.getFileName();
     if (site.isAsync() || /^(node|ext|bun|internal):/.test(file ?? "")) break;
-    if (file && /[\\/]/.test(file)) places.push(`${file}:${site.getLineNumber()}:${site.getColumnNumber()}`);
+    if (file && /[\\/]/.test(file)) locations.push(`${file}:${site.getLineNumber()}:${site.getColumnNumber()}`);
   }
-  return places;
+  return locations;
 }
 
-/** Gives a `file:line`. Working that out costs far more than marking it, and is put off until an error needs it. */
+/**
+ * Returns a `file:line`. Formatting a stack costs far more than capturing it, so that waits until an error needs it.
+ */
 export type SourceLocation = () => string | undefined;
 
-/** The place that called `entry`. */
+/** Captures the location of the running call of `entry`. */
 export function locationOfCall(entry: unknown): SourceLocation {
   const holder: { stack?: unknown } = {};
   traces.captureStackTrace?.(holder, entry);
   return () => /^\s*at (?:async )?(?:[^(\n]*\()?(.+?:\d+):\d+\)?$/m.exec(String(holder.stack))?.[1];
 }
 
-/** The same places as `callersOf`, as the source has them where a tool maps them back, and without their columns. */
+/** Like `callersOf`, but source-mapped where a tool does that, and without columns. */
 export function sourceLinesOf(entry: (...args: never[]) => unknown): string[] {
   const holder: { stack?: unknown } = {};
   traces.captureStackTrace?.(holder, entry);

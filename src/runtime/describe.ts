@@ -13,7 +13,7 @@ export function describe(value: unknown): string {
   return Array.isArray(value) ? `an array of ${value.length}` : "an object";
 }
 
-/** What a thrown value says, whatever it is. */
+/** Returns the message of any thrown value, or else its string form. */
 export function textOf(thrown: unknown): string {
   try {
     const message = (thrown as { message?: unknown } | null | undefined)?.message;
@@ -37,7 +37,7 @@ export function checkInteger(action: string, name: string, value: unknown, least
   throw invalid(action, name, `an integer ${range}`, value);
 }
 
-/** A count that may be `Infinity`, as a word: the largest one stands for no limit. */
+/** Checks a count that may be `Infinity`, and returns it as an int32, in which `MAX_INT32` means no limit. */
 export function checkLimit(action: string, name: string, value: unknown, least = 1): number {
   if (value !== Infinity && !(Number.isInteger(value) && (value as number) >= least)) {
     throw invalid(action, name, `an integer of at least ${least}, or unlimited`, value);

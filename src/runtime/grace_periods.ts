@@ -1,6 +1,6 @@
 /**
- * How long the owner waits before it gives up on a body or a thread, in milliseconds. Only the owner reads these, each
- * at the time of use, so that a test can shorten one instead of waiting it out.
+ * How long the owner waits before it abandons a body or a thread, in milliseconds. Only the owner reads these, each at
+ * the time of use, so that a test can shorten one instead of waiting it out.
  */
 export const gracePeriods = {
   /** For a body to stop after its timeout has aborted its signal. */
@@ -15,7 +15,7 @@ export const gracePeriods = {
   outdatedThread: 10_000,
   /** For the first sign of life from a `Worker` that has no thread id, and so may be a stub. */
   doubtfulStart: 5000,
-  /** The same from one that has an id, and is probably just slow. */
+  /** For the first sign of life from a `Worker` that has an id, and is probably just slow. */
   slowStart: 120_000,
   /** For stopped threads to exit. One that spins on Deno never does. */
   exit: 1000,

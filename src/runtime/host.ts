@@ -8,7 +8,7 @@ interface HostProcess {
   getBuiltinModule?(name: string): unknown;
   on?(event: string, listener: (value: unknown) => void): void;
   exit(code: number): never;
-  /** The step of `exit` that ends the thread. */
+  /** The internal function with which `exit` ends the thread. */
   reallyExit?(code: number): void;
 }
 
@@ -57,7 +57,10 @@ export function builtin<T>(name: string): T | undefined {
 /** Twice the growth of outside memory at which V8 starts a full collection. */
 const BALLAST_BYTES = 128 * 2 ** 20;
 
-/** Tests fake the clocks and timers, so those are taken now. A fake that is in place already keeps the real ones. */
+/**
+ * Returns the real timer or clock, which tests may fake. It is read at load time, and if fake timers are already
+ * installed, from where they keep the original.
+ */
 function unfaked<T>(name: string, found: T): T {
   const fake = (setTimeout as { clock?: Record<string, T | undefined> }).clock;
   return fake?.[`_${name}`] ?? found;
@@ -83,19 +86,22 @@ export const wallMs: () => number = unfaked("Date", Date).now;
 
 let originCorrection = 0;
 
-/** When this thread's clock started, in milliseconds since the epoch, as the owner reckons that. */
+/** When this thread's clock started, in milliseconds since the epoch, corrected to agree with the owner's clock. */
 export function clockOrigin(): number {
   return clock.timeOrigin + originCorrection;
 }
 
-/** How far the wall clock has jumped since this thread's started: it may have been set, or the machine suspended. */
+/** How far the wall clock has jumped since this thread started: it may have been set, or the machine suspended. */
 export function wallShift(): number {
   const read = (): number => wallMs() - now() - clock.timeOrigin;
-  // A thread that is put aside between the two clocks reads too little.
+  // If the OS suspends the thread between the two clock reads, the result is too low. So take the largest of three.
   return Math.max(read(), read(), read());
 }
 
-/** For a new thread, given the owner's `wallShift`. Less than a millisecond is only the wall clock's rounding. */
+/**
+ * Aligns a new thread's `clockOrigin` with the owner's, given the owner's `wallShift`. A gap under 1 ms is only
+ * rounding.
+ */
 export function alignClock(ownersShift: number): void {
   const gap = wallShift() - ownersShift;
   originCorrection = Math.abs(gap) < 1 ? 0 : gap;
@@ -124,7 +130,10 @@ export function foregroundTimeout(callback: () => void, ms: number): () => void 
   return () => stopTimer(timer);
 }
 
-/** The same for one that does not. At the edge, where it would die with its request, it never fires. */
+/**
+ * Like `foregroundTimeout`, but lets the process exit. At the edge, where it would die with its request, it never
+ * fires.
+ */
 export function backgroundTimeout(callback: () => void, ms: number): () => void {
   return isEdge ? () => {} : looseTimeout(callback, ms);
 }
@@ -162,8 +171,9 @@ export function keepAlive(wanted: boolean): void {
 }
 
 /**
- * No runtime counts a received shared buffer towards its next collection, so dead ones would pile up. V8 cannot be told
- * to collect, but does so on being charged for a large plain buffer, whose pages are never touched.
+ * Forces a garbage collection. No runtime counts a received shared buffer towards its next collection, so dead ones
+ * would pile up. V8 cannot be told to collect, but does so when a large plain buffer is allocated, whose pages are
+ * never touched.
  */
 export function collectSharedGarbage(): void {
   if (host.Bun) return host.Bun.gc(true);

@@ -2,13 +2,13 @@
 
 import { isBun } from "./host.ts";
 
-/** Each thread's own. */
+/** What `apart` returned for each function, on this thread. */
 const known = new WeakMap<object, unknown>();
 
 /**
- * V8's middle tier inlines a function into its caller, and then no longer sees that a loop in it is hot. The best tier
- * comes only after thousands of calls, and until then the loop may take twice as long. So a function with a loop is
- * bound, which only the best tier sees through.
+ * Returns `fn`, bound if it contains a loop. V8's middle JIT tier inlines a function into its caller, and then no
+ * longer sees that a loop in it is hot. The top tier comes only after thousands of calls, and until then the loop may
+ * take twice as long. Only the top tier inlines a bound function.
  */
 export function apart<F extends (...args: never[]) => unknown>(fn: F): F {
   if (isBun) return fn;
@@ -16,7 +16,10 @@ export function apart<F extends (...args: never[]) => unknown>(fn: F): F {
   return known.get(fn) as F;
 }
 
-/** A body may only wrap the function with the loop. One more call puts that beyond the depth which the tier inlines. */
+/**
+ * Calls `fn` through one more frame. If `fn` only wraps the function with the loop, that is then too deep to be
+ * inlined.
+ */
 export function callApart<A, B>(fn: (first: A, second: B) => unknown, first: A, second: B): unknown {
   return fn(first, second);
 }

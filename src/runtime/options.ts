@@ -1,10 +1,10 @@
-/** Options that the library does not know are never passed over in silence. */
+/** Warnings about unknown options. */
 
 import { describe, invalid } from "./describe.ts";
 import { warnOnce } from "./host.ts";
 import { bootData } from "./threads.ts";
 
-/** Warns once of each name that is not `known`. It is no error, as a program may pass one object to several functions. */
+/** Warns once of each name that is not `known`. Not an error, as one object may be passed to several functions. */
 export function checkOptions(action: string, options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null) throw invalid(action, "its options", "an object", options);
   for (const name in options) {
@@ -17,16 +17,16 @@ export function checkOptions(action: string, options: unknown, known: readonly s
   }
 }
 
-/** One that is a part of `name`, or has that as a part, or is a few slips away. */
+/** Returns the known name closest to `name`, if one contains it, is contained in it, or is a few edits away. */
 export function nearestTo(name: string, known: readonly string[]): string | undefined {
   const given = name.toLowerCase().slice(0, 40);
   const scored = known.map((option) => {
     const wanted = option.toLowerCase();
-    const isPart = Math.min(given.length, wanted.length) > 3 && (given.includes(wanted) || wanted.includes(given));
-    return { option, slips: Math.min(editsBetween(given, wanted), isPart ? 2 : Infinity) };
+    const isSubstring = Math.min(given.length, wanted.length) > 3 && (given.includes(wanted) || wanted.includes(given));
+    return { option, edits: Math.min(editsBetween(given, wanted), isSubstring ? 2 : Infinity) };
   });
-  const [best] = scored.sort((a, b) => a.slips - b.slips);
-  return best && best.slips <= Math.max(2, given.length / 2) ? best.option : undefined;
+  const [best] = scored.sort((a, b) => a.edits - b.edits);
+  return best && best.edits <= Math.max(2, given.length / 2) ? best.option : undefined;
 }
 
 /** Levenshtein's distance. */

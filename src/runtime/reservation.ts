@@ -1,9 +1,9 @@
 /**
- * Reserving the heap without paying for it.
+ * Reserves the heap's address space without committing memory.
  *
- * V8 leaves a large buffer's pages untouched, and ignores it. Bun counts it as live heap, and then lets each thread make
- * as much garbage again between collections. So there the heap is a WebAssembly memory that grows in place on demand:
- * unlike a growable `SharedArrayBuffer`, its views are as fast as any.
+ * V8 leaves a large buffer's pages untouched, and its collector ignores the buffer. Bun counts it as live heap, and
+ * then lets each thread make as much garbage again between collections. So on Bun the heap is a WebAssembly memory that
+ * grows in place on demand: unlike a growable `SharedArrayBuffer`, its views are as fast as any.
  */
 
 import { isBun } from "./host.ts";
@@ -13,7 +13,7 @@ interface WasmMemory {
   grow(pages: number): number;
 }
 
-/** It can be posted to another thread, unless it is a plain `ArrayBuffer`. */
+/** The heap's memory. It can be posted to another thread, unless it is a plain `ArrayBuffer`. */
 export type Reservation = ArrayBufferLike | { readonly memory: WasmMemory; readonly mostPages: number };
 
 const PAGE_BYTES = 65_536;
@@ -32,7 +32,10 @@ export function reserveHeap(bytes: number, shared: boolean): Reservation {
   return shared ? new SharedArrayBuffer(bytes) : new ArrayBuffer(bytes);
 }
 
-/** A buffer over at least the first `bytes`, and over all that any thread has asked for. Earlier ones stay valid. */
+/**
+ * Returns a buffer over at least the first `bytes`, and over all that any thread has asked for. Earlier buffers stay
+ * valid.
+ */
 export function bufferOf(reservation: Reservation, bytes = 0): ArrayBufferLike {
   if (!("memory" in reservation)) return reservation;
   const { memory, mostPages } = reservation;

@@ -1,9 +1,9 @@
 /**
- * Making sure of the stack before a change that must not be left half done.
+ * A stack probe: checks that enough stack is left before a change that must not be left half done.
  *
- * A function checks on entry that its frame fits, and optimised code checks for the frame that it would need on leaving
- * the optimiser too. So a function that has a great many registers, and never gets to use them, tests for that much room
- * in a few nanoseconds.
+ * A function checks on entry that its frame fits, and optimised code checks for the frame that it would need after
+ * deoptimising too. So a function that has a great many registers, and returns before using them, tests for that much
+ * stack in a few nanoseconds.
  */
 
 /** 64 KiB: V8 wants 40 to compile a function on its first call, and the engine's own frames fit in the rest. */
@@ -33,7 +33,7 @@ export function hasStack(): boolean {
 function makeProbe(): () => void {
   try {
     const call = (count: number): string => `never(${"0,".repeat(count)})`;
-    // The first call is the optimiser's way out, behind a test that it cannot fold. The second takes the registers.
+    // The first call is a deoptimisation point, behind a test that cannot be folded. The second needs the registers.
     const text = `return () => { if (never[0]) ${call(PADDING)}; do return; while (${call(SLOTS)}); };`;
     return new Function("never", text)(new Int32Array(1));
   } catch (error) {

@@ -45,7 +45,7 @@ function writeAll(descriptor: number, bytes: Uint8Array): void {
     try {
       written += fs.writeSync(descriptor, bytes, written);
     } catch (error) {
-      // A closed pipe has no reader to tell. A full one is non-blocking, and offers nothing to wait on.
+      // Output to a closed pipe is dropped. A full pipe is non-blocking and has nothing to wait on, so pause and retry.
       if ((error as { code?: string }).code !== "EAGAIN") return;
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FULL_PIPE_PAUSE_MS);
     }

@@ -45,7 +45,7 @@ export const hasThreads: boolean = typeof threads?.Worker === "function" && type
  */
 export const bootData: unknown = threads?.workerData?.[BOOT_KEY];
 
-/** Deno blocks the caller while a thread boots, so there the later ones of a large pool start a turn apart. */
+/** How many threads to start in one turn of the event loop. Deno blocks the caller while a thread boots. */
 export const STARTS_AT_ONCE: number = isDeno ? 8 : Infinity;
 
 /** Starts a thread that imports `url`, and that does not keep the process alive. */
@@ -83,8 +83,8 @@ export function exitThread(): never {
 }
 
 /**
- * On Deno a thread may run on for a turn after `process.exit`. A second call would then spin for ever, and the thread
- * would never be reported dead. So there it throws.
+ * Makes a second `process.exit` throw on Deno. There a thread may keep running for a turn after the first, and a second
+ * would spin for ever, so that the thread would never be reported dead.
  */
 export function guardAgainstSecondExit(): void {
   const reallyExit = isDeno && hostProcess!.reallyExit;
@@ -110,7 +110,7 @@ export function openChannel(): [Port, Port] {
 
 /** The next message on a port that has no listener, without waiting for the event loop. */
 export function receive(port: Port): unknown {
-  // A `CryptoKey` that a Deno thread receives before it has first touched this cannot be cloned again.
+  // On Deno, a `CryptoKey` that a thread receives before its first use of `crypto.subtle` cannot be cloned again.
   if (isDeno) void crypto.subtle;
   return threads!.receiveMessageOnPort(port)?.message;
 }

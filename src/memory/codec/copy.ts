@@ -2,7 +2,7 @@ import { regionOf } from "../../runtime/bytes.ts";
 import { decode } from "./decoder.ts";
 import { encode } from "./encoder.ts";
 
-/** Serves every small message. No user code runs between writing and reading it. */
+/** Reused for every small message. That is safe because no user code runs between writing and reading it. */
 const smallRegion = regionOf(new ArrayBuffer(2 ** 14));
 
 /**

@@ -1,5 +1,5 @@
 /**
- * Rebuilds a value from bytes that may come from anywhere.
+ * Rebuilds a value from untrusted bytes.
  *
  * @module
  */
@@ -39,7 +39,7 @@ export function decode(
   return decodeFrom(new Reader(region, byteOffset, byteLength), attachments);
 }
 
-/** The same through a reader of the caller's, which may set limits of its own by throwing a `DecodeError`. */
+/** Like `decode`, through the caller's reader, which may enforce limits of its own by throwing a `DecodeError`. */
 export function decodeFrom(reader: Reader, attachments: readonly Attachment[] = NONE): unknown {
   try {
     return new Decoder(reader, attachments).message();
@@ -56,15 +56,18 @@ class Decoder {
   /** An object is numbered before its contents are read, so that they can refer to it. */
   readonly #objects = new Numbered<object>();
   readonly #shapes = new Numbered<Shape>();
-  /** Every element takes a word, so honest arrays never promise more of them in all than the message has words. */
-  #unpromised: number;
+  /**
+   * How many more array elements the message may declare. Each takes at least a word, which bounds what forged lengths
+   * can allocate.
+   */
+  #elementsLeft: number;
   #pool = "";
   #inPool = 0;
 
   constructor(reader: Reader, attachments: readonly Attachment[]) {
     this.#in = reader;
     this.#attachments = attachments;
-    this.#unpromised = reader.remaining;
+    this.#elementsLeft = reader.remaining;
   }
 
   message(): unknown {
@@ -184,8 +187,8 @@ class Decoder {
   }
 
   #array(length: number, depth: number): unknown[] {
-    if (length > this.#unpromised) throw malformed("its arrays have more elements than it has room for");
-    this.#unpromised -= length;
+    if (length > this.#elementsLeft) throw malformed("its arrays have more elements than it has room for");
+    this.#elementsLeft -= length;
     const array = this.#objects.add(new Array<unknown>(length));
     for (let i = length < MIN_NUMBERS ? 0 : this.#leadingFloats(array); i < length; i++) {
       array[i] = this.#value(this.#in.token(), depth);

@@ -10,7 +10,7 @@ import { type Attachment, LONG_BLOB, Tag, wordsInBlob } from "./format.ts";
 /**
  * A value encoded into this thread's private scratch space. Valid until the thread's next encode.
  *
- * Long strings and byte runs are not in the scratch space: this object refers to them, and `writeTo` copies them. So
+ * Long blobs are not in the scratch space: this object refers to them, and `writeTo` copies them. So
  * write it out before user code can change them. It may be written more than once.
  */
 export interface Encoded {
@@ -24,7 +24,7 @@ export interface Encoded {
   writeTo(region: Region, byteOffset: number): void;
 }
 
-/** A long run that was left out of the scratch space. */
+/** A long blob (the bytes of a string or buffer) that was left out of the scratch space, to be copied only once. */
 export interface DeferredBlob {
   /** The word of the scratch space before which it belongs. */
   readonly position: number;
@@ -37,29 +37,29 @@ export interface DeferredBlob {
 
 export const NONE: readonly never[] = Object.freeze([]);
 
-/** Above this many words, `set` repays the view that it needs. */
+/** Above this many words, `set` beats a loop, even with the `subarray` that it needs. */
 const MAX_LOOPED_WORDS = 64;
 
-/** Any message: words in the scratch space, with long runs to be spliced in. */
+/** The general form of a message: words in the scratch space, with long blobs to be spliced in. */
 export class ScratchMessage implements Encoded {
   isExtended = false;
   readonly byteLength: number;
   readonly attachments: readonly Attachment[];
   readonly #scratch: Int32Array;
-  readonly #stagedWords: number;
+  readonly #scratchWords: number;
   readonly #blobs: readonly DeferredBlob[] | undefined;
 
   constructor(
     byteLength: number,
     attachments: readonly Attachment[],
     scratch: Int32Array,
-    stagedWords: number,
+    scratchWords: number,
     blobs: readonly DeferredBlob[] | undefined,
   ) {
     this.byteLength = byteLength;
     this.attachments = attachments;
     this.#scratch = scratch;
-    this.#stagedWords = stagedWords;
+    this.#scratchWords = scratchWords;
     this.#blobs = blobs;
   }
 
@@ -73,7 +73,7 @@ export class ScratchMessage implements Encoded {
         from = position;
       }
     }
-    copyWords(this.#scratch, from, this.#stagedWords, region.words, at);
+    copyWords(this.#scratch, from, this.#scratchWords, region.words, at);
   }
 }
 
@@ -99,7 +99,7 @@ export class StringMessage implements Encoded {
   }
 }
 
-/** The bytes that a copy takes in all, but for objects that are only referred to. 0 for none. */
+/** The size of the encoded bytes plus any attached strings. Attached objects are not counted. */
 export function sizeOf(encoded: Encoded | undefined): number {
   if (encoded === undefined) return 0;
   let bytes = encoded.byteLength;
@@ -108,21 +108,23 @@ export function sizeOf(encoded: Encoded | undefined): number {
   return bytes;
 }
 
-/** A new buffer with the message's bytes. If it `isForThreads`, it is a shared one, where the host has those. */
+/**
+ * Returns a new buffer with the message's bytes. With `isForThreads` the buffer is shared, if the host supports that.
+ */
 export function bufferWith(encoded: Encoded, isForThreads = false): ArrayBufferLike {
   const buffer = new (isForThreads && globalThis.SharedArrayBuffer || ArrayBuffer)(encoded.byteLength);
   encoded.writeTo(regionOf(buffer), 0);
   return buffer;
 }
 
-/** The same message, valid for good. */
+/** Returns a copy of `encoded` that stays valid after the thread's next encode. */
 export function detach(encoded: Encoded): Encoded {
   const bytes = new Uint8Array(bufferWith(encoded));
   const { byteLength, attachments } = encoded;
   return { byteLength, attachments, writeTo: (region, byteOffset) => writeBytes(region, byteOffset, bytes) };
 }
 
-/** Writes a run and the padding at its end from word `at`, and returns the word after them. */
+/** Writes a blob and the padding at its end from word `at`, and returns the word after them. */
 export function writeBlob(
   region: Region,
   at: number,

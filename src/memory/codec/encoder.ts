@@ -7,7 +7,7 @@
 import { availableParallelism, isBun } from "../../runtime/host.ts";
 import { type Encoded, NONE, StringMessage } from "./encoded.ts";
 import { DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_fields.ts";
-import { mapValueStep, propertyStep, Refusal } from "./failures.ts";
+import { mapValueAccessor, propertyAccessor, Refusal } from "./failures.ts";
 import { type Attachment, Constant, Dialect, MAX_DEPTH, MIN_NUMBERS, Tag, WIDE_OPERAND } from "./format.ts";
 import { Identities } from "./identities.ts";
 import { platformCopyOf } from "./platform.ts";
@@ -18,14 +18,14 @@ import { Ticketed } from "./tickets.ts";
 import { bytesOf, isShared, sharedBufferPrototype, viewKindOf } from "./views.ts";
 import { MAX_LOOPED_TEXT, Writer } from "./writer.ts";
 
-/** From this many, an object's keys are taken for a dictionary's. */
+/** An object with this many keys is written as a dictionary, with no shape, unless its keys repeat. */
 const MIN_DICTIONARY_KEYS = 64;
-/** Bun posts a string without copying it, which repays a post to every thread once the string is this long. */
+/** Bun posts a string without copying it. From this length, posting one to every thread is cheaper than encoding it. */
 const MIN_ATTACHED_TEXT = isBun ? 2 ** 14 * Math.max(2, availableParallelism()) : WIDE_OPERAND;
 
 const BOXES: readonly object[] = [Number.prototype, String.prototype, Boolean.prototype, BigInt.prototype];
 
-/** Taken while in use, so that a getter that encodes gets an encoder of its own. */
+/** This thread's reusable encoder. Unset while in use, so that a getter that calls `encode` gets a new one. */
 let idle: Encoder | undefined;
 
 /**
@@ -59,7 +59,9 @@ class Encoder {
   #isExtended = false;
   #copiesNamedFields = true;
 
-  /** Arrays' named properties never cost a message its passage: if one cannot be copied, it goes without them. */
+  /**
+   * Encodes `value`. If an array's named property cannot be copied, starts again and leaves out those of every array.
+   */
   message(value: unknown, dialect: Dialect): Encoded {
     this.#dialect = dialect;
     // Version 1 has always left them out.
@@ -171,7 +173,7 @@ class Encoder {
     this.#shapes.write(tag, keys);
     let i = 0;
     try {
-      // `for in` reads fields fastest. It parts from `keys` only at an inherited key, or one that a getter deleted.
+      // `for in` reads fields fastest. It differs from `keys` only at an inherited key, or one that a getter deleted.
       for (const key in fields) {
         if (i === keys.length || key !== keys[i]) break;
         this.#value(fields[key], depth);
@@ -179,11 +181,11 @@ class Encoder {
       }
       for (; i < keys.length; i++) this.#value(fields[keys[i]], depth);
     } catch (thrown) {
-      throw Refusal.from(thrown).under(propertyStep(keys[i]));
+      throw Refusal.from(thrown).under(propertyAccessor(keys[i]));
     }
   }
 
-  /** A count, and each key with its value. */
+  /** Writes a count, and then each key with its value. */
   #fields(fields: Record<string, unknown>, keys: readonly string[], depth: number): void {
     this.#out.word(keys.length);
     for (let i = 0; i < keys.length; i++) {
@@ -191,7 +193,7 @@ class Encoder {
         this.#string(keys[i]);
         this.#value(fields[keys[i]], depth);
       } catch (thrown) {
-        throw Refusal.from(thrown).under(propertyStep(keys[i]));
+        throw Refusal.from(thrown).under(propertyAccessor(keys[i]));
       }
     }
   }
@@ -251,7 +253,7 @@ class Encoder {
         inKey = false;
         this.#value(values[i], depth);
       } catch (thrown) {
-        throw Refusal.from(thrown).under(inKey ? `.keys()[${i}]` : mapValueStep(keys[i], i));
+        throw Refusal.from(thrown).under(inKey ? `.keys()[${i}]` : mapValueAccessor(keys[i], i));
       }
     }
   }
@@ -285,12 +287,12 @@ class Encoder {
         out.word(enumerable ? 1 : 0);
         this.#value(Reflect.get(error, key), depth);
       } catch (thrown) {
-        throw Refusal.from(thrown).under(propertyStep(key));
+        throw Refusal.from(thrown).under(propertyAccessor(key));
       }
     }
   }
 
-  /** Writes an object that holds no other objects, if it is one. */
+  /** Writes `value` if it is of a class that holds no other objects, such as `Date`. Returns whether it did. */
   #leaf(value: object, prototype: object): boolean {
     const out = this.#out;
     const viewKind = viewKindOf(prototype);
@@ -323,7 +325,7 @@ class Encoder {
     return true;
   }
 
-  /** Starts a value that version 1 lacks. */
+  /** Writes a tag that version 1 lacks, or refuses `value` if the reader knows only that version. */
   #extend(tag: number, value: object): void {
     if (this.#dialect === Dialect.version1) throw Refusal.unsupported(value, "upgrade @millrace/flow on the caller");
     this.#isExtended = true;

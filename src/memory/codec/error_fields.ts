@@ -52,7 +52,7 @@ export function blankError(kind: number, name: string, message: string): Error {
   return error;
 }
 
-/** Looks without reading, so that no getter runs. */
+/** Whether a subclass's prototype defines `key`. It does not read the property, so no getter runs. */
 function isOverridden(error: Error, key: string, kind: number): boolean {
   const builtIn = classes[kind]?.prototype;
   let prototype: object | null = Object.getPrototypeOf(error);

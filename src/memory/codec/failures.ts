@@ -19,7 +19,7 @@ export class CopyError extends TypeError {
   /** What to do instead. */
   readonly remedy: string;
 
-  /** Words the message from its parts. */
+  /** Builds the error's message from the reason, path and remedy. */
   constructor(reason: string, path: string, remedy: string = SEND_DATA, options?: ErrorOptions) {
     const half = MAX_PATH_SHOWN / 2;
     const shown = path.length > MAX_PATH_SHOWN ? `${path.slice(0, half)}…${path.slice(-half)}` : path;
@@ -40,7 +40,10 @@ export function malformed(problem: string, options?: ErrorOptions): DecodeError 
   return new DecodeError(`Cannot decode the message as ${problem}`, options);
 }
 
-/** A `CopyError` in the making. It gathers its path as it unwinds, so that a sound message pays nothing for paths. */
+/**
+ * What the encoder throws internally, and turns into a `CopyError`. Each container adds to the path as the stack
+ * unwinds, so a valid message pays nothing for paths.
+ */
 export class Refusal {
   readonly reason: string;
   readonly #remedy: string;
@@ -53,7 +56,7 @@ export class Refusal {
     this.#options = options;
   }
 
-  /** Anything that the encoder catches and did not throw comes from a getter or a proxy. */
+  /** Returns `thrown` if it is a refusal. Anything else came from a getter or a proxy, and is wrapped as the cause. */
   static from(thrown: unknown): Refusal {
     // Not `instanceof`, which would run the traps of a thrown proxy.
     if (typeof thrown === "object" && thrown !== null && #path in thrown) return thrown;
@@ -82,9 +85,9 @@ export class Refusal {
     return new Refusal(`more than ${MAX_BYTES / 2 ** 30} GiB of data`, "split it, or keep it in a SharedArrayBuffer");
   }
 
-  /** Notes that the refused value was reached through `step`. */
-  under(step: string): this {
-    this.#path = step + this.#path;
+  /** Prepends `accessor`, such as `.name` or `[3]`, to the path of the refused value. */
+  under(accessor: string): this {
+    this.#path = accessor + this.#path;
     return this;
   }
 
@@ -93,13 +96,13 @@ export class Refusal {
   }
 }
 
-/** The step of a path that reads the property `key`. */
-export function propertyStep(key: string): string {
+/** The accessor, in a path, for the property `key`. */
+export function propertyAccessor(key: string): string {
   return /^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
 }
 
-/** The step of a path that reads the value of a map's entry number `index`. */
-export function mapValueStep(key: unknown, index: number): string {
+/** The accessor, in a path, for the value of a map's entry number `index`. */
+export function mapValueAccessor(key: unknown, index: number): string {
   if (typeof key === "string") return `.get(${JSON.stringify(key)})`;
   return typeof key === "number" ? `.get(${key})` : `.values()[${index}]`;
 }

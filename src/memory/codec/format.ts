@@ -1,6 +1,7 @@
 /**
- * The numbers of the wire format. Those that go between machines are frozen. A value starts with a *token*: a 32-bit word with a tag
- * in its low byte and an operand above it.
+ * The constants of the wire format. Those that go between machines are frozen. A value starts with a *token*: a 32-bit
+ * word with a tag in its low byte and an operand above it. A *blob* is the raw bytes of a string or buffer, padded to
+ * whole words.
  *
  * @module
  */
@@ -93,13 +94,13 @@ export const ERROR_CLASSES = [
 /** An operand of all ones says that the real one is in the next word. */
 export const WIDE_OPERAND = 0xff_ffff;
 
-/** From this many code units or bytes, a run starts and ends on a multiple of 8 bytes, where it is copied fastest. */
+/** From this many code units or bytes, a blob starts and ends on a multiple of 8 bytes, where it is copied fastest. */
 export const LONG_BLOB = 1024;
 
 /** From this length, an array may begin with `Tag.NUMBERS`. */
 export const MIN_NUMBERS = 32;
 
-/** How many words a run of `length` elements takes, with the padding at its end. */
+/** How many words a blob of `length` elements takes, with the padding at its end. */
 export function wordsInBlob(length: number, bytesPerElement: number): number {
   const bytes = length * bytesPerElement;
   return length < LONG_BLOB ? (bytes + 3) >> 2 : Math.ceil(bytes / 8) * 2;

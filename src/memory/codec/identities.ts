@@ -4,7 +4,7 @@ const MAX_SCANNED = 16;
 /** The most entries that V8 allows in a `Map`. */
 const MAX_PER_MAP = 2 ** 24;
 
-/** Numbers the objects of a message in the order they are met, so that the second meeting can be a reference. */
+/** Numbers the objects of a message in the order they are met, so that a repeated one can be written as a reference. */
 export class Identities {
   readonly #first = new Array<object | undefined>(MAX_SCANNED).fill(undefined);
   #rest: Map<object, number>[] | undefined = undefined;

@@ -5,8 +5,9 @@
  */
 
 /**
- * The runtime's copy of `value`, if that keeps its class. Asking is the only way to know, as each runtime has its own list.
- * An instance of a user's class would come out as a plain object, or as the built-in class that it extends.
+ * Returns the `structuredClone` of `value` if that keeps its class, and otherwise `undefined`. Trying is the only way
+ * to know, as each runtime has its own list. An instance of a user's class would come out as a plain object, or as the
+ * built-in class that it extends.
  */
 export function platformCopyOf(value: object): object | undefined {
   try {

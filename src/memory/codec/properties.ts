@@ -20,7 +20,10 @@ export function isIndex(key: string): boolean {
   return index <= LAST_INDEX && String(index) === key;
 }
 
-/** From this length, listing an array's keys costs more than having the runtime describe it, which skips the elements. */
+/**
+ * Above this length, `util.inspect`, which can skip the elements, finds an array's named keys faster than
+ * `Object.keys`.
+ */
 const MAX_LISTED_LENGTH = isDeno ? 256 : 32;
 const NO_ELEMENTS = {
   maxArrayLength: 0,
@@ -72,14 +75,17 @@ function isFarIndex(key: string): boolean {
   return isIndex(key) && Number(key) > MAX_DENSE_INDEX;
 }
 
-/** Engines allocate every element up to an index or a length, until they have seen an index too high for that. */
+/**
+ * Switches `target` to sparse elements by briefly setting a huge index. Otherwise the runtime would allocate every
+ * element up to the highest index or the length.
+ */
 function makeSparse(target: object): void {
   if (LAST_INDEX in target) return;
   Reflect.set(target, LAST_INDEX, undefined);
   Reflect.deleteProperty(target, LAST_INDEX);
 }
 
-/** The runtime's own copy of `key`, which a property cache recognises by identity. */
+/** Returns the runtime's interned copy of `key`, which inline caches compare by identity. */
 export function interned(key: string): string {
   return Object.keys({ [key]: true })[0];
 }

@@ -55,7 +55,7 @@ export class Reader {
     }
   }
 
-  /** Reads a string with its token, where nothing else may stand. */
+  /** Reads a string with its token, and throws if the next value is anything else. */
   string(): string {
     const token = this.token();
     if ((token & 0xff) === Tag.LATIN1) return this.latin1(this.operand(token));
@@ -64,21 +64,21 @@ export class Reader {
   }
 
   latin1(length: number): string {
-    const start = this.#takeExtent(length, 1) * 4;
+    const start = this.#takeBlob(length, 1) * 4;
     return readLatin1(this.#region, start, start + length);
   }
 
   utf16(length: number): string {
-    const start = this.#takeExtent(length, 2) * 4;
+    const start = this.#takeBlob(length, 2) * 4;
     return readUtf16(this.#region, start, start + length * 2);
   }
 
   bytes(length: number): Uint8Array {
-    const start = this.#takeExtent(length, 1) * 4;
+    const start = this.#takeBlob(length, 1) * 4;
     return readBytes(this.#region, start, start + length);
   }
 
-  /** Builds a pattern, which is the one step that a few bytes can make slow. */
+  /** Builds a `RegExp`. A few hostile bytes can make only this slow, so a subclass may override it to set a limit. */
   pattern(source: string, flags: string): RegExp {
     return new RegExp(source, flags);
   }
@@ -110,7 +110,7 @@ export class Reader {
     return true;
   }
 
-  #takeExtent(length: number, bytesPerElement: number): number {
+  #takeBlob(length: number, bytesPerElement: number): number {
     if (length >= LONG_BLOB) this.#take(this.#position - this.#start & 1);
     return this.#take(wordsInBlob(length, bytesPerElement));
   }

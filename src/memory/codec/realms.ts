@@ -14,21 +14,21 @@ const NAMES: readonly string[] = [
 
 const known = new WeakMap<object, object>();
 
-/** The value's prototype, as this realm knows it. */
+/** Returns the value's prototype, with another realm's built-in one replaced by this realm's. */
 export function prototypeOf(value: object): object | null {
   const prototype: object | null = Object.getPrototypeOf(value);
   const isCommon = prototype === Object.prototype || prototype === Array.prototype || prototype === null;
   return isCommon ? prototype : ownRealms(prototype);
 }
 
-/** This realm's counterpart of a built-in prototype. Any other stands for itself. */
+/** Returns this realm's counterpart of a built-in prototype. Any other prototype is returned as it is. */
 export function ownRealms(prototype: object): object {
   let own = known.get(prototype);
   if (own === undefined) known.set(prototype, own = counterpartOf(prototype) ?? prototype);
   return own;
 }
 
-/** The value's prototypes, nearest first, as this realm knows them. */
+/** Returns the value's prototype chain, nearest first, with each mapped by `ownRealms`. */
 export function lineOfDescent(value: object): object[] {
   const prototypes: object[] = [];
   // A proxy can invent prototypes for ever.

@@ -11,7 +11,7 @@ import { interned, isAssignable } from "./properties.ts";
 import type { Reader } from "./reader.ts";
 import type { Writer } from "./writer.ts";
 
-/** A longer key list is a dictionary's and unlikely to recur. This also keeps aligned runs out of the caches. */
+/** A longer key list is a dictionary's and unlikely to recur. This also keeps aligned blobs out of the caches. */
 const MAX_CACHED_WORDS = 255;
 
 const MAX_CACHED_SHAPES = 1024;
@@ -21,13 +21,16 @@ interface WrittenShape {
   readonly keys: readonly string[];
   /** The key list, led by its size. Empty if that is too long to be kept beyond its message. */
   readonly words: readonly number[];
-  /** The last message that spelled it out, and its number there. */
+  /** The last message that wrote out the keys, and the shape's number in that message. */
   message: number;
   number: number;
 }
 
-/** A shape is cached only when it is met again, or objects that are used as dictionaries would drive out the rest. */
-class Sightings {
+/**
+ * The caches' admission filter. A shape is cached only when it is seen again, so that one-off shapes do not evict the
+ * rest.
+ */
+class SeenHashes {
   readonly #hashes = new Int32Array(MAX_CACHED_SHAPES);
 
   isSecond(hash: number): boolean {
@@ -43,11 +46,11 @@ export class ShapeWriter {
   readonly #writer: Writer;
   /** By last key, since the first is so often `id` or `type`. */
   readonly #cache: Shapes = new Map();
-  /** The same for those that have been seen in this message only. */
+  /** Shapes that have been seen in this message only, also by last key. */
   readonly #fresh: Shapes = new Map();
   #last: WrittenShape | undefined = undefined;
   #lastWide: readonly string[] | undefined = undefined;
-  readonly #sightings = new Sightings();
+  readonly #seenHashes = new SeenHashes();
   #cached = 0;
   #message = 0;
   #count = 0;
@@ -62,13 +65,13 @@ export class ShapeWriter {
     if (shape?.message === this.#message) return this.#writer.token(tag, shape.number);
     const number = this.#count++;
     this.#writer.token(tag, number);
-    if (shape === undefined) return this.#spellOut(keys, number);
+    if (shape === undefined) return this.#writeKeys(keys, number);
     shape.message = this.#message;
     shape.number = number;
     this.#writer.words(shape.words);
   }
 
-  /** Whether so many keys are a record's after all: the last object with that many had the same. */
+  /** Whether the previous object with very many keys had these same keys, in which case a shape pays off. */
   isRepeated(keys: readonly string[]): boolean {
     const last = this.#lastWide;
     this.#lastWide = keys;
@@ -89,11 +92,11 @@ export class ShapeWriter {
     return this.#last = lookUp(this.#cache, keys) ?? lookUp(this.#fresh, keys);
   }
 
-  #spellOut(keys: readonly string[], number: number): void {
+  #writeKeys(keys: readonly string[], number: number): void {
     const writer = this.#writer;
     const start = writer.position;
     writer.word(0);
-    for (const key of keys) writer.stagedString(key);
+    for (const key of keys) writer.inlineString(key);
     if (writer.measuring) return;
     const size = writer.position - start - 1;
     writer.setWord(start, size);
@@ -101,8 +104,8 @@ export class ShapeWriter {
     this.#last = { keys, words, message: this.#message, number };
     const hash = words.reduce((hash, word) => (hash << 5) - hash + word | 0, 0);
     if (words.length === 0) return;
-    if (this.#sightings.isSecond(hash)) this.#remember(this.#last);
-    else if (this.#fresh.size < MAX_CACHED_SHAPES) file(this.#fresh, this.#last);
+    if (this.#seenHashes.isSecond(hash)) this.#remember(this.#last);
+    else if (this.#fresh.size < MAX_CACHED_SHAPES) addShape(this.#fresh, this.#last);
   }
 
   #remember(shape: WrittenShape): void {
@@ -110,7 +113,7 @@ export class ShapeWriter {
       this.#cache.clear();
       this.#cached = 1;
     }
-    file(this.#cache, shape);
+    addShape(this.#cache, shape);
   }
 }
 
@@ -122,7 +125,7 @@ function lookUp(shapes: Shapes, keys: readonly string[]): WrittenShape | undefin
   return undefined;
 }
 
-function file(shapes: Shapes, shape: WrittenShape): void {
+function addShape(shapes: Shapes, shape: WrittenShape): void {
   const candidates = shapes.get(shape.keys.at(-1));
   if (candidates === undefined) shapes.set(shape.keys.at(-1), [shape]);
   else if (candidates.unshift(shape) > MAX_SHAPES_PER_KEY) candidates.pop();
@@ -143,9 +146,9 @@ export interface Shape {
   readonly words: readonly number[];
 }
 
-/** One shape a slot, by the hash of its words. A collision evicts, so no input can make a lookup slow. */
+/** A direct-mapped cache, by the hash of a shape's words. A collision evicts, so no input can make a lookup slow. */
 const readShapes = new Array<Shape | undefined>(MAX_CACHED_SHAPES).fill(undefined);
-const readSightings = new Sightings();
+const readHashes = new SeenHashes();
 let lastRead: Shape | undefined;
 
 /** Reads a key list, led by its size. */
@@ -157,7 +160,7 @@ export function readShape(reader: Reader): Shape {
   const slot = hash % MAX_CACHED_SHAPES;
   const known = readShapes[slot];
   if (known?.words.length === size && reader.skipIfAhead(known.words)) return lastRead = known;
-  if (!readSightings.isSecond(hash)) return parseShape(reader, size, []);
+  if (!readHashes.isSecond(hash)) return parseShape(reader, size, []);
   return readShapes[slot] = parseShape(reader, size, reader.wordsAhead(size));
 }
 

@@ -27,8 +27,8 @@ const TOO_LARGE = "[a value too large to copy]";
 const TOO_DEEP = "[a value nested too deeply to copy]";
 
 /**
- * Encodes a thrown value, and never throws. Parts that are uncopyable, too deep, too large (beyond about 16 MiB in all)
- * or that throw when read become short strings, such as `"[a function]"`.
+ * Encodes a thrown value, and never throws. Values in it that are uncopyable, too deep, too large (beyond about 16 MiB
+ * in all) or that throw when read become short strings, such as `"[a function]"`.
  */
 export function encodeThrown(thrown: unknown, dialect: Dialect = Dialect.threads): Encoded {
   try {
@@ -38,9 +38,9 @@ export function encodeThrown(thrown: unknown, dialect: Dialect = Dialect.threads
   }
 }
 
-/** Builds a copyable likeness of a value, reading each of its parts once. */
+/** Builds a copyable substitute for a value, reading each of its properties once. */
 class Salvager {
-  readonly #likenesses = new Map<unknown, unknown>();
+  readonly #substitutes = new Map<unknown, unknown>();
   readonly #dialect: Dialect;
   #budget = BUDGET_BYTES;
 
@@ -51,7 +51,7 @@ class Salvager {
   value(value: unknown, depth: number): unknown {
     if (typeof value === "string") return this.#string(value);
     if (typeof value === "number" || typeof value === "boolean" || value === undefined || value === null) return value;
-    if (this.#likenesses.has(value)) return this.#likenesses.get(value);
+    if (this.#substitutes.has(value)) return this.#substitutes.get(value);
     try {
       if (typeof value !== "object" || !isContainer(value)) return this.#leaf(value);
       if (depth === MAX_DEPTH) return TOO_DEEP;
@@ -78,14 +78,14 @@ class Salvager {
   /** A plain object or an array. */
   #record(source: object, depth: number): unknown {
     const isArray = Array.isArray(source);
-    // Listing the keys of a long array is slow, and pointless if it has no holes to make it fit.
+    // Listing the keys of a long array is slow, and a dense one that long cannot fit the budget anyway.
     if (isArray && isDenseBeyond(source, this.#budget / BYTES_PER_ENTRY)) return this.#remember(source, TOO_LARGE);
     const keys = Object.keys(source);
     if (!this.#spendOnKeys(keys)) return this.#remember(source, TOO_LARGE);
     const bare = Object.getPrototypeOf(source) === null;
-    const likeness = this.#remember(source, isArray ? sparseArray(source.length) : bare ? Object.create(null) : {});
-    for (let i = 0; i < keys.length; i++) define(likeness, keys[i], this.value(read(source, keys[i]), depth), true);
-    return likeness;
+    const substitute = this.#remember(source, isArray ? sparseArray(source.length) : bare ? Object.create(null) : {});
+    for (let i = 0; i < keys.length; i++) define(substitute, keys[i], this.value(read(source, keys[i]), depth), true);
+    return substitute;
   }
 
   #error(error: Error, depth: number): unknown {
@@ -96,42 +96,45 @@ class Salvager {
       if (depth > 1) return this.#remember(error, TOO_LARGE);
     }
     const text = (key: string) => kind === DOM_EXCEPTION ? this.#string(String(read(error, key))) : "";
-    const likeness = this.#remember(error, blankError(kind, text("name"), text("message")));
+    const substitute = this.#remember(error, blankError(kind, text("name"), text("message")));
     for (let i = 0; i < fields.length; i++) {
       const { key, enumerable } = fields[i];
-      define(likeness, key, this.value(read(error, key), depth), enumerable);
+      define(substitute, key, this.value(read(error, key), depth), enumerable);
     }
-    return likeness;
+    return substitute;
   }
 
   #map(map: ReadonlyMap<unknown, unknown>, depth: number): unknown {
     if (!this.#spend(map.size * 2 * BYTES_PER_ENTRY)) return this.#remember(map, TOO_LARGE);
-    const likeness = this.#remember(map, new Map<unknown, unknown>());
+    const substitute = this.#remember(map, new Map<unknown, unknown>());
     const entries = [...Map.prototype.entries.call(map)];
     for (let i = 0; i < entries.length; i++) {
-      likeness.set(this.value(entries[i][0], depth), this.value(entries[i][1], depth));
+      substitute.set(this.value(entries[i][0], depth), this.value(entries[i][1], depth));
     }
-    return likeness;
+    return substitute;
   }
 
   #set(set: ReadonlySet<unknown>, depth: number): unknown {
     if (!this.#spend(set.size * BYTES_PER_ENTRY)) return this.#remember(set, TOO_LARGE);
-    const likeness = this.#remember(set, new Set<unknown>());
+    const substitute = this.#remember(set, new Set<unknown>());
     const values = [...Set.prototype.values.call(set)];
-    for (let i = 0; i < values.length; i++) likeness.add(this.value(values[i], depth));
-    return likeness;
+    for (let i = 0; i < values.length; i++) substitute.add(this.value(values[i], depth));
+    return substitute;
   }
 
-  #remember<T>(original: unknown, likeness: T): T {
-    if (typeof original !== "bigint") this.#likenesses.set(original, likeness);
-    return likeness;
+  #remember<T>(original: unknown, substitute: T): T {
+    if (typeof original !== "bigint") this.#substitutes.set(original, substitute);
+    return substitute;
   }
 
   #spendOnKeys(keys: readonly string[]): boolean {
     return this.#spend(keys.reduce((bytes, key) => bytes + BYTES_PER_ENTRY + key.length * 2, 0));
   }
 
-  /** Takes `bytes` from the budget if it has them, so that one huge part does not crowd out the rest. */
+  /**
+   * Takes `bytes` from the budget and returns true, or takes nothing, so that one huge value does not crowd out the
+   * rest.
+   */
   #spend(bytes: number): boolean {
     if (bytes > this.#budget) return false;
     this.#budget -= bytes;

@@ -1,5 +1,6 @@
 /**
- * Objects of the library's own that every thread has a counterpart of. One travels between threads as a number.
+ * Library objects of which every thread has its own counterpart, such as thread-locals. Such an object is encoded as a
+ * number, its *ticket*, from which the receiving thread finds the counterpart.
  *
  * @module
  */

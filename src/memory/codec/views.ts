@@ -27,7 +27,7 @@ export function viewKindOf(prototype: object): number {
   return prototypes.indexOf(prototype);
 }
 
-/** Of any realm. */
+/** Whether `value` is a `SharedArrayBuffer`, of any realm. */
 export function isShared(value: unknown): value is SharedArrayBuffer {
   return !(value instanceof ArrayBuffer) && Object.prototype.toString.call(value) === "[object SharedArrayBuffer]";
 }
@@ -48,7 +48,7 @@ export function viewOver(kind: number, bytes: Uint8Array): object {
   return kind === UINT8_ARRAY ? bytes : makeView(kind, bytes.buffer, 0, bytes.length);
 }
 
-/** Makes a view of the given kind from untrusted figures. */
+/** Makes a view of the given kind, after checking the untrusted kind, offset and length. */
 export function makeView(kind: number, buffer: ArrayBufferLike, byteOffset: number, byteLength: number): object {
   if (kind >= classes.length) throw malformed(`it has a view of unknown kind ${kind}`);
   const View = classes[kind];

@@ -20,7 +20,7 @@ const MAX_KEPT_BYTES = 2 ** 22;
 /** The scratch space grows no further than this until the whole message is known to fit `MAX_BYTES`. */
 const MAX_UNMEASURED_BYTES = 2 ** 26;
 
-/** Strings are pooled once a message has this many words. A string that is read from a pool may keep all of it alive. */
+/** Strings are pooled once a message has this many words. A string read from a pool may keep all of it alive. */
 const MIN_POOLING_WORDS = 256;
 const POOL_LENGTH = 4096;
 
@@ -70,16 +70,17 @@ export class Writer {
 
   /** Writes a string with its token. */
   string(text: string): void {
-    if (text.length < LONG_BLOB) return this.stagedString(text);
-    // Taken for ASCII until `finish`, since to look could flatten a string that is about to be refused.
+    if (text.length < LONG_BLOB) return this.inlineString(text);
+    // Assumed to be ASCII until `finish`, because checking could flatten a huge string that is about to be refused.
     const token = this.#position;
     this.token(Tag.LATIN1, text.length);
-    this.#defer(text, token);
+    this.#deferBlob(text, token);
   }
 
   /**
-   * The same for a thread. A call into the runtime costs more than a short string does, so in a message of some size the
-   * strings are joined, and each is only a length. The pool comes before the first of them.
+   * Like `string`, in the dialect for threads. A call into the runtime costs more than copying a short string, so a
+   * large message concatenates its short strings into a pool, and writes only a length for each. The pool is written
+   * before the first of its strings.
    */
   pooledString(text: string): void {
     if (this.#pool === undefined && this.#position + this.#wordsElsewhere < MIN_POOLING_WORDS) return this.string(text);
@@ -109,17 +110,17 @@ export class Writer {
   }
 
   /** Writes a string with its token into the scratch space itself, however long it is. */
-  stagedString(text: string): void {
+  inlineString(text: string): void {
     if (text.length <= MAX_LOOPED_TEXT && this.#tryShortAscii(text)) return;
     const ascii = isAscii(text);
     this.token(ascii ? Tag.LATIN1 : Tag.UTF16, text.length);
-    this.#stage(text, ascii ? 1 : 2);
+    this.#inlineBlob(text, ascii ? 1 : 2);
   }
 
-  /** Writes a run of bytes, whose length has been written. */
+  /** Writes a blob of bytes, whose length has been written. */
   bytes(bytes: Uint8Array): void {
-    if (bytes.length < LONG_BLOB) this.#stage(bytes, 1);
-    else this.#defer(bytes, -1);
+    if (bytes.length < LONG_BLOB) this.#inlineBlob(bytes, 1);
+    else this.#deferBlob(bytes, -1);
   }
 
   /** Replaces a word already written. */
@@ -155,7 +156,7 @@ export class Writer {
     return new ScratchMessage(byteLength, attachments, this.#words, this.#position, this.#blobs);
   }
 
-  /** Lets go of the message. What `finish` returned stays valid until the next write. */
+  /** Clears the writer for the next message. What `finish` returned stays valid until the next write. */
   reset(): void {
     this.#position = this.#wordsElsewhere = 0;
     this.#blobs = this.#pool = undefined;
@@ -164,7 +165,7 @@ export class Writer {
     if (this.#words.length * 4 > MAX_KEPT_BYTES) this.#resize(INITIAL_BYTES);
   }
 
-  /** Packs four characters a word, and takes it all back if one was not ASCII. */
+  /** Writes `text` at four characters a word. Returns false, and undoes the write, if it is not all ASCII. */
   #tryShortAscii(text: string): boolean {
     const { length } = text;
     const start = this.#claim(1 + (length + 3 >> 2));
@@ -187,14 +188,14 @@ export class Writer {
     return seen < 0x80;
   }
 
-  #stage(source: string | Uint8Array, bytesPerElement: number): void {
+  #inlineBlob(source: string | Uint8Array, bytesPerElement: number): void {
     const { length } = source;
     if (length >= LONG_BLOB) this.#align();
     const at = this.#claim(wordsInBlob(length, bytesPerElement));
     writeBlob(this.#region, at, source, length, bytesPerElement);
   }
 
-  #defer(source: string | Uint8Array, token: number): void {
+  #deferBlob(source: string | Uint8Array, token: number): void {
     const { length } = source;
     this.#align();
     this.#wordsElsewhere += wordsInBlob(length, 1);
@@ -202,7 +203,9 @@ export class Writer {
     (this.#blobs ??= []).push({ position: this.#position, token, source, length, bytesPerElement: 1 });
   }
 
-  /** Finds the width of each deferred string, and any buffer that a later getter took away. */
+  /**
+   * Finds whether each deferred string needs UTF-16, and refuses a deferred buffer that a getter has since detached.
+   */
   #settleBlobs(): void {
     if (this.#pool !== undefined) this.#closePool();
     for (const blob of this.#blobs ?? []) {
@@ -219,11 +222,11 @@ export class Writer {
   #openPool(): void {
     this.word(Tag.TEXT_POOL);
     const token = this.#claim(1);
-    this.#defer("", token);
+    this.#deferBlob("", token);
     this.#pool = this.#blobs!.at(-1);
   }
 
-  /** It is made long enough to be aligned like any deferred run. */
+  /** Ends the pool, padded to `LONG_BLOB` so that the reader aligns it like any deferred blob. */
   #closePool(): void {
     const pool = this.#pool!;
     const { length } = pool.source = this.#pooled.padEnd(LONG_BLOB);
