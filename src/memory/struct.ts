@@ -5,7 +5,7 @@
  * *address* is the index of a record's first word. It serves as a pointer, and 0 is null. `struct` describes a record's
  * layout, and allocates nothing:
  *
- * ```ts
+ * ```text
  * const Tally = struct({
  *   count: "int", // word 0
  *   totalMs: "float", // words 2 and 3, as floats are aligned
