@@ -1,12 +1,12 @@
 /*
- * Refusal and retry on an edge, as in src/graph/shared/{routing,room,section}.ts, src/nodes/holder.ts and
- * src/nodes/body/starting.ts, whose names this uses.
+ * Refusal and retry on an edge, as in src/engine/{routing,room,settling}.ts, src/engine/kinds/holder.ts and
+ * src/engine/body_node/starting.ts, whose names this uses.
  *
  * Two queues and a caller of put() feed one function node, which two threads run. The node has one or two slots, is
- * rejecting or not, and has a capacity or not. A section holds the lock, and so is one step here. Between sections, no
- * message may wait for a node that would take it; at the end, each has run once.
+ * rejecting or not, and has a capacity or not. A section holds the lock, and so is one `atomic` block here. Between
+ * sections, no message may wait for a node that would take it. At the end, each message must have run once.
  *
- * Defining a name that starts with NO_ removes one step.
+ * Defining a name that starts with NO_ removes one safeguard, which must make an assertion fail.
  */
 
 #define QUEUES 2
@@ -20,20 +20,20 @@ byte concurrency, capacity;
 byte outbox[QUEUES];
 bit waits[QUEUES];      /* Edge.waits, of each queue's edge. */
 byte waitingPuts;
-bit wanted;
+bit wanted;             /* Node.wanted: a sender or a put is waiting for room in the node. */
 byte inbox, running;
 bit ready;
-bit touched[3];
+bit dirty[3];
 
 byte completed;
-bit lateMark[QUEUES];
+bit lateMark[QUEUES];   /* Only for the faulty variant that marks an edge in a later section than the refusal. */
 
 #define isOpen (!rejecting || inbox + running < concurrency)
 #define isFull (inbox >= capacity)
 #define hasRoom (isOpen && !isFull)
 
 inline accept() {
-  if :: inbox == 0 -> touched[NODE] = 1 :: else fi;
+  if :: inbox == 0 -> dirty[NODE] = 1 :: else fi;
   inbox++
 }
 
@@ -75,7 +75,7 @@ inline promptSender(queue) {
   :: waits[queue] ->
     waits[queue] = 0;
 #ifndef NO_PROMPT
-    touched[queue] = 1
+    dirty[queue] = 1
 #endif
   :: else
   fi
@@ -95,13 +95,13 @@ inline serveWaiting() {
   fi
 }
 
-/* Touched nodes step in any order, which covers the real one. */
+/* Dirty nodes are updated in any order, which includes the order that the code uses. */
 inline settle() {
   do
-  :: touched[0] -> touched[0] = 0; forward(0)
-  :: touched[1] -> touched[1] = 0; forward(1)
-  :: touched[NODE] ->
-    touched[NODE] = 0;
+  :: dirty[0] -> dirty[0] = 0; forward(0)
+  :: dirty[1] -> dirty[1] = 0; forward(1)
+  :: dirty[NODE] ->
+    dirty[NODE] = 0;
     ready = inbox > 0 && running < concurrency;
     if :: wanted -> serveWaiting() :: else fi
   :: else -> break
@@ -113,7 +113,7 @@ inline settle() {
 proctype producer(byte queue) {
   byte sent;
   do
-  :: atomic { sent < EACH -> sent++; outbox[queue]++; touched[queue] = 1; settle() }
+  :: atomic { sent < EACH -> sent++; outbox[queue]++; dirty[queue] = 1; settle() }
   :: atomic { lateMark[queue] -> lateMark[queue] = 0; waits[queue] = 1; wanted = 1 }
   od
 }
@@ -140,15 +140,15 @@ proctype thread() {
   do
   :: atomic {
       ready -> ready = 0; inbox--; running++;
-#ifndef NO_STEP_AFTER_A_CLAIM
-      touched[NODE] = 1;
+#ifndef NO_UPDATE_AFTER_A_CLAIM
+      dirty[NODE] = 1;
 #endif
       settle()
     };
     atomic {
       running--; completed++;
-#ifndef NO_STEP_AFTER_A_COMMIT
-      touched[NODE] = 1;
+#ifndef NO_UPDATE_AFTER_A_COMMIT
+      dirty[NODE] = 1;
 #endif
       settle()
     }

@@ -1,77 +1,82 @@
 /*
  * Sleeping and waking, as in src/scheduler/{sleep,worker_loop,owner_loop}.ts, whose names this uses.
  *
- * The owner's user code readies two tasks, together or one by one. Each blocks until all have started, so each must get
- * a thread. Once nothing can move, nothing may be left undone. There are two casts, as one with everybody is too large:
+ * Users' code on the owner makes two tasks ready, together or one by one. Once no process can move, both must have
+ * finished, and all maintenance must be done. One model of every thread is too large, so there are two configurations:
  *
- * - Three pool threads. Thread 1 has an async body, whose continuation may block it while its loop sleeps.
- * - The owner's loop and one pool thread, which nudge each other. Tasks do not wait for one another.
+ * - Three pool threads. Each task blocks until both have started, so each must get its own thread. Thread 1 has an
+ *   async body, whose continuation may block it while its loop sleeps.
+ * - The owner's loop and one pool thread, which request maintenance of each other. Tasks do not wait for one another.
  *
- * A hold of the lock is one step, `atomic`. Outside the lock a thread only reads its own bell, which another's hold
- * writes at most once, and takes its own nudge, after which it takes the lock before it reads the bell.
+ * A hold of the lock is one `atomic` block. That is sound because, outside the lock, a thread does only two things. It
+ * reads its own sleep state, which another thread's hold writes at most once. And it clears its own maintenance
+ * request, after which it takes the lock before it reads its sleep state.
  *
- * Defining a name that starts with NO_ removes one step.
+ * Defining a name that starts with NO_ removes one safeguard, which must make the final assertion fail.
  */
 
 #define OWNER 0
-#define WORKERS 3
-#define SEATS 4
+#define POOL_THREADS 3
+#define WORKERS 4
 #define TASKS 2
 
 #define AWAKE 0
-#define WATCHING 1
+#define SLEEPY 1
 #define ASLEEP 2
 
-#define hasFlights(seat) (seat == 1)
+#define hasOpenWork(worker) (worker == 1)
 
-byte bell[SEATS];
-bit nudged[SEATS];
-bit waiting[SEATS];     /* In the runtime's list of waiters on that bell. */
-byte idle[SEATS];       /* Seats, head first, and then zeros. */
-byte lane;
+byte sleepState[WORKERS];
+bit needsMaintenance[WORKERS];
+bit waiting[WORKERS];           /* Whether the runtime has a waiter on that worker's sleep state. */
+byte idle[WORKERS];             /* The idle list: workers, head first, and then zeros. */
+byte readyQueue;                /* How many tasks the pool's ready queue holds. */
 
-bit chore[SEATS];       /* What a nudge was for. */
+bit maintenanceDue[WORKERS];    /* Stands for the work that maintenance was requested for. */
 byte started, finished;
 bit turnIsDue;
-bit withOwnerLoop;
-bit dozes;              /* Whether a wake-up of the owner may go without its notification. */
-byte sentry;
+bit withOwnerLoop;              /* Selects the second configuration. */
+bit defersWake;                 /* Whether a waker may skip notifying the owner. */
 
 /* Scratch, within one d_step. */
 hidden byte i, j, head;
 
-inline unlinkIdle(seat) {
+inline unlinkIdle(worker) {
   j = 0;
-  for (i : 0 .. WORKERS) { if :: idle[i] != seat -> idle[j] = idle[i]; j++ :: else fi }
-  idle[WORKERS] = 0
+  for (i : 0 .. POOL_THREADS) { if :: idle[i] != worker -> idle[j] = idle[i]; j++ :: else fi }
+  idle[POOL_THREADS] = 0
 }
 
-inline wake(seat) {
-  if :: seat == OWNER && me == OWNER -> turnIsDue = 1 :: else fi;
+inline wake(worker) {
+  if :: worker == OWNER && me == OWNER -> turnIsDue = 1 :: else fi;
   if
-  :: bell[seat] != AWAKE ->
-    if :: seat != OWNER -> unlinkIdle(seat) :: else fi;
-    if :: bell[seat] == ASLEEP && !(seat == OWNER && (me == OWNER || dozes)) -> toNotify = toNotify | 1 << seat :: else fi;
-    bell[seat] = AWAKE
+  :: sleepState[worker] != AWAKE ->
+    if :: worker != OWNER -> unlinkIdle(worker) :: else fi;
+    if
+    :: sleepState[worker] == ASLEEP && !(worker == OWNER && (me == OWNER || defersWake)) ->
+      toNotify = toNotify | 1 << worker
+    :: else
+    fi;
+    sleepState[worker] = AWAKE
   :: else
   fi
 }
 
-inline nudge(seat) {
-  chore[seat] = 1;
-  nudged[seat] = 1;
-  d_step { wake(seat) }
+inline requestMaintenance(worker) {
+  maintenanceDue[worker] = 1;
+  needsMaintenance[worker] = 1;
+  d_step { wake(worker) }
 }
 
 /* The end of a hold that may have added work: the first half of unlockAndNotify. */
 inline wakeHelper() {
   d_step {
     do
-    :: lane > 0 && idle[0] != 0 ->
+    :: readyQueue > 0 && idle[0] != 0 ->
       head = idle[0];
       wake(head);
-#ifndef NO_DOUBT_OF_A_THREAD_WITH_FLIGHTS
-      if :: head != me && !hasFlights(head) -> break :: else fi
+#ifndef NO_SECOND_WAKE_AFTER_A_THREAD_WITH_OPEN_WORK
+      if :: head != me && !hasOpenWork(head) -> break :: else fi
 #else
       break
 #endif
@@ -81,20 +86,8 @@ inline wakeHelper() {
   }
 }
 
-/* The end of a section, which may leave a slight task to the threads at work. */
-inline endSection() {
-  if
-  :: wakeHelper()
-#ifndef NO_SENTRY_BEHIND_A_TASK_THAT_IS_LEFT
-  :: sentry != 0 && bell[sentry] == ASLEEP
-#else
-  :: true
-#endif
-  fi
-}
-
 /* The second half, outside the lock: one Atomics.notify at a time. */
-inline ring() {
+inline notifyWoken() {
   do
   :: d_step {
       toNotify != 0;
@@ -111,77 +104,72 @@ inline ring() {
 
 inline fallAsleep() {
 #ifndef NO_COMPARISON_IN_FALL_ASLEEP
-  if :: bell[me] == WATCHING -> bell[me] = ASLEEP :: else fi;
-  asleep = bell[me] != AWAKE
+  if :: sleepState[me] == SLEEPY -> sleepState[me] = ASLEEP :: else fi;
+  asleep = sleepState[me] != AWAKE
 #else
-  bell[me] = ASLEEP;
+  sleepState[me] = ASLEEP;
   asleep = 1
 #endif
 }
 
-inline volunteer() {
-  if :: asleep && sentry == 0 && me == 2 -> sentry = me :: true fi
-}
-
-/* The first half of Atomics.wait and of Atomics.waitAsync. */
+/* How Atomics.wait and Atomics.waitAsync begin: compare the word and add a waiter, atomically. */
 inline startWaiting() {
 #ifndef NO_COMPARISON_IN_WAIT
-  waiting[me] = bell[me] == ASLEEP
+  waiting[me] = sleepState[me] == ASLEEP
 #else
   waiting[me] = 1
 #endif
 }
 
-inline tidy() {
+inline maintain() {
   if
-  :: atomic { nudged[me] -> nudged[me] = 0 }; chore[me] = 0
+  :: atomic { needsMaintenance[me] -> needsMaintenance[me] = 0 }; maintenanceDue[me] = 0
   :: else
   fi
 }
 
-#ifndef NO_NUDGE_IN_THE_SEARCH
-#define isNudged nudged[me]
+#ifndef NO_MAINTENANCE_REQUEST_IN_THE_SEARCH
+#define seesRequest needsMaintenance[me]
 #else
-#define isNudged false
+#define seesRequest false
 #endif
 
-proctype worker(byte me) {
+proctype poolThread(byte me) {
   byte toNotify;
   bit asleep;
 
 drain:
   if
   :: atomic {
-      lane > 0 -> lane--; started++;
-      if :: sentry == me -> sentry = 0 :: else fi;
-#ifndef NO_RING_AFTER_A_CLAIM
-      endSection()
+      readyQueue > 0 -> readyQueue--; started++;
+#ifndef NO_WAKE_AFTER_A_CLAIM
+      wakeHelper()
 #endif
     };
-    ring();
+    notifyWoken();
     atomic {
       withOwnerLoop || started == TASKS -> finished++;
-      if :: withOwnerLoop -> nudge(OWNER) :: else fi;
+      if :: withOwnerLoop -> requestMaintenance(OWNER) :: else fi;
       wakeHelper()
     };
-    ring();
+    notifyWoken();
     goto drain
   :: else
   fi;
-  tidy();
+  maintain();
 
   /* restBriefly */
   atomic {
-    if :: isNudged || lane > 0 -> goto drain :: else fi;
-#ifdef NO_SINGLE_HOLD_FOR_SEARCH_AND_WATCH
+    if :: seesRequest || readyQueue > 0 -> goto drain :: else fi;
+#ifdef NO_SINGLE_HOLD_FOR_SEARCH_AND_GET_SLEEPY
   };
   atomic {
 #endif
-    bell[me] = WATCHING;
+    sleepState[me] = SLEEPY;
 #ifndef NO_JOIN_IDLE
     d_step {
       if
-      :: !hasFlights(me) && (idle[0] == 0 || bell[idle[0]] != WATCHING) ->
+      :: !hasOpenWork(me) && (idle[0] == 0 || sleepState[idle[0]] != SLEEPY) ->
         idle[2] = idle[1]; idle[1] = idle[0]; idle[0] = me
       :: else -> i = 0; do :: idle[i] != 0 -> i++ :: else -> break od; idle[i] = me
       fi
@@ -189,94 +177,89 @@ drain:
 #endif
   };
 
-  /* The spin sees a wake-up or ends first. */
-  if :: bell[me] == AWAKE -> goto drain :: atomic { fallAsleep(); volunteer(); wakeHelper() } fi;
-  ring();
+  /* The spin either sees a wake-up, or ends and the thread falls asleep. */
+  if :: sleepState[me] == AWAKE -> goto drain :: atomic { fallAsleep(); wakeHelper() } fi;
+  notifyWoken();
   if :: atomic { asleep -> asleep = 0 } :: else -> goto drain fi;
 
-  /* A nap that times out changes nothing, and one that does not is a park. */
+  /* park. blockBriefly is left out: it either times out, which changes nothing, or behaves like park. */
   do
-  :: bell[me] == AWAKE -> goto drain
+  :: sleepState[me] == AWAKE -> goto drain
   :: else ->
     startWaiting();
-    if :: hasFlights(me) -> started == TASKS :: true fi;
-    if
-    :: !waiting[me]
-#ifndef NO_PATROL
-    :: d_step { sentry == me && lane > 0 -> wake(me) }; ring()
-#endif
-    fi
+    if :: hasOpenWork(me) -> started == TASKS :: true fi;
+    !waiting[me]
   od
 }
 
-/* A wait from before the owner last woke itself is still pending, and serves again. */
+/* If a wait is still pending from before the owner last woke itself, it serves for this sleep too. */
 inline park() {
   if :: !parked -> parked = 1; startWaiting() :: else fi
 }
 
-inline dozeOrSleep() {
-  if :: dozes = 1; hasTimer = 1 :: dozes = 0 fi;
+inline ownerFallAsleep() {
+  if :: defersWake = 1; hasTimer = 1 :: defersWake = 0 fi;
   fallAsleep()
 }
 
 /* The owner's event loop, which runs any callback that is due. */
 proctype owner() {
   byte me = OWNER, toNotify, toPut = TASKS;
-  bit asleep, hasTimer, watching, parked, hasNudged;
+  bit asleep, hasTimer, polling, parked, hasRequested;
 
   do
   :: atomic {
       toPut > 0 ->
-      if :: lane++; toPut-- :: lane = lane + toPut; toPut = 0 fi;
-      if :: withOwnerLoop -> nudge(OWNER) :: true fi;
-      endSection()
+      if :: readyQueue++; toPut-- :: readyQueue = readyQueue + toPut; toPut = 0 fi;
+      if :: withOwnerLoop -> requestMaintenance(OWNER) :: true fi;
+      wakeHelper()
     };
-    ring()
+    notifyWoken()
 
-  :: atomic { withOwnerLoop && !hasNudged -> hasNudged = 1; nudge(2); wakeHelper() };
-    ring()
+  :: atomic { withOwnerLoop && !hasRequested -> hasRequested = 1; requestMaintenance(2); wakeHelper() };
+    notifyWoken()
 
-  /* A turn, and then rest, which watches, dozes or sleeps. */
+  /* A turn, and then #rest, which polls or sleeps. */
   :: atomic { turnIsDue -> turnIsDue = 0 };
-    tidy();
+    maintain();
     atomic {
       if
-      :: isNudged -> turnIsDue = 1
-      :: else -> bell[me] = WATCHING; if :: watching = 1 :: dozeOrSleep() fi
+      :: seesRequest -> turnIsDue = 1
+      :: else -> sleepState[me] = SLEEPY; if :: polling = 1 :: ownerFallAsleep() fi
       fi
     };
     if :: atomic { asleep -> asleep = 0; park() } :: else fi
 
-  /* The timer, perhaps after later turns. A pool thread that gives the notification after all only makes this earlier. */
+  /* #onTimer, perhaps after later turns. flushOwnerWake is left out, as it only makes the owner resume sooner. */
   :: atomic {
       hasTimer -> hasTimer = 0;
-#ifndef NO_END_OF_THE_DOZE
-      dozes = 0
+#ifndef NO_END_OF_DEFERRAL_BY_THE_TIMER
+      defersWake = 0
 #endif
     };
-#ifndef NO_LOOK_AFTER_A_DOZE
-    if :: bell[me] == AWAKE -> turnIsDue = 1 :: else fi
+#ifndef NO_CHECK_FOR_A_DEFERRED_WAKE_UP
+    if :: sleepState[me] == AWAKE -> turnIsDue = 1 :: else fi
 #endif
 
-  /* watch, once it sees a wake-up or its time is up */
-  :: atomic { watching -> watching = 0 };
+  /* #poll, once it sees a wake-up or its time is up. */
+  :: atomic { polling -> polling = 0 };
     if
-    :: bell[me] == AWAKE -> turnIsDue = 1
+    :: sleepState[me] == AWAKE -> turnIsDue = 1
     :: else ->
-      atomic { dozeOrSleep() };
+      atomic { ownerFallAsleep() };
 #ifdef NO_RESUMING_OF_AN_OWNER_WOKEN_AS_IT_FALLS_ASLEEP
       asleep = 1;
 #endif
       if :: atomic { asleep -> asleep = 0; park() } :: else -> turnIsDue = 1 fi
     fi
 
-  /* park has resolved, perhaps for a wake-up that was dealt with since */
+  /* park has resolved, perhaps for a wake-up that has been handled already. */
   :: atomic { parked && !waiting[me] -> parked = 0 };
     if
-    :: bell[me] == AWAKE -> turnIsDue = 1
+    :: sleepState[me] == AWAKE -> turnIsDue = 1
     :: else ->
-#ifndef NO_WATCH_AFTER_A_STALE_WAKE_UP
-      watching = 1
+#ifndef NO_POLL_AFTER_A_STALE_WAKE_UP
+      polling = 1
 #else
       skip
 #endif
@@ -286,10 +269,10 @@ proctype owner() {
 
 init {
   atomic {
-    if :: withOwnerLoop = 1; turnIsDue = 1 :: run worker(1); run worker(3) fi;
-    run worker(2);
+    if :: withOwnerLoop = 1; turnIsDue = 1 :: run poolThread(1); run poolThread(3) fi;
+    run poolThread(2);
     run owner()
   };
   timeout;
-  assert(finished == TASKS && !chore[OWNER] && !chore[2])
+  assert(finished == TASKS && !maintenanceDue[OWNER] && !maintenanceDue[2])
 }
