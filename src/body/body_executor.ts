@@ -33,7 +33,7 @@ import { forgiveHolds } from "./gateway.ts";
 import { type Invocation, invocations } from "./invocations.ts";
 import { storeFailure, storeResult } from "./outcome.ts";
 import { finish, section } from "./section.ts";
-import { followBatch, type Follower, recordElapsed, Wait } from "./waiting.ts";
+import { type AsyncExecutor, awaitOrDetach, recordElapsed, Wait } from "./waiting.ts";
 
 /** What an executor needs to know of its node. A threaded node's spec is stored in the heap for all threads. */
 export interface Spec {
@@ -59,7 +59,7 @@ class PendingResult extends Wait {
 }
 
 /** Each thread has its own executor for a node, and no other thread touches that object. */
-export class BodyExecutor implements Executor, NodeView, Follower<PendingResult> {
+export class BodyExecutor implements Executor, NodeView, AsyncExecutor<PendingResult> {
   readonly name: string;
   readonly node: Address;
   readonly graph: Address;
@@ -112,7 +112,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<PendingResult>
     }
     this.deadline = deadline;
     Job.startedAt[wide(job)] = lastTick;
-    return followBatch(job, this.#executeFrom(job, Queue.head[job + Job.messages]), this);
+    return awaitOrDetach(job, this.#executeFrom(job, Queue.head[job + Job.messages]), this);
   }
 
   resume(job: Address, pending: PendingResult): PendingResult | undefined {
@@ -195,7 +195,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<PendingResult>
 
   /**
    * Runs the body on each message from `first` on, until the batch ends or a body returns a promise, which this
-   * returns. To save allocations, consecutive messages share an `Attempt` while it `isBlank`.
+   * returns. To save allocations, consecutive messages share an `Attempt` while it `isReusable`.
    */
   #executeFrom(job: Address, first: Address): PendingResult | undefined {
     const { deadline } = this;
@@ -204,7 +204,7 @@ export class BodyExecutor implements Executor, NodeView, Follower<PendingResult>
       for (let message = first; message !== 0 && startNext(job); message = Link.next[message]) {
         const call = callOf(message);
         if (call !== 0 && Call.failed[call] === 1) continue;
-        if (attempt === undefined || call !== 0 || !attempt.isBlank) {
+        if (attempt === undefined || call !== 0 || !attempt.isReusable) {
           attempt?.end();
           attempt = this.current = new Attempt(this, job, call);
         }
@@ -285,7 +285,7 @@ export function stateLostError(): Error {
 
 /** A fresh copy of the `state` that the node's next thread starts from. */
 export function firstState(node: Address): unknown {
-  return stateIn(Body.savedState[node] || Body.pristine[node]);
+  return stateIn(Body.savedState[node] || Body.initialState[node]);
 }
 
 /**

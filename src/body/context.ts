@@ -44,7 +44,7 @@ export interface NodeView {
   readonly current: Attempt | undefined;
 }
 
-/** One invocation of a body, or several in a row while it `isBlank`. */
+/** One invocation of a body, or several in a row while it `isReusable`. */
 export class Attempt implements BodyContext {
   readonly view: NodeView;
   /** May be freed once the attempt is over. */
@@ -115,7 +115,7 @@ export class Attempt implements BodyContext {
   }
 
   /** Whether the attempt holds nothing specific to one message, and so can be reused for the next. */
-  get isBlank(): boolean {
+  get isReusable(): boolean {
     return this.call === 0 && this.#deadline === 0 && this.#watch === undefined && this.reservations === 0;
   }
 
@@ -135,7 +135,7 @@ export class Attempt implements BodyContext {
   }
 
   /** Whether the owner has abandoned the body, while its thread lives on. In a section. */
-  get isGivenUp(): boolean {
+  get isAbandoned(): boolean {
     return this.isOver ? this.#wasAbandoned : Job.settler[this.job] === Settler.watchdog;
   }
 

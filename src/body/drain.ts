@@ -1,7 +1,7 @@
 /** The work loop of every thread: commit the last job and claim the next in one section, then run it unlocked. */
 
 import { takeReadied } from "../engine/activity.ts";
-import { chooseNode, claimNode, leavesToAnother } from "../engine/choosing.ts";
+import { chooseNode, claimNode, shouldHandOffAsync } from "../engine/choosing.ts";
 import { jobProtocolOf } from "../engine/jobs.ts";
 import { hasInline, settle } from "../engine/settling.ts";
 import { flushCache } from "../memory/cache.ts";
@@ -21,7 +21,7 @@ export function drain(deadline: number): Pause {
     const isLate = lastTick > deadline;
     const inlines = hasInline();
     const node = isLate || inlines ? 0 : chooseNode();
-    const defers = node !== 0 && leavesToAnother(node, lastTick);
+    const defers = node !== 0 && shouldHandOffAsync(node, lastTick);
     job = node === 0 || defers ? 0 : claimNode(node);
     const isEmpty = node === 0 && !isLate && !inlines;
     // An idle thread's cached blocks would pin pages that a large message needs.

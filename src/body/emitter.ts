@@ -67,7 +67,7 @@ export class Emitter {
 
   /** Whether the graph is still open, and the body has not been abandoned. In a section. */
   isOpen(): boolean {
-    return !this.origin.closed && !this.#attempt?.isGivenUp;
+    return !this.origin.closed && !this.#attempt?.isAbandoned;
   }
 
   /** The emitter's call, or 0 if it has none or the call has finished. In a section. */

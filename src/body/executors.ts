@@ -58,8 +58,8 @@ export function removeExecutor(node: Address): void {
  * this, as a closed graph's addresses may have been reused. Under the lock.
  */
 export function evictClosedExecutors(): void {
-  if (isMain || closedGraphsSeen === Graphs.closures[GRAPHS]) return;
-  closedGraphsSeen = Graphs.closures[GRAPHS];
+  if (isMain || closedGraphsSeen === Graphs.closedCount[GRAPHS]) return;
+  closedGraphsSeen = Graphs.closedCount[GRAPHS];
   const live = new Set(members(GRAPHS + Graphs.live).map((graph) => GraphRecord.id[graph]));
   for (const [graphId, nodes] of nodesByGraph) {
     if (live.has(graphId)) continue;

@@ -74,7 +74,7 @@ export function forgiveHolds(attempt: Attempt): void {
   const { view, job, call } = attempt;
   if (attempt.reservations <= 0 || view.closed) return;
   section(() => {
-    if (view.closed || attempt.isGivenUp) return;
+    if (view.closed || attempt.isAbandoned) return;
     attempt.forgiven = releaseHolds(view.graph, thisWorker, view.node, call, attempt.reservations);
     GraphRecord.forgiven[wide(view.graph)] += attempt.forgiven;
     Body.forgiven[wide(view.node)] += attempt.forgiven;

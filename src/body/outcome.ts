@@ -1,7 +1,7 @@
 /** Stores what a body returned or threw in its job, where it survives the thread's death. Not under the lock. */
 
 import { Job } from "../engine/jobs.ts";
-import { stockBlock } from "../memory/cache.ts";
+import { cacheBlock } from "../memory/cache.ts";
 import { encodeThrown, sizeOf } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { HeapFullError, Share } from "../memory/heap.ts";
@@ -37,7 +37,7 @@ function storeGuarded(job: Address, message: Address, result: unknown, copies: b
     setValue(message, storePayload(result, encoded, shareOf(job)), result);
     Job.lastStored[job] = message;
     const freed = isBlock(input) && isPrivateBytes(input) ? Block.detail[input] : 0;
-    const isReused = freed > 0 && stockBlock(input);
+    const isReused = freed > 0 && cacheBlock(input);
     if (isBlock(input) && !isReused) markSpent(job, message, input);
     countBytes(job, Math.max(0, sizeOf(encoded) - (isReused ? freed : 0)));
   } finally {

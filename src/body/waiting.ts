@@ -33,7 +33,7 @@ export class Wait {
 }
 
 /** An executor whose batches may have to wait for promises. */
-export interface Follower<W extends Wait> {
+export interface AsyncExecutor<W extends Wait> {
   /** Records the outcome and continues the batch. Returns its next promise, or `undefined` if the batch is over. */
   resume(job: Address, wait: W): W | undefined;
   /** Ends the batch, and arranges for the job to be finished when the promise settles. */
@@ -44,16 +44,16 @@ export interface Follower<W extends Wait> {
  * The end of an executor's `run`. `wait` is the promise at which the batch has stopped, if any: this awaits it briefly,
  * or detaches the job at once. Returns as `Executor.run` does.
  */
-export function followBatch<W extends Wait>(
+export function awaitOrDetach<W extends Wait>(
   job: Address,
   wait: W | undefined,
-  follower: Follower<W>,
+  executor: AsyncExecutor<W>,
 ): Promise<void> | void {
   // The owner does not wait for a node whose batches have shrunk to one message, as its promises have been slow.
   if (wait !== undefined && Job.inline[job] === 0 && (!isMain || Node.batchLimit[Job.node[job]] > 1)) {
-    return awaitBriefly(job, wait, follower);
+    return awaitBriefly(job, wait, executor);
   }
-  if (wait !== undefined) follower.detach(job, wait);
+  if (wait !== undefined) executor.detach(job, wait);
   recordElapsed(job);
 }
 
@@ -62,7 +62,11 @@ export function recordElapsed(job: Address): void {
 }
 
 /** Continues the batch for as long as each promise settles within `MAX_MICROTASKS`, and then commits the job. */
-async function awaitBriefly<W extends Wait>(job: Address, wait: W | undefined, follower: Follower<W>): Promise<void> {
+async function awaitBriefly<W extends Wait>(
+  job: Address,
+  wait: W | undefined,
+  executor: AsyncExecutor<W>,
+): Promise<void> {
   const startedIn = pool;
   while (wait !== undefined) {
     Job.progress[job] = Progress.awaitingBriefly;
@@ -71,9 +75,9 @@ async function awaitBriefly<W extends Wait>(job: Address, wait: W | undefined, f
     if (pool !== startedIn) return;
     if (!wait.hasSettled) break;
     Job.progress[job] = Progress.finished;
-    wait = follower.resume(job, wait);
+    wait = executor.resume(job, wait);
   }
-  if (wait !== undefined) follower.detach(job, wait);
+  if (wait !== undefined) executor.detach(job, wait);
   recordElapsed(job);
   finish(job);
   // Starting an async body takes almost no time. Yield, or this thread would claim them all before any other could.

@@ -114,7 +114,7 @@ export function collect(job: Address): void {
 }
 
 /** Collects the graph's open batches, so that it looks as if each result had been sent on at once. */
-export function catchUp(graph: Address): void {
+export function collectGraph(graph: Address): void {
   for (const job of jobsAtWork(graph)) collect(job);
 }
 

@@ -65,17 +65,20 @@ const handoff = { worker: 0, asyncJobs: 0, since: 0 };
 /**
  * Whether this thread should leave the node to one with fewer async jobs, which it wakes. An async body does most of
  * its work after it has returned, on the thread that started it, so the starts must be spread evenly. A worker that
- * does not respond in time is marked with `Worker.lags`, and skipped until it next opens a job.
+ * does not respond in time is marked with `Worker.missedHandoff`, and skipped until it next opens a job.
  */
-export function leavesToAnother(node: Address, time: number): boolean {
+export function shouldHandOffAsync(node: Address, time: number): boolean {
   const mine = asyncWorkOf(thisWorker);
   if (
-    mine === 0 || isMain || Task.home[node] !== ANY_THREAD || Node.concurrency[node] === 0 || Body.isPrompt[node] === 1
+    mine === 0 || isMain || Task.home[node] !== ANY_THREAD || Node.concurrency[node] === 0 ||
+    Body.lastJobWasSync[node] === 1
   ) {
     return false;
   }
   for (const worker of workers()) {
-    if (worker === ownerWorker() || Worker.lags[worker] === 1 || isRetiring(worker) || isBehind(worker)) continue;
+    if (worker === ownerWorker() || Worker.missedHandoff[worker] === 1 || isRetiring(worker) || isBehind(worker)) {
+      continue;
+    }
     // A job of this node is about to become an async job. A job of any other node keeps the thread busy.
     const job = Chain.head[worker + Worker.jobs];
     const isStarting = Worker.hasWorked[worker] === 0 || (job !== 0 && Job.progress[job] === Progress.loading);
@@ -88,7 +91,7 @@ export function leavesToAnother(node: Address, time: number): boolean {
     }
     wake(worker);
     if (time - handoff.since < (isStarting ? HANDOFF_WAIT_MS.starting : HANDOFF_WAIT_MS.usual)) return true;
-    Worker.lags[worker] = 1;
+    Worker.missedHandoff[worker] = 1;
   }
   handoff.worker = 0;
   return false;

@@ -42,7 +42,7 @@ export function clearNode(node: Address): void {
   while (Queue.size[node + Node.outbox] > 0) cancelMessage(node, dequeue(node, Node.outbox));
   if (Node.reserved[node] !== 0) cancelMessage(node, Node.reserved[node]);
   protocolOf(node).clear?.(node);
-  Node.reserved[node] = Node.filed[node] = 0;
+  Node.reserved[node] = Node.stored[node] = 0;
 }
 
 function discardQueued(node: Address, message: Address): void {

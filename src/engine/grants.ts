@@ -16,10 +16,10 @@ import { addActivity, markDirty } from "./activity.ts";
 import { Node } from "./records.ts";
 
 /**
- * A limiter, followed in memory by its `Handle`s. `users` is a reference count of clients and requests, `line` is the
+ * A limiter, followed in memory by its `Handle`s. `users` is a reference count of clients and requests, `waiters` is the
  * wait queue of `Ticket`s, and `idle` lists the free handles.
  */
-export const Resource = struct({ users: "int", size: "int", line: Chain, idle: Chain });
+export const Resource = struct({ users: "int", size: "int", waiters: Chain, idle: Chain });
 
 /** `copy` is a message with the handle's value, once a threaded body needs one. */
 export const Handle = struct({ link: Link, index: "int", copy: "int" });
@@ -118,7 +118,7 @@ export function giveBack(request: Address): void {
   for (let index = 0; index < Request.tickets[request]; index++) {
     const ticket = ticketAt(request, index);
     const limiter = Ticket.limiter[ticket];
-    if (Ticket.handle[ticket] === 0) unlink(limiter + Resource.line, ticket);
+    if (Ticket.handle[ticket] === 0) unlink(limiter + Resource.waiters, ticket);
     else passOn(limiter, Ticket.handle[ticket]);
     releaseLimiter(limiter);
   }
@@ -139,7 +139,7 @@ function newRequest(client: Address, node: Address): Address {
     if (handle !== 0) {
       unlink(limiter + Resource.idle, handle);
     } else {
-      append(limiter + Resource.line, ticket);
+      append(limiter + Resource.waiters, ticket);
       Request.missing[request]++;
     }
   }
@@ -148,9 +148,9 @@ function newRequest(client: Address, node: Address): Address {
 
 /** Gives a freed handle to the first waiting ticket, or else to the idle list. */
 function passOn(limiter: Address, handle: Address): void {
-  const ticket = Chain.head[limiter + Resource.line];
+  const ticket = Chain.head[limiter + Resource.waiters];
   if (ticket === 0) return append(limiter + Resource.idle, handle);
-  unlink(limiter + Resource.line, ticket);
+  unlink(limiter + Resource.waiters, ticket);
   Ticket.handle[ticket] = handle;
   const request = Ticket.request[ticket];
   if (--Request.missing[request] === 0) markDirty(Request.node[request]);

@@ -110,7 +110,7 @@ export function openJob(node: Address): Address {
   Job.kind[job] = Node.kind[node];
   append(Job.chain[job] = thisWorker + Worker.jobs, job);
   Worker.hasWorked[thisWorker] = 1;
-  Worker.lags[thisWorker] = 0;
+  Worker.missedHandoff[thisWorker] = 0;
   if (Pool.monitor[POOL] === thisWorker) setMonitor(0);
   Job.hadRoom[job] = +!isOverfull();
   Node.hasPass[node] = 0;

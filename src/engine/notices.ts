@@ -74,7 +74,7 @@ export function faultMessage(node: Address, message: Address, text: string): tru
 }
 
 /** Fails a call's message at a node whose state all messages share, where calls would interfere with each other. */
-export function barCall(node: Address, message: Address): true {
+export function rejectCall(node: Address, message: Address): true {
   return faultMessage(
     node,
     message,
@@ -124,7 +124,7 @@ export function drop(node: Address, message: Address): void {
  */
 export function miss(node: Address, message: Address): void {
   if (isCancelled(node) || hasFailedCall(message)) return discard(message);
-  const shouldReport = ++Node.missed[wide(node)] === 1 || GraphRecord.hearsMisses[Node.graph[node]] === 1;
+  const shouldReport = ++Node.missed[wide(node)] === 1 || GraphRecord.hasMissHandler[Node.graph[node]] === 1;
   if (shouldReport) post(newNotice(NoticeKind.missed, node, message, 0));
   else discard(message);
 }

@@ -11,7 +11,7 @@ export interface Protocol {
   /** True if each message goes to one successor rather than to all. */
   readonly singlePush?: boolean;
   /** True if a get only copies what it holds, so that a reservation need hold nothing back. */
-  readonly lends?: boolean;
+  readonly getCopies?: boolean;
   /** True if it refuses every offer, and pulls from its senders instead. */
   readonly reserves?: boolean;
   /** True if its outbox is in the order of leaving, so that a successor may borrow from it. */

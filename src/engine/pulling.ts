@@ -8,7 +8,7 @@ import { enqueueFirst } from "./boxes.ts";
 import { discard, leaveCall } from "./lineage.ts";
 import { protocolOf } from "./protocol.ts";
 import { Node } from "./records.ts";
-import { catchUp } from "./batches.ts";
+import { collectGraph } from "./batches.ts";
 import { settle } from "./settling.ts";
 
 export function get(node: Address): Address {
@@ -19,10 +19,10 @@ export function get(node: Address): Address {
 
 export function reserve(node: Address): Address {
   refill(node);
-  const { peek, take, lends } = protocolOf(node);
+  const { peek, take, getCopies } = protocolOf(node);
   const message = peek?.(node) ?? 0;
   if (message === 0) return 0;
-  if (lends) return copyMessage(message);
+  if (getCopies) return copyMessage(message);
   Node.reserved[node] = take!(node);
   Node.completed[wide(node)]--;
   return copyMessage(message);
@@ -44,7 +44,7 @@ export function consume(node: Address): boolean {
 
 function endReservation(node: Address, settle: (message: Address) => void): boolean {
   const message = Node.reserved[node];
-  if (message === 0) return protocolOf(node).lends ?? false;
+  if (message === 0) return protocolOf(node).getCopies ?? false;
   Node.reserved[node] = 0;
   settle(message);
   markDirty(node);
@@ -54,7 +54,7 @@ function endReservation(node: Address, settle: (message: Address) => void): bool
 /** Collects open batches if one may have borrowed the node's next message, or finished one that is due here. */
 function refill(node: Address): void {
   if (Node.claimed[node] > 0 || !protocolOf(node).isFifo || Queue.size[node + Node.outbox] === 0) {
-    catchUp(Node.graph[node]);
+    collectGraph(Node.graph[node]);
     settle();
   }
 }

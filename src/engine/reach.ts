@@ -29,7 +29,7 @@ export const Reach = {
 
 /** Whether the node has any of the `Reach` flags in `what`. */
 export function reaches(node: Address, what: number): boolean {
-  const wiring = GraphRecord.wiring[Node.graph[node]];
+  const wiring = GraphRecord.edgeVersion[Node.graph[node]];
   if (Node.reach[node] === 0 || Node.reachAt[node] !== wiring) {
     Node.reach[node] = Reach.known | computeReach(node);
     Node.reachAt[node] = wiring;
@@ -91,6 +91,6 @@ function traitsOf(node: Address, sender: Address): number {
  * refuse, so it must have just one.
  */
 export function keepsRefused(node: Address): boolean {
-  const { singlePush = false, take, lends } = protocolOf(node);
-  return singlePush || (take !== undefined && !lends && Chain.size[outletAt(node, 0) + Outlet.edges] === 1);
+  const { singlePush = false, take, getCopies } = protocolOf(node);
+  return singlePush || (take !== undefined && !getCopies && Chain.size[outletAt(node, 0) + Outlet.edges] === 1);
 }

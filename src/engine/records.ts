@@ -26,7 +26,7 @@ export const Graphs = struct({
   hasWaitingPuts: "int",
   lastId: "int",
   /** How many graphs have closed. Pool threads watch it to know when to drop their cached executors. */
-  closures: "int",
+  closedCount: "int",
 });
 
 export const GraphRecord = struct({
@@ -45,9 +45,9 @@ export const GraphRecord = struct({
   /** Whether any node has a capacity. If none has, nothing is ever full. */
   bounded: "int",
   /** Whether the graph has an `onMiss` handler. */
-  hearsMisses: "int",
+  hasMissHandler: "int",
   /** A version number for the graph's edges, which invalidates each `Node.reach`. It wraps. */
-  wiring: "int",
+  edgeVersion: "int",
   /** The `Trace` that is being recorded, if any. */
   trace: "int",
   nodes: Chain,
@@ -102,7 +102,7 @@ export const Node = struct({
   /** Set while the node is due an update, which happens before the current section ends. */
   isDirty: "int",
   /** Set when an edge or a `put` waits for one of its inlets. */
-  wanted: "int",
+  hasWaiters: "int",
   /** Set while the owner waits for a message to reach the outbox. */
   awaited: "int",
   /** Set while the node passes a message on, to detect a message that comes back round a cycle. */
@@ -115,7 +115,7 @@ export const Node = struct({
   dependents: "int",
   /** The cached `Reach` flags of what the node emits. */
   reach: "int",
-  /** The graph's `wiring` when `reach` was computed. */
+  /** The graph's `edgeVersion` when `reach` was computed. */
   reachAt: "int",
   /** The most messages that the node's next batch may have. */
   batchLimit: "int",
@@ -141,7 +141,7 @@ export const Node = struct({
   /** The message that is reserved from outside the graph, or 0. */
   reserved: "int",
   /** How many messages it keeps in a join's port queues, or in the owner's tables. */
-  filed: "int",
+  stored: "int",
   /** How many of its messages are in jobs, besides the one that each job is running. */
   claimed: "int",
   /** How much of its capacity is booked for what its predecessors' open batches may yet emit. */
@@ -264,6 +264,6 @@ export function isCancelled(node: Address): boolean {
 
 /** The messages that a node holds and has not started. */
 export function queued(node: Address): number {
-  return Queue.size[node + Node.inbox] + Queue.size[node + Node.outbox] + Node.filed[node] + Node.claimed[node] +
+  return Queue.size[node + Node.inbox] + Queue.size[node + Node.outbox] + Node.stored[node] + Node.claimed[node] +
     (Node.reserved[node] === 0 ? 0 : 1);
 }

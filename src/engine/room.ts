@@ -77,7 +77,7 @@ export function roomOver(edge: Address): number {
 /** Asks the edge's receiver to prompt the sender, that is to mark it dirty, once the receiver has room. */
 export function awaitPrompt(edge: Address): void {
   Edge.waits[edge] = 1;
-  Node.wanted[Inlet.node[Edge.to[edge]]] = 1;
+  Node.hasWaiters[Inlet.node[Edge.to[edge]]] = 1;
 }
 
 /** Whether the port's room is that of its node's successors, because the node has neither a body nor a capacity. */
@@ -169,5 +169,5 @@ function load(node: Address): number {
  */
 function inTransit(node: Address): number {
   const awaitsOwner = protocolOf(node).sorts && Queue.size[node + Node.outbox] === 0 && Node.reserved[node] === 0;
-  return Queue.size[node + Node.inbox] + (awaitsOwner ? Node.filed[node] : 0);
+  return Queue.size[node + Node.inbox] + (awaitsOwner ? Node.stored[node] : 0);
 }

@@ -78,7 +78,7 @@ export function broadcast(outlet: Address, message: Address): boolean {
 /** Whether the sender keeps its value, and the receiver that refused it will come back for it. */
 function willBePulled(edge: Address): boolean {
   const { reserves = false } = protocolOf(Inlet.node[Edge.to[edge]]);
-  return protocolOf(Outlet.node[Edge.from[edge]]).lends === true && (reserves || Edge.refused[edge] === 1);
+  return protocolOf(Outlet.node[Edge.from[edge]]).getCopies === true && (reserves || Edge.refused[edge] === 1);
 }
 
 /**
@@ -130,11 +130,11 @@ export function recordPeak(node: Address): void {
 
 /** Admits the node's waiting puts and then prompts its waiting senders, as far as there is room. */
 export function serveWaiting(node: Address): void {
-  Node.wanted[node] = 0;
+  Node.hasWaiters[node] = 0;
   for (let index = 0; index < Node.inletCount[node]; index++) {
     const inlet = inletAt(node, index);
     if (admitPuts(inlet) && hasRoom(inlet)) promptSenders(inlet);
-    else Node.wanted[node] = 1;
+    else Node.hasWaiters[node] = 1;
   }
 }
 

@@ -4,7 +4,7 @@
  */
 
 import { GRAPHS, POOL } from "../memory/areas.ts";
-import { Peer, Standing, supplyPeer, takeStaleAttachments } from "../memory/attachments.ts";
+import { Peer, PeerState, supplyPeer, takeStaleAttachments } from "../memory/attachments.ts";
 import { Chain, Link, members } from "../memory/chain.ts";
 import { assertLocked } from "../memory/lock.ts";
 import { type Address, onAttach } from "../memory/struct.ts";
@@ -50,8 +50,8 @@ onAttach(() => inlineJobs = undefined);
 export function beginSection(inlines: boolean): void {
   movesLeft = MOVES_PER_SECTION;
   allowsInline = inlines && !isBehind(thisWorker);
-  if (Peer.standing[thisWorker + Worker.peer] === Standing.behind) {
-    Peer.standing[thisWorker + Worker.peer] = Standing.asking;
+  if (Peer.state[thisWorker + Worker.peer] === PeerState.behind) {
+    Peer.state[thisWorker + Worker.peer] = PeerState.asking;
     requestMaintenanceOfAll();
   }
   if (!isInjectorOpen()) return;
@@ -107,7 +107,7 @@ function update(node: Address): void {
   if (status === Status.ready && Node.status[node] !== status) preemptFor(node);
   setStatus(node, status);
   forgetRoomBefore(node);
-  if (Node.wanted[node] === 1) serveWaiting(node);
+  if (Node.hasWaiters[node] === 1) serveWaiting(node);
 }
 
 function halt(node: Address): void {

@@ -96,5 +96,5 @@ function detach(edge: Address): void {
 function rewire(sender: Address): void {
   const graph = Node.graph[sender];
   for (const job of jobsAtWork(graph)) preempt(job);
-  GraphRecord.wiring[graph]++;
+  GraphRecord.edgeVersion[graph]++;
 }

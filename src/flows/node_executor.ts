@@ -16,7 +16,7 @@ import { vertexOf } from "../owner/node.ts";
 import { AlgorithmNode } from "../owner/own_graph.ts";
 import { textOf } from "../runtime/describe.ts";
 import { maxConcurrency, pool } from "../scheduler/pool.ts";
-import { question } from "../scheduler/requests.ts";
+import { defineRequest } from "../scheduler/requests.ts";
 import { thisWorker, Worker } from "../scheduler/worker.ts";
 import type { Part } from "../sources/parts.ts";
 import type { SegmentExecutor } from "./executor.ts";
@@ -98,7 +98,7 @@ export class NodeExecutor implements SegmentExecutor {
   }
 }
 
-const askForSums = question("sums", takeSums);
+const askForSums = defineRequest("sums", takeSums);
 
 function takeSums(node: Address): unknown[] {
   const runner = locked(() => {

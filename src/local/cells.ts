@@ -13,7 +13,7 @@ import { textOf } from "../runtime/describe.ts";
 import { settlesWithin, warn } from "../runtime/host.ts";
 import { pool } from "../scheduler/pool.ts";
 import { type CodeRef, find } from "../modules/registry.ts";
-import { question } from "../scheduler/requests.ts";
+import { defineRequest } from "../scheduler/requests.ts";
 import type { PoolThread } from "../scheduler/supervisor.ts";
 import { allRegistrations, describeLocal, Registration, unregister, workerOf } from "./directory.ts";
 
@@ -93,11 +93,11 @@ function boxOf(cell: Cell<unknown> | undefined): { value: unknown } | undefined 
   return cell && { value: cell.value };
 }
 
-const askForValue = question("local value", (key: Key) => boxOf(cellOf(key)));
+const askForValue = defineRequest("local value", (key: Key) => boxOf(cellOf(key)));
 
-const askToEnd = question("end local", (key: Key) => endCell(cellOf(key)));
+const askToEnd = defineRequest("end local", (key: Key) => endCell(cellOf(key)));
 
-const askToEndAll = question("end all locals", endAllHere);
+const askToEndAll = defineRequest("end all locals", endAllHere);
 
 function endAllHere(): Promise<void> {
   return allOrFirstFailure([...cells.values()].map(endCell));

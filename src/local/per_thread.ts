@@ -90,7 +90,7 @@ export abstract class PerThread<T> extends Ticketed {
       // If a thread dies meanwhile, its value is gone too, so that is no error.
       await allOrFirstFailure(
         threads.map((thread) =>
-          endOn(thread, id, id).catch((error) => thread?.fate ? undefined : Promise.reject(error))
+          endOn(thread, id, id).catch((error) => thread?.abandonCause ? undefined : Promise.reject(error))
         ),
       );
     } finally {

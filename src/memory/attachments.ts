@@ -25,13 +25,13 @@ const Attachments = struct({ lastId: "int", posts: "int", staleKiB: "int" });
 
 /**
  * A thread's attachment state, which any thread may touch. `unreadKiB` is the size of the freed values that its unread
- * channels keep alive, and is atomic. The rest is under the lock: `standing` is a `Standing`, and unless that is
+ * channels keep alive, and is atomic. The rest is under the lock: `state` is a `PeerState`, and unless that is
  * `current`, `lastSent` is the last id that the thread was sent.
  */
-export const Peer = struct({ unreadKiB: "int", standing: "int", lastSent: "int" });
+export const Peer = struct({ unreadKiB: "int", state: "int", lastSent: "int" });
 
 /** Whether a thread is sent every attachment, has been cut off for not reading, or has asked for what it missed. */
-export const Standing = { current: 0, behind: 1, asking: 2 } as const;
+export const PeerState = { current: 0, behind: 1, asking: 2 } as const;
 
 /**
  * The block that represents an attachment in messages. `header` is its `Block`, `heapWords` is how much it counts
@@ -95,8 +95,8 @@ export function addAttachment(value: Attachment, block: Address): void {
   readUpdates();
   for (const peer of ports.keys()) {
     const hasTooMuchUnread = peer !== owner && Atomics.load(Peer.unreadKiB, peer) > STALE_KIB.forLeavingBehind;
-    if (!hasTooMuchUnread || Peer.standing[peer] !== Standing.current) continue;
-    Peer.standing[peer] = Standing.behind;
+    if (!hasTooMuchUnread || Peer.state[peer] !== PeerState.current) continue;
+    Peer.state[peer] = PeerState.behind;
     Peer.lastSent[peer] = Attachments.lastId[ATTACHMENTS];
   }
   do Attachments.lastId[ATTACHMENTS]++; while (byId.has(Attachments.lastId[ATTACHMENTS]));
@@ -113,7 +113,7 @@ export function forgetAttachment(block: Address): void {
   const kib = Attached.kib[block];
   Attachments.staleKiB[ATTACHMENTS] = Math.min(STALE_KIB.forWaking, Attachments.staleKiB[ATTACHMENTS] + kib);
   for (const peer of ports.keys()) {
-    if (peer !== owner && Peer.standing[peer] === Standing.current) Atomics.add(Peer.unreadKiB, peer, kib);
+    if (peer !== owner && Peer.state[peer] === PeerState.current) Atomics.add(Peer.unreadKiB, peer, kib);
   }
   announce({ forget: Attached.id[block] }, block);
 }
@@ -146,11 +146,11 @@ export function tidyAttachments(): void {
  * the lock.
  */
 export function supplyPeer(peer: Address): boolean {
-  if (Peer.standing[peer] !== Standing.asking || Peer.standing[self] !== Standing.current) return false;
+  if (Peer.state[peer] !== PeerState.asking || Peer.state[self] !== PeerState.current) return false;
   readUpdates();
   for (const add of byId.values()) if (!knows(peer, add.block)) ports.get(peer)!.postMessage({ add });
   Atomics.store(Peer.unreadKiB, peer, 0);
-  Peer.standing[peer] = Standing.current;
+  Peer.state[peer] = PeerState.current;
   countPost();
   return true;
 }
@@ -189,7 +189,7 @@ function weightOf(value: Attachment): number {
 
 /** Whether `peer` has been sent the block's value, or added it. Ids wrap, so they are compared by their difference. */
 function knows(peer: Address, block: Address): boolean {
-  return Peer.standing[peer] === Standing.current || Attached.origin[block] === peer ||
+  return Peer.state[peer] === PeerState.current || Attached.origin[block] === peer ||
     (Peer.lastSent[peer] - Attached.id[block] | 0) >= 0;
 }
 

@@ -38,7 +38,7 @@ export function takeBlock(words: number, share: Share): Address {
 /**
  * Caches a block that only this thread refers to. Returns false, and does nothing, if it is large or the cache is full.
  */
-export function stockBlock(block: Address): boolean {
+export function cacheBlock(block: Address): boolean {
   const sizeClass = Page.sizeClass[pageOf(block)];
   if (sizeClass === LARGE || Cache.stockWords[own] >= MAX_CACHED_WORDS) return false;
   const list = own + Cache.lists + sizeClass;

@@ -140,7 +140,7 @@ export function tryAllocate(words: number, share: Share): Address {
  * Returns a free block of this size class or a larger one, or 0. It is the fallback when no page is free, as when a few
  * live blocks on every page tie each to its class.
  */
-export function borrowBlock(words: number, share: Share): Address {
+export function allocateFromLargerClass(words: number, share: Share): Address {
   for (let sizeClass = sizeClassOf(words); sizeClass < LARGE && fits(CLASS_WORDS[sizeClass], share); sizeClass++) {
     if (Chain.size[partialPages(sizeClass)] > 0) return allocateSmall(sizeClass, share);
   }
@@ -152,7 +152,7 @@ export function borrowBlock(words: number, share: Share): Address {
  * first.
  */
 export function allocate(words: number, share: Share = Share.engine): Address {
-  const block = tryAllocate(words, share) || borrowBlock(words, share);
+  const block = tryAllocate(words, share) || allocateFromLargerClass(words, share);
   if (block === 0) throw new HeapFullError();
   const memory = Word.at;
   for (let word = block + words - 1; word >= block; word--) memory[word] = 0;

@@ -1,7 +1,7 @@
 /** Copying a closure's `state`, which stays on one thread, and so may keep its classes and functions. */
 
 import { textOf } from "../runtime/describe.ts";
-import { copy, lineOfDescent, prototypeOf } from "./codec/mod.ts";
+import { copy, prototypeChainOf, prototypeOf } from "./codec/mod.ts";
 
 /** Classes whose contents cannot be read, so that a copy would look right and not work. */
 const OPAQUE = [Promise, WeakMap, WeakSet];
@@ -74,7 +74,7 @@ function builtInCopyOf(value: unknown): unknown {
 /** Whether `value` has state that reflection cannot reach: private fields, or a built-in class's internal slots. */
 function isOpaque(value: object): boolean {
   if (OPAQUE.some((kind) => value instanceof kind)) return true;
-  const classes = lineOfDescent(value).map((prototype) => Reflect.get(prototype, "constructor"))
+  const classes = prototypeChainOf(value).map((prototype) => Reflect.get(prototype, "constructor"))
     .filter((kind) => typeof kind === "function" && ![Object, Array, Map, Set].includes(kind));
   return classes.some((kind) => /\.#[\w$]|\[native code\]/.test(Function.prototype.toString.call(kind)));
 }

@@ -15,7 +15,7 @@ import {
 } from "./codec/mod.ts";
 import {
   allocate,
-  borrowBlock,
+  allocateFromLargerClass,
   countOutside,
   free,
   HeapFullError,
@@ -165,7 +165,7 @@ function emptyComposite(block: Address): Composite {
 }
 
 function blockOf(words: number, share: Share): Address {
-  return takeBlock(words, share) || holding(() => borrowBlock(words, share));
+  return takeBlock(words, share) || holding(() => allocateFromLargerClass(words, share));
 }
 
 function keepReference(block: Address, value: unknown): Address {

@@ -57,7 +57,7 @@ function isUsedBy(files: readonly ModuleFile[], target: string): boolean {
  * Jest loads a new copy of the library for each test file, and shuts none down. So each copy registers its `retire`
  * here, and calls that of the copy before it.
  */
-export function succeedEarlierTests(retire: () => unknown): void {
+export function retireEarlierCopies(retire: () => unknown): void {
   const key = Symbol.for("@millrace/flow retire");
   const outside = isJest
     ? builtin<Record<symbol, { of: object; retire(): unknown } | undefined>>("worker_threads")!

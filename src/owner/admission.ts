@@ -81,7 +81,7 @@ export class AdmissionQueue {
   }
 
   /** Admits the inlet's puts while they fit, ignoring throttling, for a put that can neither wait nor overtake them. */
-  hurry(inlet: Address): void {
+  admitAllThatFit(inlet: Address): void {
     this.#admit(
       inlet,
       (bytes) => roomAt(inlet) > 0 && fits(bytes / WORD_BYTES + PAGE_WORDS, Share.input) ? Share.input : undefined,

@@ -13,7 +13,7 @@ import type { Caller } from "./calls.ts";
 import type { GraphCore } from "./core.ts";
 import { type InputPort, inputPortOf, outputPortOf } from "./ports.ts";
 import { makeRoom } from "./puts.ts";
-import { giveUpCallAfter } from "./watchdog.ts";
+import { abandonCallAfter } from "./watchdog.ts";
 
 /** Options of `Graph.call`. */
 export interface CallOptions {
@@ -46,7 +46,7 @@ export function startCall(
   if (typeof wait !== "boolean") throw invalid(ACTION, "wait", "true or false", wait);
   const graceMs = checkMilliseconds(ACTION, "grace", grace);
   signal?.throwIfAborted();
-  if (core.closed || core.isKnownToBeCancelled) return core.turnAway();
+  if (core.closed || core.isKnownToBeCancelled) return core.rejectStopped();
 
   pool?.loop.takeOver();
   const settings = {
@@ -85,7 +85,7 @@ function open(
   const abort = (error: unknown): void => {
     if (core.closed) return;
     section(() => {
-      if (graceMs !== Infinity && calls.isOpen(call, caller)) giveUpCallAfter(core, call, graceMs);
+      if (graceMs !== Infinity && calls.isOpen(call, caller)) abandonCallAfter(core, call, graceMs);
       calls.abort(call, caller, error);
       withdraw?.();
     });

@@ -88,7 +88,7 @@ export class GraphCore {
       const graph = allocate(GraphRecord.words, Share.input);
       do Graphs.lastId[GRAPHS]++; while (idsInUse.has(Graphs.lastId[GRAPHS]));
       GraphRecord.id[graph] = Graphs.lastId[GRAPHS];
-      GraphRecord.hearsMisses[graph] = +(handlers.onMiss !== undefined);
+      GraphRecord.hasMissHandler[graph] = +(handlers.onMiss !== undefined);
       append(GRAPHS + Graphs.live, graph);
       return graph;
     });
@@ -134,7 +134,7 @@ export class GraphCore {
    * Rejects with `stopReason`. It yields to the event loop when due, so that a caller who retries in a loop cannot keep
    * a reset or a close from finishing.
    */
-  async turnAway(): Promise<never> {
+  async rejectStopped(): Promise<never> {
     const reason = this.stopReason();
     await pace();
     throw reason;

@@ -30,7 +30,7 @@ export const ownerWork: OwnerWork = {
   checkStalls,
   isPoolStarving,
   recover,
-  freeAbandoned: freeWorker,
+  freeWorker,
 
   checkStallsSlowly: () =>
     section(() => {

@@ -5,7 +5,7 @@ import { section } from "../body/section.ts";
 import { heldBy } from "../engine/contents.ts";
 import { hasCalls, leaveCall } from "../engine/lineage.ts";
 import { Edge, hasEdges, Inlet, Node, Outlet } from "../engine/records.ts";
-import { catchUp } from "../engine/batches.ts";
+import { collectGraph } from "../engine/batches.ts";
 import { connect, disconnect, findEdge, upstreamOutlets } from "../engine/wiring.ts";
 import { allocate, Share } from "../memory/heap.ts";
 import { items } from "../memory/queue.ts";
@@ -31,7 +31,7 @@ export function makeEdge<T>(from: EdgeSource<T>, to: EdgeTarget<NoInfer<T>>): vo
   try {
     section(() => {
       // Results still in open batches may end up held upstream, and then need copying too.
-      catchUp(graph.address);
+      collectGraph(graph.address);
       copies.collect(needingCopies());
     });
     copies.make();

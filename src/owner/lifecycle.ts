@@ -24,7 +24,7 @@ import { thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import type { GraphCore } from "./core.ts";
 import { takeSnapshot } from "./snapshot.ts";
 import { warnIfUnheard } from "./unheard.ts";
-import { giveUpBodies, jobsIn } from "./watchdog.ts";
+import { abandonBodies, jobsIn } from "./watchdog.ts";
 
 /** How long `close` may keep renewing its grace period while threads start or import. */
 const WARM_UP_MS = 10_000;
@@ -86,7 +86,7 @@ async function close(core: GraphCore): Promise<void> {
   core.cancel();
   const stopped = whenStopped(core);
   if (!await settlesWithin(stopped, gracePeriods.afterClose) && !core.closed) {
-    giveUpBodies(core.address, new Error(`A body in graph "${core.name}" would not stop when the graph was closed`));
+    abandonBodies(core.address, new Error(`A body in graph "${core.name}" would not stop when the graph was closed`));
   }
   await stopped;
   if (core.closed) return;
@@ -161,7 +161,7 @@ function dispose({ address: graph, vertices, calls }: GraphCore): void {
     publishActivity();
     if (GraphRecord.alerted[graph] === 1) unlink(GRAPHS + Graphs.alerts, graph + GraphRecord.alert);
     unlink(GRAPHS + Graphs.live, graph);
-    Graphs.closures[GRAPHS]++;
+    Graphs.closedCount[GRAPHS]++;
     free(graph);
   });
   collectOwnerValues();

@@ -7,7 +7,7 @@ import { consume, get, release, reserve } from "../engine/pulling.ts";
 import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
 import { roomAt } from "../engine/room.ts";
 import { offerDirectly } from "../engine/routing.ts";
-import { catchUp } from "../engine/batches.ts";
+import { collectGraph } from "../engine/batches.ts";
 import type { Encoded } from "../memory/codec/mod.ts";
 import { HeapFullError, Share } from "../memory/heap.ts";
 import { holding, locked } from "../memory/lock.ts";
@@ -33,7 +33,7 @@ export class InputPort<T> implements Receiver<T> {
   readonly vertex: Vertex<GraphCore>;
   readonly inlet: Address;
   readonly #index: number;
-  /** The graph's `wiring` when `mayInjectAt` last held for this inlet. Any change of edges invalidates it. */
+  /** The graph's `edgeVersion` when `mayInjectAt` last held for this inlet. Any change of edges invalidates it. */
   #injectsAt = NaN;
 
   constructor(vertex: Vertex<GraphCore>, index: number) {
@@ -63,7 +63,7 @@ export class InputPort<T> implements Receiver<T> {
     if (options && typeof options === "object") checkOptions("put a message", options, PUT_OPTIONS);
     if (signal !== undefined) checkSignal(`put a message into node "${name}"`, signal);
     signal?.throwIfAborted();
-    if (graph.closed || graph.isKnownToBeCancelled) return await graph.turnAway();
+    if (graph.closed || graph.isKnownToBeCancelled) return await graph.rejectStopped();
     if (!this.#screen(value)) throw new RefusedError(name);
     const waiting = this.send(value, signal, (message) => {
       enter();
@@ -108,7 +108,7 @@ export class InputPort<T> implements Receiver<T> {
    */
   storeAtOnce(value: T): Address {
     const { admissions } = this.vertex.graph.puts;
-    if (admissions.size > 0) admissions.hurry(this.inlet);
+    if (admissions.size > 0) admissions.admitAllThatFit(this.inlet);
     if (admissions.size === 0 || !admissions.has(this.inlet)) {
       return this.#store(value, this.#encode(value), Share.input);
     }
@@ -121,13 +121,14 @@ export class InputPort<T> implements Receiver<T> {
    * the caller must take the lock instead.
    */
   inject(message: Address, call: Address): boolean {
-    return this.#injectsAt === GraphRecord.wiring[this.vertex.graph.address] && injectPut(this.inlet, message, call);
+    return this.#injectsAt === GraphRecord.edgeVersion[this.vertex.graph.address] &&
+      injectPut(this.inlet, message, call);
   }
 
   /** Counts a put that was accepted under the lock towards a burst: see `bursts.ts`. In the put's section. */
   countAccepted(): void {
     if (this.vertex.hooks.screen !== undefined || !mayInjectAt(this.inlet)) return;
-    this.#injectsAt = GraphRecord.wiring[this.vertex.graph.address];
+    this.#injectsAt = GraphRecord.edgeVersion[this.vertex.graph.address];
     countPut(this.inlet);
   }
 
@@ -209,7 +210,7 @@ export class OutputPort<T> implements Sender<T> {
     const { graph, hooks, address } = this.vertex;
     if (graph.closed) return undefined;
     if (hooks.refresh) {
-      section(() => catchUp(graph.address));
+      section(() => collectGraph(graph.address));
       hooks.refresh();
     }
     const message = section(() => take(address));

@@ -57,7 +57,7 @@ export class Puts {
     this.#waiters.set(notice, { inlet, waiter });
     this.#inlets.add(inlet);
     append(inlet + Inlet.waiting, notice);
-    Node.wanted[node] = 1;
+    Node.hasWaiters[node] = 1;
     alert(Node.graph[node]);
     return () => this.#waiters.get(notice)?.waiter === waiter && this.#withdraw(notice, inlet);
   }

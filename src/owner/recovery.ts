@@ -21,7 +21,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { storeReference } from "../memory/values.ts";
 import { now, warn } from "../runtime/host.ts";
 import { Worker } from "../scheduler/worker.ts";
-import { vacate } from "../scheduler/sleep.ts";
+import { removeWorker } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import { type GraphCore, openGraphs } from "./core.ts";
 
@@ -31,7 +31,7 @@ import { type GraphCore, openGraphs } from "./core.ts";
  */
 export function recover(worker: Address, cause: Error): void {
   const wasBusy = section(() => {
-    vacate(worker);
+    removeWorker(worker);
     dismissPeer(worker + Worker.peer);
     flushCache(worker + Worker.cache);
     const jobs = jobsOf(worker);

@@ -2,7 +2,7 @@
 
 import { section } from "../body/section.ts";
 import { Edge, indexOfInlet, Inlet, Node, Outlet, outletsOf, queued, UNBOUNDED } from "../engine/records.ts";
-import { catchUp } from "../engine/batches.ts";
+import { collectGraph } from "../engine/batches.ts";
 import { settle } from "../engine/settling.ts";
 import { members } from "../memory/chain.ts";
 import { type Address, wide } from "../memory/struct.ts";
@@ -74,7 +74,7 @@ export function takeSnapshot(graph: Address, vertices: readonly Vertex[]): Graph
     return { from: vertices[fromId].name, to: vertices[toId].name, fromId, toId, fromPort, toPort };
   };
   return section(() => {
-    catchUp(graph);
+    collectGraph(graph);
     settle();
     const edges = vertices.flatMap(({ address }, id) =>
       outletsOf(address).flatMap((outlet, port) =>

@@ -13,7 +13,7 @@ import { ownerWorker } from "../scheduler/worker.ts";
 import { ANY_THREAD, Task } from "../scheduler/tasks.ts";
 
 /** What a node needs of its graph. */
-export interface Home {
+export interface GraphHandle {
   readonly address: Address;
   readonly closed: boolean;
 }
@@ -58,7 +58,7 @@ export interface OwnerHooks {
   restoreBody?(): void;
 }
 
-export class Vertex<Core extends Home = Home> {
+export class Vertex<Core extends GraphHandle = GraphHandle> {
   readonly graph: Core;
   readonly name: string;
   readonly protocol: Protocol;
@@ -86,7 +86,7 @@ export class Vertex<Core extends Home = Home> {
   }
 
   /** Makes `delegate` both the node's executor on the owner and its hooks, and returns it. */
-  entrustTo<Delegate extends Executor & OwnerHooks>(delegate: Delegate): Delegate {
+  delegateTo<Delegate extends Executor & OwnerHooks>(delegate: Delegate): Delegate {
     return this.hooks = addExecutor(this.address, delegate);
   }
 }

@@ -30,7 +30,7 @@ import { requestMaintenance, requestStallCheck, StallCheck } from "../scheduler/
 import { Task } from "../scheduler/tasks.ts";
 import { hasOpenWork, isRetiring, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { openGraphs } from "./core.ts";
-import type { Home } from "./vertex.ts";
+import type { GraphHandle } from "./vertex.ts";
 
 /** The workers whose threads are to be replaced, each with the error that fails the work it still has. */
 type Replacements = Map<Address, Error>;
@@ -42,7 +42,7 @@ const retireCauses = new Map<Address, Error>();
  * Aborted calls whose bodies are to be abandoned at `dueAt`. Call records are reused, so a changed `generation` means
  * that the call has ended.
  */
-const abortGraces = new Set<{ graph: Home; call: Address; generation: number; dueAt: number }>();
+const abortGraces = new Set<{ graph: GraphHandle; call: Address; generation: number; dueAt: number }>();
 
 onAttach(() => {
   retireCauses.clear();
@@ -74,14 +74,14 @@ export function checkStalls(): void {
 }
 
 /** Abandons every running body of a graph, on any thread, and fails its message with `cause`. */
-export function giveUpBodies(graph: Address, cause: Error): void {
+export function abandonBodies(graph: Address, cause: Error): void {
   inspectThenReplace((toReplace) => {
     for (const worker of workers()) for (const job of jobsIn(graph, worker)) abandonJob(job, worker, cause, toReplace);
   });
 }
 
 /** Arranges to abandon any body of an aborted call that is still running `ms` from now. In a section. */
-export function giveUpCallAfter(graph: Home, call: Address, ms: number): void {
+export function abandonCallAfter(graph: GraphHandle, call: Address, ms: number): void {
   abortGraces.add({ graph, call, generation: Call.generation[call], dueAt: now() + ms });
   requestStallCheck(StallCheck.owner);
 }

@@ -6,7 +6,7 @@ import { formatHeap } from "../memory/heap.ts";
 import { onLostLock, PoisonError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { bundleEntry } from "../modules/records.ts";
-import { succeedEarlierTests } from "../modules/test_runners.ts";
+import { retireEarlierCopies } from "../modules/test_runners.ts";
 import { checkInteger, invalid } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive, warnOnce } from "../runtime/host.ts";
 import { checkOptions } from "../runtime/options.ts";
@@ -93,7 +93,7 @@ export function maxConcurrency(): number {
 export function startPool(): RunningPool {
   if (pool) return pool;
   assertNotStopping();
-  succeedEarlierTests(() => work.isPending() || shutdown().catch(() => {}));
+  retireEarlierCopies(() => work.isPending() || shutdown().catch(() => {}));
   const { threads, memory } = settings;
   const heap = reserveHeap(memory, threads > 0);
   attach(heap);

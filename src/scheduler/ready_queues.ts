@@ -4,7 +4,7 @@
  */
 
 import { POOL } from "../memory/areas.ts";
-import { Peer, Standing } from "../memory/attachments.ts";
+import { Peer, PeerState } from "../memory/attachments.ts";
 import { append, Chain, insertBefore, Link, unlink } from "../memory/chain.ts";
 import type { Address } from "../memory/struct.ts";
 import { wake } from "./sleep.ts";
@@ -64,7 +64,7 @@ export function nextTask(): Address {
 
 /** Whether this thread has a reason to stay awake. */
 export function hasWork(): boolean {
-  return Worker.needsMaintenance[thisWorker] === 1 || Peer.standing[thisWorker + Worker.peer] === Standing.behind ||
+  return Worker.needsMaintenance[thisWorker] === 1 || Peer.state[thisWorker + Worker.peer] === PeerState.behind ||
     nextTask() !== 0;
 }
 

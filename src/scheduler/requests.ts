@@ -43,7 +43,7 @@ let lastId = 0;
  * Registers the handler for a topic, and returns the function with which the owner asks a thread. Call it at a module's
  * top level, so that every thread has the handler.
  */
-export function question<Argument, Answer>(
+export function defineRequest<Argument, Answer>(
   topic: string,
   answer: (argument: Argument) => Answer | Promise<Answer>,
 ): (thread: { readonly handle: ThreadHandle; readonly worker: Address }, argument: Argument) => Promise<Answer> {
@@ -54,7 +54,7 @@ export function question<Argument, Answer>(
       keepAlive(true);
       handle.postMessage({ [ENVELOPE]: { id: lastId, topic, argument } });
       lock();
-      Worker.questions[worker]++;
+      Worker.pendingRequests[worker]++;
       wake(worker);
       unlockAndNotify(false);
     });
@@ -91,7 +91,7 @@ export function serveRequests(): void {
     const request = unwrap<Request>(posted);
     if (request === undefined) return;
     if (request === "stop") exitThread();
-    locked(() => Worker.questions[thisWorker]--);
+    locked(() => Worker.pendingRequests[thisWorker]--);
     try {
       reply(request.id, false, encode(await handlers.get(request.topic)!(request.argument as never)));
     } catch (error) {

@@ -4,7 +4,7 @@ import { POOL } from "../memory/areas.ts";
 import { append, Chain, insertBefore, Link, prepend, unlink } from "../memory/chain.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { unlock } from "../memory/lock.ts";
-import type { Address } from "../memory/struct.ts";
+import { type Address, Word } from "../memory/struct.ts";
 import { isMain } from "../runtime/threads.ts";
 import { hasOpenWork, isRetiring, ownerWorker, Pool, servesPool, thisWorker, Worker, workers } from "./worker.ts";
 
@@ -86,7 +86,8 @@ export function blockBriefly(ms: number): boolean {
 
 /** Blocks for `ms` without going to sleep: the thread has work, and needs no wake-up. */
 export function blockFor(ms: number): void {
-  Atomics.wait(Worker.sleepState, thisWorker, AWAKE, ms);
+  // Address 0 always reads as 0, and nobody notifies it.
+  Atomics.wait(Word.at, 0, 0, ms);
 }
 
 /** Waits without blocking until the sleep state may have changed. Resolves with whether the event loop has run. */
@@ -188,7 +189,7 @@ function isFree(worker: Address): boolean {
  * Makes this thread, which has just fallen asleep, the monitor if one is wanted. The monitor moves to the end of the
  * idle list, so that it is the last to be given work. Under the lock.
  */
-export function volunteer(): void {
+export function volunteerAsMonitor(): void {
   const isNeeded = lacksMonitor() && (Pool.monitor[POOL] === 0 || isFree(thisWorker));
   if (isNeeded || Pool.monitor[POOL] === thisWorker) setMonitor(thisWorker);
   if (Pool.monitor[POOL] !== thisWorker) return;
@@ -198,7 +199,7 @@ export function volunteer(): void {
 
 /**
  * Makes a sleeping thread the monitor, preferably a free one, and wakes it to set its timer. A thread that is only
- * `SLEEPY` is left alone, as it will `volunteer` when it falls asleep.
+ * `SLEEPY` is left alone, as it will volunteer when it falls asleep.
  */
 function appointMonitor(): void {
   let worker = Chain.tail[IDLE];
@@ -231,7 +232,7 @@ export function unlockAndNotify(wakesHelper = true): void {
 }
 
 /** Takes a fenced thread out of the pool. If it is parked it wakes, finds itself fenced, and ends. Under the lock. */
-export function vacate(worker: Address): void {
+export function removeWorker(worker: Address): void {
   wake(worker);
   if (Pool.monitor[POOL] === worker) setMonitor(0);
   unlink(POOL + Pool.members, worker + Worker.member);

@@ -34,7 +34,7 @@ export interface PoolThread {
   readonly exit: Promise<void>;
   hasExited: boolean;
   /** Why the thread is being abandoned, once it is. */
-  fate?: Error;
+  abandonCause?: Error;
 }
 
 /** What a supervisor asks of its pool. */
@@ -101,9 +101,9 @@ export class Supervisor {
   abandon(worker: Address, cause: Error): void {
     const thread = this.#threads.get(worker);
     if (thread === undefined || this.#stopped) return;
-    thread.fate ??= cause;
-    if (fence(worker + Worker.guard)) unlessPoisoned(() => this.#replace(thread, thread.fate!));
-    else if (thread.hasExited) this.#hooks.poison(lockBreakage() ?? thread.fate);
+    thread.abandonCause ??= cause;
+    if (fence(worker + Worker.guard)) unlessPoisoned(() => this.#replace(thread, thread.abandonCause!));
+    else if (thread.hasExited) this.#hooks.poison(lockBreakage() ?? thread.abandonCause);
     else foregroundTimeout(() => this.#threads.get(worker) === thread && this.abandon(worker, cause), 0);
   }
 
@@ -157,7 +157,7 @@ export class Supervisor {
         exit: (code) => {
           thread.hasExited = true;
           died(`it exited with code ${code}`);
-          if (!this.#stopped) unlessPoisoned(() => work.freeAbandoned(worker));
+          if (!this.#stopped) unlessPoisoned(() => work.freeWorker(worker));
           exited();
         },
       });
@@ -166,7 +166,7 @@ export class Supervisor {
       return true;
     } catch (error) {
       work.recover(worker, new Error(textOf(error)));
-      work.freeAbandoned(worker);
+      work.freeWorker(worker);
       if (this.#threads.size > 0) warn(`Pool thread ${index} could not be started: ${textOf(error)}`);
       else this.#runOnOwner(textOf(error));
       return false;

@@ -31,7 +31,7 @@ export interface OwnerWork extends Work {
   /** Takes a fenced thread out of the pool, and takes back its messages, slots and reservations. */
   recover(worker: Address, cause: Error): void;
   /** Frees the memory that a recovered thread could still have written to. Call it once the thread has exited. */
-  freeAbandoned(worker: Address): void;
+  freeWorker(worker: Address): void;
   /** Fails every graph without touching the heap, which is about to be discarded. */
   poison(error: Error): void;
 }

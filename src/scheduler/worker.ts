@@ -1,7 +1,7 @@
 /** What the engine knows of each thread, and of the pool as a whole. */
 
 import { POOL } from "../memory/areas.ts";
-import { Peer, Standing } from "../memory/attachments.ts";
+import { Peer, PeerState } from "../memory/attachments.ts";
 import { Cache, useCache } from "../memory/cache.ts";
 import { append, Chain, Link, members } from "../memory/chain.ts";
 import { useGuard } from "../memory/guard.ts";
@@ -45,7 +45,7 @@ export const Worker = struct({
   /** How many nodes with `state` are pinned or offered to the thread. */
   pins: "int",
   /** Set if the thread did not take async work that was left to it in time. Others skip it until it opens a job. */
-  lags: "int",
+  missedHandoff: "int",
   /** Set once the owner has decided to replace the thread. */
   isStale: "int",
   /** When the thread was found to have modules that it cannot import afresh, or 0. */
@@ -55,7 +55,7 @@ export const Worker = struct({
   /** When the owner last knew a retiring thread to be responsive. */
   answeredAt: "float",
   /** How many of the owner's requests (`requests.ts`) the thread has yet to receive. It does not block until it has. */
-  questions: "int",
+  pendingRequests: "int",
   /** How many `Hold` records it has. Each stands for wait reservations, and so for work in a timer or I/O callback. */
   holds: "int",
   /**
@@ -188,7 +188,7 @@ export function isRetiring(worker: Address): boolean {
 
 /** Whether the thread lacks attachments, without which it can read no new message. */
 export function isBehind(worker: Address): boolean {
-  return Peer.standing[worker + Worker.peer] !== Standing.current;
+  return Peer.state[worker + Worker.peer] !== PeerState.current;
 }
 
 /**

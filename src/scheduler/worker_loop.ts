@@ -20,7 +20,7 @@ import {
   joinIdle,
   park,
   unlockAndNotify,
-  volunteer,
+  volunteerAsMonitor,
 } from "./sleep.ts";
 import { type PoolWork, SLICE_MS, STALL_CHECK_MS } from "./work.ts";
 import { becomeWorker, type Boot, hasOpenWork, isRetiring, ownerWorker, Pool, thisWorker, Worker } from "./worker.ts";
@@ -83,8 +83,8 @@ function restBriefly(): boolean {
   lock();
   if (!isAwake()) work.steal();
   const asleep = fallAsleep();
-  const mayBlock = !hasOpenWork(thisWorker) && !isRetiring(thisWorker) && Worker.questions[thisWorker] <= 0;
-  if (asleep) volunteer();
+  const mayBlock = !hasOpenWork(thisWorker) && !isRetiring(thisWorker) && Worker.pendingRequests[thisWorker] <= 0;
+  if (asleep) volunteerAsMonitor();
   unlockAndNotify();
   scheduleStallCheck();
   return !asleep || (mayBlock && blockBriefly(BLOCK_MS));

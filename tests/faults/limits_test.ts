@@ -121,7 +121,7 @@ for (const [label, edge] of [["2^31", 2 ** 31], ["2^32", 2 ** 32]] as const) {
     });
 
     test("keeps graphs apart", async () => {
-      locked(() => Graphs.lastId[GRAPHS] = Graphs.closures[GRAPHS] = start);
+      locked(() => Graphs.lastId[GRAPHS] = Graphs.closedCount[GRAPHS] = start);
       for (const n of range(8)) {
         const g = new Graph();
         const node = new FunctionNode(g, serial, n % 2 ? echo : nest as typeof echo);

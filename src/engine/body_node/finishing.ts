@@ -183,7 +183,7 @@ function suspendJob(job: Address, count: number, { pieces }: Rules): void {
   const node = Job.node[job];
   if (pieces === undefined) learnFromWait(node, count);
   Job.collected[job] = count - 1;
-  Body.isPrompt[node] = 0;
+  Body.lastJobWasSync[node] = 0;
   moveJob(job, thisWorker + Worker.asyncJobs);
   if (!isMain && Body.timeoutMs[wide(node)] > 0) startClock(job);
   markDirty(node);
@@ -196,7 +196,7 @@ function recordTiming(job: Address, count: number, { pieces, heedsCuts }: Rules)
   const trace = GraphRecord.trace[Node.graph[node]];
   const hasWaited = isAsyncJob(job, thisWorker);
   Node.busyMs[wide(node)] += elapsed;
-  Body.isPrompt[node] = +(!hasWaited && Job.reservations[job] === 0);
+  Body.lastJobWasSync[node] = +(!hasWaited && Job.reservations[job] === 0);
   if (trace !== 0) recordSpan(trace, job);
   if (heedsCuts && !hasWaited && !isMain) extendTenure(node, elapsed);
   if (pieces !== undefined) return pieces.conclude(job);

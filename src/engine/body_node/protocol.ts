@@ -50,7 +50,7 @@ export function bodyProtocol(rules: Rules): BodyProtocol {
     clear: clearWindow,
     dispose(node) {
       if (Body.pin[node] !== Pin.none && Task.home[node] !== ANY_THREAD) Worker.pins[Task.home[node]]--;
-      for (const message of [Body.spec[node], Body.pristine[node], Body.savedState[node]]) {
+      for (const message of [Body.spec[node], Body.initialState[node], Body.savedState[node]]) {
         if (message !== 0) freeMessage(message);
       }
       if (Body.window[node] !== 0) free(Body.window[node]);

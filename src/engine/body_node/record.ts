@@ -15,7 +15,7 @@ export const Body = struct({
   /** A message that holds a threaded node's `Spec`, or 0. */
   spec: "int",
   /** A message that holds the initial `state`, or 0. */
-  pristine: "int",
+  initialState: "int",
   /** A message with the working `state` that a retiring thread left for the next, or 0. */
   savedState: "int",
   /**
@@ -35,7 +35,7 @@ export const Body = struct({
   /** The node's link in `Graphs.clocked`, while `clocked` is not empty. */
   clockedNode: Link,
   /** Whether the node's last job ended without becoming an async job or making a wait reservation. */
-  isPrompt: "int",
+  lastJobWasSync: "int",
   /** The node's share of `GraphRecord.forgiven`. */
   forgiven: "float",
   /** Set from a put that may run the body inline until the node's next update. */

@@ -5,7 +5,7 @@ import { freeMessage, Immediate, Message, releasePayload } from "../../memory/me
 import { struct } from "../../memory/struct.ts";
 import { type BodyProtocol, bodyProtocol } from "../body_node/protocol.ts";
 import { Body } from "../body_node/record.ts";
-import { barCall } from "../notices.ts";
+import { rejectCall } from "../notices.ts";
 import { callOf, Inlet } from "../records.ts";
 
 /** The threshold is `count` plus the number of edges that lead here. */
@@ -18,7 +18,7 @@ export const continueProtocol: BodyProtocol = {
   acceptBatch: undefined,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
-    if (callOf(message) !== 0) return barCall(node, message);
+    if (callOf(message) !== 0) return rejectCall(node, message);
     if (++Continue.signals[node] < Continue.count[node] + Chain.size[inlet + Inlet.edges]) {
       freeMessage(message);
       return true;

@@ -3,7 +3,7 @@
 import { freeMessage, Immediate, Message } from "../../memory/message.ts";
 import { type Address, struct, wide } from "../../memory/struct.ts";
 import { markDirty } from "../activity.ts";
-import { barCall, faultMessage } from "../notices.ts";
+import { faultMessage, rejectCall } from "../notices.ts";
 import type { Protocol } from "../protocol.ts";
 import { callOf, indexOfInlet, Inlet, Node, outletAt } from "../records.ts";
 import { broadcast } from "../routing.ts";
@@ -49,7 +49,7 @@ export const limiterProtocol: Protocol = {
   mayRefuse: () => true,
   accept(inlet, message) {
     const node = Inlet.node[inlet];
-    if (callOf(message) !== 0) return barCall(node, message);
+    if (callOf(message) !== 0) return rejectCall(node, message);
     if (Inlet.control[inlet] === 1) return decrement(inlet, message);
     return isBelowThreshold(node) && relay.accept(inlet, message);
   },

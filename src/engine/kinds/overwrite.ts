@@ -56,7 +56,7 @@ function answerPulls(node: Address): Status {
 
 export const overwriteProtocol: Protocol = {
   ...relay,
-  lends: true,
+  getCopies: true,
   update: (node) => relay.update(node) || answerPulls(node),
   connected(edge) {
     const node = Outlet.node[Edge.from[edge]];

@@ -14,7 +14,7 @@ function hasUnsorted(node: Address): boolean {
 }
 
 export function needsOwner(node: Address): boolean {
-  return hasUnsorted(node) || (Node.filed[node] > 0 && Queue.size[node + Node.outbox] === 0);
+  return hasUnsorted(node) || (Node.stored[node] > 0 && Queue.size[node + Node.outbox] === 0);
 }
 
 export const priorityQueueProtocol: Protocol = {

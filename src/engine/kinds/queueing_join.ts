@@ -31,7 +31,7 @@ export const queueingJoinProtocol: Protocol = {
     const queues = findQueues(node, call) || addQueues(node, call);
     const queue = queueAt(queues, indexOfInlet(inlet));
     push(queue, message);
-    Node.filed[node]++;
+    Node.stored[node]++;
     recordPeak(node);
     if (Queue.size[queue] === 1 && ++PortQueues.filled[queues] === Node.inletCount[node]) match(node, queues, call);
     else countParked(call, 1);
@@ -52,14 +52,14 @@ export function holdTuple(node: Address, elements: Address[], call: Address): vo
     countParked(call, 1 - elements.length);
     elements.forEach(leaveCall);
   }
-  Node.filed[node] -= elements.length;
+  Node.stored[node] -= elements.length;
   hold(node, tuple);
 }
 
 /** Discards messages that were waiting for a partner, and returns whether there were any. */
 export function cancelUnmatched(node: Address, messages: Address[], call: Address): boolean {
   countParked(call, -messages.length);
-  Node.filed[node] -= messages.length;
+  Node.stored[node] -= messages.length;
   for (const message of messages) cancelMessage(node, message);
   return messages.length > 0;
 }

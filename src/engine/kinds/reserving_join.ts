@@ -8,7 +8,7 @@ import { BlockType, compose, copyMessage } from "../../memory/message.ts";
 import { type Address, wide } from "../../memory/struct.ts";
 import { markDirty } from "../activity.ts";
 import { discard } from "../lineage.ts";
-import { barCall } from "../notices.ts";
+import { rejectCall } from "../notices.ts";
 import { type Protocol, protocolOf } from "../protocol.ts";
 import { callOf, Edge, hasEdges, Inlet, inletAt, Node, Outlet, outletAt, Status } from "../records.ts";
 import { roomAfter } from "../room.ts";
@@ -23,7 +23,7 @@ export const reservingJoinProtocol: Protocol = {
   mayRefuse: () => true,
   /** Refuses the offer, but marks the join dirty so that it checks its predecessors. */
   accept(inlet, message) {
-    if (callOf(message) !== 0) return barCall(Inlet.node[inlet], message);
+    if (callOf(message) !== 0) return rejectCall(Inlet.node[inlet], message);
     markDirty(Inlet.node[inlet]);
     return false;
   },
@@ -59,14 +59,14 @@ function findSenders(node: Address): Address[] | undefined {
 
 /**
  * Finds a sender for `port`, by an augmenting path as in Kuhn's bipartite matching. A sender can serve only one port,
- * unless it `lends` copies, so a port that already has it gives it up if that port can find another.
+ * unless a get only copies it, so a port that already has it gives it up if that port can find another.
  */
 function assign(node: Address, port: number, senders: Address[], tried: Address[]): boolean {
   for (let link = Chain.head[inletAt(node, port) + Inlet.edges]; link !== 0; link = Link.next[link]) {
     const sender = Outlet.node[Edge.from[link - Edge.incoming]];
     if (tried.includes(sender) || !hasMessage(node, sender)) continue;
     tried.push(sender);
-    const otherPort = protocolOf(sender).lends ? -1 : senders.indexOf(sender);
+    const otherPort = protocolOf(sender).getCopies ? -1 : senders.indexOf(sender);
     if (otherPort >= 0 && !assign(node, otherPort, senders, tried)) continue;
     senders[port] = sender;
     return true;
@@ -80,7 +80,7 @@ function assign(node: Address, port: number, senders: Address[], tried: Address[
 function hasMessage(node: Address, sender: Address): boolean {
   const { peek, take } = protocolOf(sender);
   if (peek === undefined) return false;
-  while (peek(sender) !== 0 && callOf(peek(sender)) !== 0) barCall(node, take!(sender));
+  while (peek(sender) !== 0 && callOf(peek(sender)) !== 0) rejectCall(node, take!(sender));
   return peek(sender) !== 0;
 }
 

@@ -10,7 +10,7 @@ import { markDirty } from "../activity.ts";
 import { dequeue, enqueue, enqueueFirst } from "../boxes.ts";
 import { closeJob, openJob } from "../jobs.ts";
 import { cancelMessage, hasFailedCall } from "../lineage.ts";
-import { barCall } from "../notices.ts";
+import { rejectCall } from "../notices.ts";
 import type { JobProtocol, Protocol } from "../protocol.ts";
 import { callOf, Inlet, Node, Status } from "../records.ts";
 import { recordPeak } from "../routing.ts";
@@ -35,7 +35,7 @@ export function acceptUnsorted(inlet: Address, message: Address): true {
   return true;
 }
 
-/** Hands the owner up to `most` messages from the inbox. From then on they count in `Node.filed`. */
+/** Hands the owner up to `most` messages from the inbox. From then on they count in `Node.stored`. */
 export function takeUnsorted(node: Address, most: number): Unsorted[] {
   const taken = [];
   while (taken.length < most && Queue.size[node + Node.inbox] > 0) {
@@ -46,7 +46,7 @@ export function takeUnsorted(node: Address, most: number): Unsorted[] {
     }
     taken.push({ message, inlet: Message.inlet[message] });
     Message.inlet[message] = 0;
-    Node.filed[node]++;
+    Node.stored[node]++;
   }
   return taken;
 }
@@ -57,7 +57,7 @@ export function returnUnsorted(node: Address, taken: readonly Unsorted[]): void 
     Message.inlet[message] = inlet;
     enqueueFirst(node, Node.inbox, message);
   }
-  Node.filed[node] -= taken.length;
+  Node.stored[node] -= taken.length;
 }
 
 export function updateSorter(node: Address): Status {
@@ -69,7 +69,7 @@ export const sequencerProtocol: Protocol = {
   ...queueProtocol,
   kind: "sequencer",
   accept: (inlet, message) =>
-    callOf(message) === 0 ? acceptUnsorted(inlet, message) : barCall(Inlet.node[inlet], message),
+    callOf(message) === 0 ? acceptUnsorted(inlet, message) : rejectCall(Inlet.node[inlet], message),
   acceptBatch: undefined,
   update: updateSorter,
   jobs: ownerJobs,

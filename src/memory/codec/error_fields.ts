@@ -7,7 +7,7 @@
 
 import { ERROR_CLASSES } from "./format.ts";
 import { define } from "./properties.ts";
-import { lineOfDescent, ownRealms } from "./realms.ts";
+import { ownRealms, prototypeChainOf } from "./realms.ts";
 
 /** The one kind whose name and message are fixed at construction instead of being fields. */
 export const DOM_EXCEPTION: number = ERROR_CLASSES.indexOf("DOMException");
@@ -22,7 +22,7 @@ export interface ErrorField {
 }
 
 export function errorKindOf(error: Error): number {
-  const prototypes = lineOfDescent(error);
+  const prototypes = prototypeChainOf(error);
   return classes.findLastIndex((Class) => Class !== undefined && prototypes.includes(Class.prototype));
 }
 

@@ -13,6 +13,6 @@ export { CopyError, DecodeError, malformed } from "./failures.ts";
 export { type Attachment, Dialect, MAX_BYTES, MAX_DEPTH, Tag } from "./format.ts";
 export { Reader } from "./reader.ts";
 export { onTicket, Ticketed } from "./tickets.ts";
-export { lineOfDescent, prototypeOf } from "./realms.ts";
+export { prototypeChainOf, prototypeOf } from "./realms.ts";
 export { isShared } from "./views.ts";
 export { encodeThrown } from "./thrown.ts";

@@ -29,7 +29,7 @@ export function ownRealms(prototype: object): object {
 }
 
 /** Returns the value's prototype chain, nearest first, with each mapped by `ownRealms`. */
-export function lineOfDescent(value: object): object[] {
+export function prototypeChainOf(value: object): object[] {
   const prototypes: object[] = [];
   // A proxy can invent prototypes for ever.
   for (
@@ -43,7 +43,7 @@ export function lineOfDescent(value: object): object[] {
 }
 
 export function isError(value: object): value is Error {
-  return value instanceof Error || lineOfDescent(value).includes(Error.prototype);
+  return value instanceof Error || prototypeChainOf(value).includes(Error.prototype);
 }
 
 function counterpartOf(prototype: object): object | undefined {

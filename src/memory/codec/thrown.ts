@@ -11,7 +11,7 @@ import { blankError, DOM_EXCEPTION, errorKindOf, fieldsOf } from "./error_fields
 import { CopyError } from "./failures.ts";
 import { Dialect, MAX_DEPTH } from "./format.ts";
 import { define, sparseArray } from "./properties.ts";
-import { isError, lineOfDescent } from "./realms.ts";
+import { isError, prototypeChainOf } from "./realms.ts";
 
 /** Roughly the most that is kept of one thrown value. */
 const BUDGET_BYTES = 2 ** 24;
@@ -56,7 +56,7 @@ class Salvager {
       if (typeof value !== "object" || !isContainer(value)) return this.#leaf(value);
       if (depth === MAX_DEPTH) return TOO_DEEP;
       if (isError(value)) return this.#error(value, depth + 1);
-      const [prototype] = lineOfDescent(value);
+      const [prototype] = prototypeChainOf(value);
       if (prototype === Map.prototype) return this.#map(value as Map<unknown, unknown>, depth + 1);
       if (prototype === Set.prototype) return this.#set(value as Set<unknown>, depth + 1);
       return this.#record(value, depth + 1);
@@ -143,7 +143,7 @@ class Salvager {
 }
 
 function isContainer(value: object): boolean {
-  const [prototype = null] = lineOfDescent(value);
+  const [prototype = null] = prototypeChainOf(value);
   if (prototype === Array.prototype) return Array.isArray(value);
   return [Object.prototype, null, Map.prototype, Set.prototype].includes(prototype) || isError(value);
 }

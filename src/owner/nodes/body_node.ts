@@ -21,7 +21,7 @@ import { unsharedEnvironment } from "../../modules/setting.ts";
 import { importLimitOf } from "../../modules/versions.ts";
 import { checkFunction } from "../../runtime/describe.ts";
 import { maxConcurrency, pool, startThreads } from "../../scheduler/pool.ts";
-import { question } from "../../scheduler/requests.ts";
+import { defineRequest } from "../../scheduler/requests.ts";
 import { ANY_THREAD, Task } from "../../scheduler/tasks.ts";
 import { thisWorker } from "../../scheduler/worker.ts";
 import type { GraphCore } from "../core.ts";
@@ -90,7 +90,7 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   const node = vertex.address;
   applySettings(node, settings, plan.ordered ?? false);
   Body.spec[node] = stored.spec;
-  Body.pristine[node] = stored.pristine;
+  Body.initialState[node] = stored.pristine;
   Body.window[node] = stored.window;
   Body.windowSize[node] = windowSize;
   Body.pin[node] = onPool && state !== undefined ? Pin.wanted : Pin.none;
@@ -121,7 +121,7 @@ export function pristineOptions<Options extends BodyOptions<unknown, unknown, ne
   return () => {
     graph.assertOpen(`clone node "${name}"`);
     const { data } = Body.spec[node] === 0 ? kept : read(Body.spec[node]) as Spec;
-    return { ...kept, data, state: stateIn(Body.pristine[node]) };
+    return { ...kept, data, state: stateIn(Body.initialState[node]) };
   };
 }
 
@@ -144,7 +144,7 @@ export async function copyState<State>(facade: GraphNode): Promise<State> {
   }
 }
 
-const askForState = question("state", workingState);
+const askForState = defineRequest("state", workingState);
 
 /** The node's `state` on this thread, boxed, or undefined if this thread has no executor for the node. */
 function workingState(node: Address): { state: unknown } | undefined {

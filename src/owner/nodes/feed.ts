@@ -5,7 +5,7 @@ import { cancelledError } from "../../body/errors.ts";
 import { deferOrEnter, mayGoOn, shareOf, startNext } from "../../body/batch.ts";
 import type { Executor } from "../../body/executors.ts";
 import { finish, leave, section } from "../../body/section.ts";
-import { followBatch, type Follower, recordElapsed, Wait } from "../../body/waiting.ts";
+import { type AsyncExecutor, awaitOrDetach, recordElapsed, Wait } from "../../body/waiting.ts";
 import { markDirty } from "../../engine/activity.ts";
 import { Job, Progress } from "../../engine/jobs.ts";
 import { holdItem, Input } from "../../engine/kinds/input.ts";
@@ -19,7 +19,7 @@ import type { GraphCore } from "../core.ts";
 import type { OwnerHooks, Vertex } from "../vertex.ts";
 
 /** The executor and hooks of an input node: reads its source in batches, and emits each item. */
-export class Feed implements Executor, OwnerHooks, Follower<Wait> {
+export class Feed implements Executor, OwnerHooks, AsyncExecutor<Wait> {
   closed = false;
   /** If set, an item that cannot be stored also stops the reading. Otherwise only that item fails. */
   isStrict = false;
@@ -67,7 +67,7 @@ export class Feed implements Executor, OwnerHooks, Follower<Wait> {
   run(job: Address, deadline: number): Promise<void> | void {
     Job.startedAt[wide(job)] = lastTick;
     this.#deadline = deadline;
-    return followBatch(job, this.#read(job), this);
+    return awaitOrDetach(job, this.#read(job), this);
   }
 
   /** Continues the batch after a read that settled while it was briefly awaited. Returns the next pending read. */

@@ -39,7 +39,7 @@ export class InputNode<T> extends SenderNode<T> {
     super(draft.add({ words: Input.words, inputs: 0, outputs: 1, onError }));
     const vertex = vertexOf(this);
     Input.quota[wide(vertex.address)] = Infinity;
-    this.#feed = vertex.entrustTo(new Feed(vertex, source));
+    this.#feed = vertex.delegateTo(new Feed(vertex, source));
     const kept = { ...options };
     this.#clone = () => {
       if (typeof source !== "function") throw needsFunctionError(`clone node "${this.name}"`);

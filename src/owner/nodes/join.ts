@@ -88,7 +88,7 @@ function createJoin(
     throw invalid(draft.action, "inputs", "the number of keys", options.inputs);
   }
   const vertex = draftNode(graph, keyedJoinProtocol, options).add({ inputs, outputs: 1 });
-  vertex.entrustTo(new Matcher(vertex, [...keys]));
+  vertex.delegateTo(new Matcher(vertex, [...keys]));
   return vertex;
 }
 

@@ -50,7 +50,7 @@ export class Matcher extends Sorter<JoinKey> {
     const tuple = byKey.get(key) ?? this.#keys.map(() => 0);
     if (tuple[port] !== 0) return drop(this.node, message);
     tuple[port] = message;
-    Node.filed[this.node]++;
+    Node.stored[this.node]++;
     if (tuple.includes(0)) {
       this.#waiting.set(call, byKey.set(key, tuple));
       return countParked(call, 1);

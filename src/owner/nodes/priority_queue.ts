@@ -36,7 +36,7 @@ interface Entry {
   readonly value: unknown;
 }
 
-/** Owner only. A message in the binary heap counts in `Node.filed`. */
+/** Owner only. A message in the binary heap counts in `Node.stored`. */
 class PriorityQueueExecutor implements Executor, OwnerHooks {
   closed = false;
   readonly #node: Address;
@@ -79,7 +79,7 @@ class PriorityQueueExecutor implements Executor, OwnerHooks {
     this.#callEntries.delete(message);
     cancelMessage(this.#node, message);
     entry.message = 0;
-    Node.filed[this.#node]--;
+    Node.stored[this.#node]--;
     markDirty(this.#node);
   }
 
@@ -108,7 +108,7 @@ class PriorityQueueExecutor implements Executor, OwnerHooks {
       returnUnsorted(node, arrivals.slice(sorted));
       for (const [{ message }, error] of failures) failMessage(node, message, storeReference(error));
       if (published) enqueue(node, Node.outbox, published.message);
-      Node.filed[node] -= failures.size + (published ? 1 : 0);
+      Node.stored[node] -= failures.size + (published ? 1 : 0);
       markDirty(node);
     });
   }
@@ -116,7 +116,7 @@ class PriorityQueueExecutor implements Executor, OwnerHooks {
   /** Takes the published entry back, to rank it against new arrivals, unless a thread took it first. In a section. */
   #withdrawPublished(): Entry | undefined {
     if (dequeue(this.#node, Node.outbox) === 0) return undefined;
-    Node.filed[this.#node]++;
+    Node.stored[this.#node]++;
     return this.#published;
   }
 
@@ -162,7 +162,7 @@ export class PriorityQueueNode<T> extends BufferingNode<T> {
     checkFunction(draft.action, "compare", compare);
     super(addBuffer(draft, options));
     const vertex = vertexOf(this);
-    vertex.entrustTo(new PriorityQueueExecutor(vertex.address, compare as (a: unknown, b: unknown) => number));
+    vertex.delegateTo(new PriorityQueueExecutor(vertex.address, compare as (a: unknown, b: unknown) => number));
     const kept = { ...options };
     this.#clone = () => new PriorityQueueNode(graph, kept);
   }

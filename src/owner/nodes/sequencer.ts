@@ -34,10 +34,10 @@ class Sequence extends Sorter<number> {
   protected place(message: Address, number: number): void {
     if (this.isTaken(number)) return drop(this.node, message);
     this.#early.set(number, message);
-    Node.filed[this.node]++;
+    Node.stored[this.node]++;
     for (let next = this.#early.get(this.#next); next !== undefined; next = this.#early.get(this.#next)) {
       this.#early.delete(this.#next++);
-      Node.filed[this.node]--;
+      Node.stored[this.node]--;
       hold(this.node, next);
     }
   }
@@ -66,7 +66,7 @@ export class SequencerNode<T> extends BufferingNode<T> {
     // It has no capacity of its own: being full could keep out the very message that it waits for.
     super(addBuffer(draft, {}));
     const vertex = vertexOf(this);
-    vertex.entrustTo(new Sequence(vertex, sequenceOf as (message: unknown) => number));
+    vertex.delegateTo(new Sequence(vertex, sequenceOf as (message: unknown) => number));
     const kept = { ...options };
     this.#clone = () => new SequencerNode(graph, sequenceOf, kept);
   }

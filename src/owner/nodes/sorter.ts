@@ -17,7 +17,7 @@ import { read, storeReference } from "../../memory/values.ts";
 import type { GraphCore } from "../core.ts";
 import type { OwnerHooks, Vertex } from "../vertex.ts";
 
-/** Owner only. A message in its tables counts in `Node.filed`. */
+/** Owner only. A message in its tables counts in `Node.stored`. */
 export abstract class Sorter<Key> implements Executor, OwnerHooks {
   closed = false;
   readonly #vertex: Vertex<GraphCore>;
@@ -91,7 +91,7 @@ export abstract class Sorter<Key> implements Executor, OwnerHooks {
       returnUnsorted(this.node, unsorted.slice(keyed.length));
       keyed.forEach((outcome, index) => {
         const { message, inlet } = unsorted[index];
-        Node.filed[this.node]--;
+        Node.stored[this.node]--;
         if ("error" in outcome) failMessage(this.node, message, storeReference(outcome.error));
         else this.place(message, outcome.key, indexOfInlet(inlet));
       });
