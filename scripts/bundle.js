@@ -10,9 +10,10 @@ import { root } from "./paths.js";
  * Writes the entry points to `folder`, where their declarations also go, and core.js, which they share and which
  * pool threads start from.
  * @param {string} folder
+ * @param {Record<string, string>} [moreEntries] Files by the names of their output, through which tests reach internals.
  * @returns {Promise<void>}
  */
-export async function bundle(folder) {
+export async function bundle(folder, moreEntries = {}) {
   await build({
     cwd: root,
     input: {
@@ -20,6 +21,7 @@ export async function bundle(folder) {
       "src/http/mod": "./src/http/mod.ts",
       "src/nats/mod": "./src/nats/mod.ts",
       "src/plugin/mod": "./src/plugin/mod.ts",
+      ...moreEntries,
     },
     external: (specifier) => !specifier.startsWith(".") && !isAbsolute(specifier),
     platform: "neutral",

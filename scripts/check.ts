@@ -1,4 +1,5 @@
 // Usage: npm run check -- [STEP_FILTER...]
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { root, tsc } from "./paths.js";
@@ -25,4 +26,4 @@ if (chosen.length === 0) {
   console.error(`Cannot find such a check: choose from ${steps.map(({ name }) => name).join(", ")}`);
   process.exit(1);
 }
-runSteps(chosen);
+await runSteps(chosen, { concurrency: availableParallelism() });

@@ -31,9 +31,12 @@ export function runCommand(runtime: Runtime, file: string, ...args: string[]): C
   return [binary(runtime), ...flags, file, ...args];
 }
 
-/** Separates runtime names from other arguments. Naming no runtime selects them all. */
-export function selectRuntimes(args: readonly string[]): { selected: readonly Runtime[]; rest: string[] } {
+/** Separates runtime names from other arguments. Naming no runtime selects `byDefault`. */
+export function selectRuntimes(
+  args: readonly string[],
+  byDefault: readonly Runtime[] = runtimes,
+): { selected: readonly Runtime[]; rest: string[] } {
   const named = runtimes.filter((runtime) => args.includes(runtime));
   const rest = args.filter((arg) => !named.some((runtime) => runtime === arg));
-  return { selected: named.length > 0 ? named : runtimes, rest };
+  return { selected: named.length > 0 ? named : byDefault, rest };
 }

@@ -7,4 +7,7 @@ import { testFiles } from "./test_files.ts";
 
 // One file at a time, because packing rebuilds dist/.
 const flags = [sourceCondition, "--test", "--test-reporter=spec", "--test-concurrency=1"];
-runSteps([{ name: "system", command: [binary("node"), ...flags, ...testFiles("system", process.argv.slice(2))] }]);
+await runSteps([{
+  name: "system",
+  command: [binary("node"), ...flags, ...testFiles("system", process.argv.slice(2))],
+}]);

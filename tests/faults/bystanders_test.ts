@@ -2,7 +2,7 @@
 
 import { assertEquals, assertGreater } from "@std/assert";
 import { AsyncNode, BroadcastNode, FunctionNode, Graph, makeEdge, QueueNode, serial, unlimited } from "@millrace/flow";
-import { pool } from "../../src/scheduler/pool.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
 import type { PoolThread } from "../../src/scheduler/supervisor.ts";
 import { addUpByAssigning } from "../graph/bodies.ts";
 import { nodeErrorOf } from "../support/checks.ts";
@@ -49,10 +49,10 @@ const someoneExits = (threads: readonly PoolThread[]): Promise<void> =>
 isolated(import.meta, "An async body that is abandoned", (test) => {
   test("lets the others on its thread finish before that is replaced, and the pool serve meanwhile", async (g) => {
     const finish = await bystanders(12);
-    const { threads } = pool!.supervisor;
+    const { threads } = startPool().supervisor;
     await timeOut(g);
     await assertAnswers(g);
-    assertEquals(pool!.supervisor.threads, threads);
+    assertEquals(startPool().supervisor.threads, threads);
     await finish();
     await someoneExits(threads);
     await assertAnswers(g);
@@ -60,7 +60,7 @@ isolated(import.meta, "An async body that is abandoned", (test) => {
 
   test("by a close spares the bodies of other graphs", async (g) => {
     const finish = await bystanders(12);
-    const { threads } = pool!.supervisor;
+    const { threads } = startPool().supervisor;
     const data = stubbornly("awaits");
     new FunctionNode(g, serial, stubborn, { data }).tryPut(0);
     await until(() => valueOf(data.entered) === 1);
@@ -73,7 +73,7 @@ isolated(import.meta, "An async body that is abandoned", (test) => {
   test("lets other nodes' state move to the next thread", async (g) => {
     const sum = new FunctionNode(g, serial, addUpByAssigning, { state: 0 });
     await g.call(sum, 40);
-    const { threads } = pool!.supervisor;
+    const { threads } = startPool().supervisor;
     await timeOut(g);
     await someoneExits(threads);
     assertEquals([await sum.copyBody(), await g.call(sum, 2, sum)], [40, [42]]);
@@ -116,7 +116,7 @@ isolated(import.meta, "An async body that is abandoned", (test) => {
     await Promise.all([nodeErrorOf(timed, "timeout"), nodeErrorOf(other, "replaced")]);
     open(data);
     await assertAnswers(g);
-  }, { threads: 1 });
+  }, { threads: 1, shortens: ["silence"] });
 
   test("and then spins does cost its thread, whose other bodies can be retried", async (g) => {
     const [held, data] = [gate(), { gate: gate(), released: counter() }];

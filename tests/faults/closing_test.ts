@@ -2,7 +2,7 @@ import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { AsyncNode, FunctionNode, Graph, makeEdge, QueueNode, serial, shutdown, unlimited } from "@millrace/flow";
 import { POOL } from "../../src/memory/areas.ts";
 import { Chain } from "../../src/memory/chain.ts";
-import { pool } from "../../src/scheduler/pool.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
 import { Pool } from "../../src/scheduler/worker.ts";
 import { bump, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range } from "../support/graphs.ts";
@@ -34,14 +34,14 @@ isolated(import.meta, "close and shutdown", (test) => {
   test("stop threads that are parked", async (g, threads) => {
     await assertNewGraphWorks();
     await until(allAreIdle(threads));
-    const workers = pool!.supervisor.threads;
+    const workers = startPool().supervisor.threads;
     await g.close();
     await shutdown();
     await until(() => workers.every(({ hasExited }) => hasExited));
   }, { keepsHeap: true });
 
   test("stop threads that are still starting", async () => {
-    const workers = pool!.supervisor.threads;
+    const workers = startPool().supervisor.threads;
     const stopped = shutdown();
     assertThrows(() => new Graph(), Error, "shutting down");
     await stopped;
@@ -49,6 +49,7 @@ isolated(import.meta, "close and shutdown", (test) => {
   }, { threads: 3, keepsHeap: true });
 
   for (const how of STUBBORN) {
+    // The one that costs no processor time waits out the real period.
     test(`close settles while a body ${how} for ever, and the process exits`, async (g) => {
       const data = stubbornly(how);
       const call = assertRejects(() => g.call(new FunctionNode(g, serial, stubborn, { data }), 0));
@@ -56,7 +57,12 @@ isolated(import.meta, "close and shutdown", (test) => {
       await g.close({ grace: 0 });
       assertEquals(nameOf(await call), "AbortError");
       await assertNewGraphWorks();
-    }, { threads: 1, keepsHeap: true, warns: /closed with work unfinished/ });
+    }, {
+      threads: 1,
+      keepsHeap: true,
+      warns: /closed with work unfinished/,
+      shortens: how === "awaits" ? [] : ["afterClose"],
+    });
   }
 
   test("shutdown settles while bodies never return, on the pool and on the owner", async (g) => {
@@ -66,14 +72,14 @@ isolated(import.meta, "close and shutdown", (test) => {
     await reaches(data.entered, 2);
     await Promise.all([shutdown(), g.waitForAll()]);
     await assertNewGraphWorks();
-  }, { threads: 2, keepsHeap: true });
+  }, { threads: 2, keepsHeap: true, shortens: ["beforeClose", "afterClose", "exit"] });
 
   test("close lets the process exit although a closure that it abandoned has time left", async (g) => {
     const entered = counter();
     new FunctionNode(g, serial, () => (bump(entered), forever()), { timeout: 3_600_000 }).tryPut(0);
     await reaches(entered);
     await g.close({ grace: 0 });
-  }, { threads: 1, keepsHeap: true, warns: /closed with work unfinished/ });
+  }, { threads: 1, keepsHeap: true, warns: /closed with work unfinished/, shortens: ["afterClose"] });
 
   test("close frees the memory of a closure that settles afterwards", async (g) => {
     const data = gate();
@@ -82,7 +88,7 @@ isolated(import.meta, "close and shutdown", (test) => {
     await g.close({ grace: 0 });
     assert(g.isCancelled);
     open(data);
-  }, { threads: 1 });
+  }, { threads: 1, shortens: ["afterClose"] });
 
   test("close settles a put, a for await and a wait that a reservation holds up", async (g) => {
     const [full, empty] = [new QueueNode<number>(g, { capacity: 1 }), new QueueNode<number>(g)];

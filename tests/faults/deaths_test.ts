@@ -12,7 +12,7 @@ import {
   serial,
   unlimited,
 } from "@millrace/flow";
-import { pool } from "../../src/scheduler/pool.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
 import { type Counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { collect, range, sorted, statsOf } from "../support/graphs.ts";
 import * as bodies from "./bodies.ts";
@@ -195,7 +195,7 @@ isolated(import.meta, "A thread that dies", (test) => {
   });
 
   test("is replaced with a warning if it was idle", async (g, threads) => {
-    const ids = (): string => pool!.supervisor.threads.map(({ id }) => id).join();
+    const ids = (): string => startPool().supervisor.threads.map(({ id }) => id).join();
     const before = ids();
     await g.call(new FunctionNode(g, serial, bodies.dieWhenIdle), undefined);
     await until(() => ids() !== before);

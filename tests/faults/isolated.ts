@@ -8,13 +8,15 @@ import { describe, it } from "node:test";
 import { assertEquals } from "@std/assert";
 import { configure, Graph } from "@millrace/flow";
 import { closeAllGraphs } from "../../src/owner/duties.ts";
+import { gracePeriods } from "../../src/runtime/grace_periods.ts";
 import { startThreads } from "../../src/scheduler/pool.ts";
 import { heapBytesInUse } from "../../src/scheduler/worker.ts";
-import { TIMEOUT_MS } from "../support/harness.ts";
+import { NEAREST, TIMEOUT_MS } from "../support/harness.ts";
 import { runScript } from "../support/run.ts";
 
 const PASSED = "passed\n";
-const THREAD_COUNTS = process.env.MILLRACE_TEST_THREADS?.split(",").map(Number) ?? [1, 3];
+const SHORT_GRACE_MS = 20;
+const THREAD_COUNTS = process.env.MILLRACE_TEST_THREADS?.split(",").map(Number) ?? (NEAREST ? [NEAREST] : [1, 3]);
 const CHOSEN = process.env.MILLRACE_ISOLATED_TEST;
 
 export interface IsolatedOptions {
@@ -24,6 +26,8 @@ export interface IsolatedOptions {
   keepsHeap?: boolean;
   /** What the process must print to stderr. */
   warns?: RegExp;
+  /** Grace periods to cut short. Name only those that are sure to run out, so that noise cannot change the outcome. */
+  shortens?: readonly (keyof typeof gracePeriods)[];
 }
 
 type Run = (g: Graph, threads: number) => unknown;
@@ -50,7 +54,8 @@ async function runInChild(meta: ImportMeta, title: string, threads: number, { wa
   assertEquals(outcome, { code: 0, stdout: PASSED, warned: true }, `${JSON.stringify(outcome)}\n${stderr}`);
 }
 
-async function runHere(run: Run, threads: number, { keepsHeap }: IsolatedOptions): Promise<void> {
+async function runHere(run: Run, threads: number, { keepsHeap, shortens = [] }: IsolatedOptions): Promise<void> {
+  for (const period of shortens) gracePeriods[period] = SHORT_GRACE_MS;
   configure({ threads });
   startThreads();
   const before = heapBytesInUse();

@@ -1,6 +1,6 @@
 import { assertEquals, assertInstanceOf, assertLessOrEqual, assertRejects, assertStringIncludes } from "@std/assert";
 import { FunctionNode, Graph, NodeError, serial, unlimited } from "@millrace/flow";
-import { pool } from "../../src/scheduler/pool.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
 import { counter, valueOf } from "../support/gates.ts";
 import { range } from "../support/graphs.ts";
 import { dieDuringImport, echo, loopDuringImport, mortal, plot } from "./bodies.ts";
@@ -27,7 +27,7 @@ isolated(import.meta, "A body's module", (test) => {
     assertStringIncludes(error.message, "isMain");
     assertEquals(errors, []);
     await assertPoolWorks();
-    assertLessOrEqual(Math.max(...pool!.supervisor.threads.map(({ id }) => id)), 2 * threads + 3);
+    assertLessOrEqual(Math.max(...startPool().supervisor.threads.map(({ id }) => id)), 2 * threads + 3);
   });
 
   test("that throws cancels the graph with its error, whatever onError says", async (g) => {

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { FunctionNode, NodeError, ResourceLimitedNode, ResourceLimiter, serial, unlimited } from "@millrace/flow";
 import { isDeno } from "../../src/runtime/host.ts";
-import { pool } from "../../src/scheduler/pool.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
 import { bump, type Counter, counter, valueOf } from "../support/gates.ts";
 import { collect, statsOf } from "../support/graphs.ts";
 import {
@@ -21,7 +21,7 @@ import { errorLog, failureOf, nameOf } from "./outcomes.ts";
 /** For a body that must not time out, however busy the machine is. */
 const AMPLE_MS = 1000;
 
-const threadIds = (): number[] => pool!.supervisor.threads.map(({ id }) => id);
+const threadIds = (): number[] => startPool().supervisor.threads.map(({ id }) => id);
 
 isolated(import.meta, "timeout", (test) => {
   for (const [threads, where] of ["the owner", "a pool thread"].entries()) {
@@ -44,7 +44,7 @@ isolated(import.meta, "timeout", (test) => {
       const [data, { errors, onError }] = [stubbornly(how, 1), errorLog()];
       const node = new FunctionNode(g, serial, stubborn, { data, timeout: AMPLE_MS, onError });
       const results = collect(g, node);
-      const [old] = pool!.supervisor.threads;
+      const [old] = startPool().supervisor.threads;
       [1, 2].forEach(node.tryPut);
       await g.waitForAll();
       assertEquals(errors.map(({ input, cause }) => [input, nameOf(cause)]), [[1, "TimeoutError"]]);
@@ -69,7 +69,7 @@ isolated(import.meta, "timeout", (test) => {
   test("keeps a handle out until the thread has exited", async (g) => {
     const [data, limiter] = [stubbornly("blocks", 1), new ResourceLimiter(["only"])];
     const node = new ResourceLimitedNode(g, unlimited, [limiter], stubbornWithHandle, { data, timeout: 20 });
-    const before = pool!.supervisor.threads;
+    const before = startPool().supervisor.threads;
     const exits: boolean[] = [];
     const next = new ResourceLimitedNode(g, serial, [limiter], () => exits.push(before.some((old) => old.hasExited)));
     await assertRejects(() => g.call(node, 1), NodeError, "timeout");
@@ -77,7 +77,7 @@ isolated(import.meta, "timeout", (test) => {
     bump(data.released);
     await borrowed;
     assertEquals(exits, [true]);
-  }, { threads: 2 });
+  }, { threads: 2, shortens: ["afterTimeout"] });
 
   test("keeps a fenced thread out, even from its exit handler", async (g) => {
     const data = stubbornly("blocks");
@@ -86,7 +86,7 @@ isolated(import.meta, "timeout", (test) => {
       timeout: 20,
     });
     const results = collect(g, node.outputPorts[0]);
-    const [old] = pool!.supervisor.threads;
+    const [old] = startPool().supervisor.threads;
     node.tryPut(1);
     await failureOf(g, "timeout");
     await g.reset();

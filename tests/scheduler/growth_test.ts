@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { configure, FunctionNode, Graph, makeEdge, MultifunctionNode, run, shutdown, unlimited } from "@millrace/flow";
-import { pool } from "../../src/scheduler/pool.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
 import { blocked, square } from "../flows/bodies.ts";
 import { gate, open, reaches, valueOf } from "../support/gates.ts";
 import { putAll, range } from "../support/graphs.ts";
@@ -21,14 +21,14 @@ suite("The pool starts", (test) => {
   test("one thread for one call at a time, however many it may", async () => {
     await coldGraph(64);
     for (const n of range(200)) assertEquals(await run(square, n), n * n);
-    assertEquals(pool!.supervisor.threads.length, 1);
+    assertEquals(startPool().supervisor.threads.length, 1);
   }, ONCE);
 
   test("a thread for each message that waits, before the owner can block", async () => {
     const [g, held] = [await coldGraph(64), gate()];
     putAll(new FunctionNode(g, unlimited, blocked, { data: held }), range(3));
     spinUntil(() => valueOf(held.entered) === 3);
-    assertEquals(pool!.supervisor.threads.length, 3);
+    assertEquals(startPool().supervisor.threads.length, 3);
     open(held);
     await g.waitForAll();
   }, ONCE);
@@ -41,6 +41,6 @@ suite("The pool starts", (test) => {
     await reaches(held.entered, 4);
     open(held);
     await g.waitForAll();
-    assertEquals([pool!.supervisor.threads.length, valueOf(held.peak)], [4, 4]);
+    assertEquals([startPool().supervisor.threads.length, valueOf(held.peak)], [4, 4]);
   }, ONCE);
 });

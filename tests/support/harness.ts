@@ -15,6 +15,11 @@ export const TIMEOUT_MS = 60_000;
 /** `MILLRACE_TEST_THREADS=8` runs every suite at that count instead. */
 const THREAD_COUNTS = process.env.MILLRACE_TEST_THREADS?.split(",").map(Number) ?? [0, 1, 2, 4];
 
+/** `MILLRACE_TEST_NEAREST=2` runs each test once, at the count nearest to that of those that it allows. */
+export const NEAREST: number | undefined = process.env.MILLRACE_TEST_NEAREST
+  ? Number(process.env.MILLRACE_TEST_NEAREST)
+  : undefined;
+
 export interface TestOptions {
   /** Leaves the test out at lower thread counts, where it has no meaning. */
   minThreads?: number;
@@ -57,10 +62,16 @@ export async function together(urls: readonly string[]): Promise<void> {
   register(suites);
 }
 
+function threadCountsOf({ minThreads = 0, maxThreads = Infinity }: TestOptions): number[] {
+  const allowed = THREAD_COUNTS.filter((threads) => threads >= minThreads && threads <= maxThreads);
+  if (NEAREST === undefined) return allowed;
+  return allowed.sort((a, b) => Math.abs(a - NEAREST) - Math.abs(b - NEAREST)).slice(0, 1);
+}
+
 function register(suites: readonly Suite[]): void {
   for (const threads of THREAD_COUNTS) {
     const test: Test = (title, run, options = {}) => {
-      if (threads < (options.minThreads ?? 0) || threads > (options.maxThreads ?? Infinity)) return;
+      if (!threadCountsOf(options).includes(threads)) return;
       it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
     };
     for (const suite of suites) {
