@@ -6,7 +6,7 @@ import type { Command } from "./runtimes.ts";
 export interface Step {
   readonly name: string;
   readonly command: Command;
-  readonly env?: Readonly<Record<string, string>>;
+  readonly env?: Readonly<Record<string, string | undefined>>;
   /** By default, the checkout's top folder. */
   readonly cwd?: string;
 }
