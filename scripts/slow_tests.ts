@@ -20,6 +20,9 @@ export const SLOW_TESTS: readonly string[] = [
   "answers a call in the midst of a (graph|parallelReduce|parallelFor that)",
   "appears in full when the",
   "when that is optimised",
+  "examples/pgzip.ts.*(beside it|never overwrites)",
+  "examples/histogram.ts.*two calls",
+  "A thread that dies.*(gives back|exit twice|stack)",
   "Counting past 2.32",
   // These move much data, or start many threads.
   "line of over 128 MiB|lets 64 MiB through|makes 5 MiB|chain of 20,000|100,000 messages",

@@ -109,9 +109,11 @@ async function test(project: string): Promise<void> {
   const report = (colored: string, passed: boolean): string => {
     const output = stripVTControlCharacters(colored);
     for (const count of output.match(PASS_COUNT)?.at(-1)?.match(/\d+/g) ?? []) passes += Number(count);
+    // Node counts a file in which no test ran as a test.
+    passes -= output.match(/^✔ \S+\.ts \(/gm)?.length ?? 0;
     const shown = options.verbose ? output : passed ? "" : output.replace(PASS, "");
     // A copy has the lines of its original, which outlasts it.
-    return shown.replaceAll(project, root);
+    return ["tests", "examples"].reduce((text, top) => text.replaceAll(join(project, top), join(root, top)), shown);
   };
   const steps = shardsOf(project).flatMap((shard) => selected.map((runtime) => stepOf(project, runtime, shard)));
   await runSteps(Array.from({ length: repeat }, () => steps).flat(), { bail: options.bail, concurrency: jobs, report });

@@ -1,11 +1,13 @@
 // Usage: node scripts/launch.js scripts/docs/check_examples.ts [deno] [bun] [node] [PAGE_FILTER...]
 // Type-checks every `ts` block of the pages and the JSDoc, and runs them. docs/testing.md has the conventions.
-import { spawnSync } from "node:child_process";
+import { execFile, spawnSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { root, tsc } from "../paths.js";
 import { binary, runCommand, type Runtime, selectRuntimes } from "../runtimes.ts";
+import { inParallel } from "../steps.ts";
 import { FENCED_BLOCK, jsdocPages, lineAt, markdownPages, type Page } from "./pages.ts";
 
 const TIMEOUT_MS = 60_000;
@@ -70,19 +72,22 @@ function unmetPromise(code: string, stdout: string): string | undefined {
   return [...code.matchAll(/console\.log\(.*; \/\/ (.+)/g)].find(([, text]) => !printed.has(plain(text)))?.[1];
 }
 
-function run(folder: string, { origin, file, code }: Example, runtime: Runtime): void {
+async function run(folder: string, { origin, file, code }: Example, runtime: Runtime): Promise<void> {
   // Imported, because Bun starts a server on every interface for a main module that exports an app.
-  const main = join(folder, "main.js");
+  const main = join(folder, `main_${runtime}.js`);
   writeFileSync(main, `import ${JSON.stringify(`./${file}`)};`);
   const [program, ...args] = runCommand(runtime, main);
-  const { status, error, stdout, stderr } = spawnSync(program, args, {
-    cwd: folder,
+  const options = {
+    cwd: join(folder, runtime),
     encoding: "utf8",
     timeout: TIMEOUT_MS,
     killSignal: "SIGKILL",
     env: { ...process.env, NO_COLOR: "1", NODE_COMPILE_CACHE: join(root, "node_modules/.cache/node") },
-  });
-  if (status !== 0 || stderr !== "") return fail(`${origin} fails on ${runtime}: ${error?.message ?? ""}\n${stderr}`);
+  } as const;
+  const [error, stdout, stderr] = await new Promise<[Error | null, string, string]>((resolve) =>
+    execFile(program, args, options, (...outcome) => resolve(outcome)).stdin?.end()
+  );
+  if (error || stderr !== "") return fail(`${origin} fails on ${runtime}:\n${error?.message ?? stderr}`);
   const unmet = unmetPromise(code, stdout);
   if (unmet !== undefined) fail(`${origin} should print ${unmet}, but on ${runtime} it prints:\n${stdout}`);
 }
@@ -107,7 +112,11 @@ try {
   writeProject(folder, examples);
   checkTypes(folder);
   const programs = examples.filter(({ runs }) => runs);
-  for (const example of programs) for (const runtime of selected) run(folder, example, runtime);
+  // Examples may write files, so each runtime works in a folder of its own, and on one example at a time.
+  await inParallel(selected, availableParallelism() + 1, async (runtime) => {
+    mkdirSync(join(folder, runtime));
+    for (const example of programs) await run(folder, example, runtime);
+  });
   console.log(`Type-checked ${examples.length} examples, and ran ${programs.length} on ${selected.join(", ")}`);
 } finally {
   rmSync(folder, { recursive: true });

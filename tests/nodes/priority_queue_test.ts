@@ -27,7 +27,7 @@ suite("PriorityQueueNode", (test) => {
     assertEquals(takeAll(queue), range(101));
   });
 
-  test("agrees with a sorted array over any run of puts and gets", (g) => {
+  test("agrees with a sorted array over any sequence of puts and gets", (g) => {
     const queue = new PriorityQueueNode<number>(g);
     const property = fc.property(fc.array(fc.option(fc.nat(20), { freq: 3 }), { size: "medium" }), (steps) => {
       let model: number[] = [];

@@ -68,24 +68,38 @@ function threadCountsOf({ minThreads = 0, maxThreads = Infinity }: TestOptions):
   return allowed.sort((a, b) => Math.abs(a - NEAREST) - Math.abs(b - NEAREST)).slice(0, 1);
 }
 
+function needsOwnPool({ ownPool = false, memory }: TestOptions): boolean {
+  return ownPool || memory !== undefined;
+}
+
 function register(suites: readonly Suite[]): void {
   for (const threads of THREAD_COUNTS) {
-    const test: Test = (title, run, options = {}) => {
-      if (!threadCountsOf(options).includes(threads)) return;
-      it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
-    };
-    for (const suite of suites) {
-      describe(`${suite.name}, ${threads} threads`, () => {
-        suite.define(test, threads);
-        if (suite === suites.at(-1)) after(dropPool, { timeout: TIMEOUT_MS });
+    const cases = suites.map(({ name, define }) => {
+      const tests: Parameters<Test>[] = [];
+      define((...test) => void tests.push(test), threads);
+      return { name, tests: tests.filter(([, , options = {}]) => threadCountsOf(options).includes(threads)) };
+    });
+    // Tests with a pool of their own come last, so that the shared pool starts only once.
+    const groups = [false, true].flatMap((isOwn) =>
+      cases.map(({ name, tests }) => ({
+        name,
+        tests: tests.filter(([, , options = {}]) => needsOwnPool(options) === isOwn),
+      }))
+    ).filter(({ tests }) => tests.length > 0);
+    for (const group of groups) {
+      describe(`${group.name}, ${threads} threads`, () => {
+        for (const [title, run, options = {}] of group.tests) {
+          it(title, { timeout: TIMEOUT_MS }, () => withTimeout(runTest(threads, run, options)));
+        }
+        if (group === groups.at(-1)) after(dropPool, { timeout: TIMEOUT_MS });
       });
     }
   }
 }
 
 async function runTest(threads: number, run: (g: Graph) => unknown, options: TestOptions): Promise<void> {
-  const isAlone = options.ownPool || options.memory !== undefined;
-  if (isAlone || shared !== threads) {
+  const hasOwnPool = needsOwnPool(options);
+  if (hasOwnPool || shared !== threads) {
     await dropPool();
     configure({ threads, memory: options.memory });
     startThreads();
@@ -98,7 +112,7 @@ async function runTest(threads: number, run: (g: Graph) => unknown, options: Tes
   if (options.ownPool) return await dropPool();
   await closeAllGraphs();
   assertEquals(heapBytesInUse(), before, "The test left bytes in the shared heap");
-  if (!isAlone) shared = threads;
+  if (!hasOwnPool) shared = threads;
 }
 
 function dropPool(): Promise<void> {
