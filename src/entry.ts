@@ -1,18 +1,17 @@
 /** The one place that wires node kinds into the scheduler, and the module that every pool thread starts from. */
 
-import "./body/sorting.ts";
+import "./algorithms/quicksort.ts";
+import { loopKernel, reduceKernel, scanKernel } from "./algorithms/range_kernels.ts";
 import { BodyExecutor } from "./body/body_executor.ts";
 import { poolWork } from "./body/duties.ts";
 import { onNewNode } from "./body/executors.ts";
+import { invocations } from "./body/invocations.ts";
 import {
   asyncProtocol,
-  forEachProtocol,
   functionProtocol,
   multifunctionProtocol,
   resourceLimitedProtocol,
   runProtocol,
-  segmentProtocol,
-  stageProtocol,
 } from "./engine/kinds/bodies.ts";
 import { broadcastProtocol } from "./engine/kinds/broadcast.ts";
 import { bufferProtocol, queueProtocol } from "./engine/kinds/buffer.ts";
@@ -21,7 +20,6 @@ import { continueProtocol } from "./engine/kinds/continue.ts";
 import { indexerProtocol } from "./engine/kinds/indexer.ts";
 import { inputProtocol } from "./engine/kinds/input.ts";
 import { limiterProtocol } from "./engine/kinds/limiter.ts";
-import { forProtocol, reduceProtocol } from "./engine/kinds/loop.ts";
 import { overwriteProtocol, writeOnceProtocol } from "./engine/kinds/overwrite.ts";
 import { priorityQueueProtocol } from "./engine/kinds/priority_queue.ts";
 import { queueingJoinProtocol } from "./engine/kinds/queueing_join.ts";
@@ -29,6 +27,7 @@ import { reservingJoinProtocol } from "./engine/kinds/reserving_join.ts";
 import { keyedJoinProtocol, sequencerProtocol } from "./engine/kinds/sorter.ts";
 import { splitProtocol } from "./engine/kinds/split.ts";
 import { protocols } from "./engine/protocol.ts";
+import { segmentKernel } from "./flows/segment.ts";
 import { Buckets } from "./local/buckets.ts";
 import { disposeOfAllLocals } from "./local/cells.ts";
 import { Local } from "./local/thread_local.ts";
@@ -36,9 +35,12 @@ import { onTicket } from "./memory/codec/mod.ts";
 import { closeAllGraphs, ownerWork } from "./owner/duties.ts";
 import { bootData } from "./runtime/threads.ts";
 import { wirePool } from "./scheduler/pool.ts";
-import type { Boot } from "./scheduler/worker.ts";
 import { useWork } from "./scheduler/work.ts";
+import type { Boot } from "./scheduler/worker.ts";
 import { becomePoolThread } from "./scheduler/worker_loop.ts";
+import { groupProtocol } from "./tasks/protocol.ts";
+import { executePiece } from "./tasks/shared_piece.ts";
+import { kernelKinds } from "./tasks/kernel.ts";
 
 protocols.push(
   functionProtocol,
@@ -61,13 +63,12 @@ protocols.push(
   splitProtocol,
   indexerProtocol,
   compositeProtocol,
-  forProtocol,
-  reduceProtocol,
-  forEachProtocol,
-  stageProtocol,
   runProtocol,
-  segmentProtocol,
+  groupProtocol,
 );
+
+kernelKinds.push(loopKernel, reduceKernel, scanKernel, segmentKernel);
+invocations.set(groupProtocol, executePiece);
 
 useWork(ownerWork);
 onTicket((id) => id < 0 ? new Buckets(id) : new Local(id));

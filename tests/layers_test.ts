@@ -15,6 +15,7 @@ const LAYERS = [
   ["engine", "sources"],
   ["body", "local"],
   ["owner"],
+  ["tasks"],
   ["flows"],
   ["algorithms", "inspect"],
   ["entry.ts"],

@@ -1,32 +1,11 @@
-import { type NodeError, storeError } from "../body/errors.ts";
-import { functionProtocol, stageProtocol } from "../engine/kinds/bodies.ts";
 import { chainOf } from "../flows/flow.ts";
-import type { Step } from "../flows/steps.ts";
-import { makeEdge } from "../owner/edges.ts";
-import { Graph } from "../owner/graph.ts";
-import { vertexOf } from "../owner/node.ts";
-import { unlimited } from "../owner/nodes/body_options.ts";
-import { QueueNode } from "../owner/nodes/buffer.ts";
-import { InputNode } from "../owner/nodes/input.ts";
-import { Taker } from "../owner/nodes/taker.ts";
-import {
-  AlgorithmNode,
-  type AlgorithmOptions,
-  causeOf,
-  checkCall,
-  closeWhenStopped,
-  throwIfCancelled,
-} from "../owner/own_graph.ts";
-import type { Receiver } from "../owner/types.ts";
+import { type AlgorithmOptions, checkCall } from "../owner/own_graph.ts";
 import { checkInteger, invalid } from "../runtime/describe.ts";
-import { checkSource, eachItem, type Source } from "../runtime/source.ts";
-import { isMain } from "../runtime/threads.ts";
-import { pace } from "../scheduler/pace.ts";
+import { checkSource, type Source, withoutContext } from "../runtime/source.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
 import { divisibles } from "../sources/cursor.ts";
-import { run } from "./run.ts";
+import { isInsideBody } from "../tasks/owner_works.ts";
 import { type AnyStage, checkStage, type FittingStages, type PipelineResult, type Stage } from "./stages.ts";
-import { Tokens } from "./tokens.ts";
 
 const TOKENS_PER_THREAD = 4;
 
@@ -92,69 +71,13 @@ export function parallelPipeline(
   checkCall("parallelPipeline", {}, options, ["tokens"]);
   checkSource(action, source);
   if (!Array.isArray(stages)) throw invalid(action, "stages", "an array", stages);
-  const { signal } = options;
+  const { signal, ownerWorks } = options;
   const tokens = checkInteger(action, "tokens", options.tokens ?? TOKENS_PER_THREAD * maxConcurrency(), 1);
-  const steps = stages.map((stage, index) => checkStage(action, stage, index, tokens));
-  // Tokens count items, so a caller who sets them gets no parts.
-  const takesParts = options.tokens === undefined && steps[0]?.isThreaded;
-  if (!isMain) return oneByOne(source, steps, signal);
-  return takesParts && divisibles.has(source)
-    ? inParts(source, steps, signal)
-    : byTokens(source, steps, tokens, signal);
-}
-
-async function* inParts(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {
-  const freed = steps.map((step) =>
-    step.isThreaded && step.concurrency > 1 ? { ...step, concurrency: unlimited } : step
-  );
-  yield* chainOf(source, { signal }).with(...freed);
-}
-
-/** Every stage keeps the order, so a serial stage sees the source's, whichever it asked for. */
-async function* byTokens(source: Source<unknown>, steps: Step[], tokens: number, signal?: AbortSignal): AsyncGenerator {
-  signal?.throwIfAborted();
-  const graph = new Graph({ name: "parallelPipeline", signal });
-  /** The items before a source's failure still come out. */
-  let failure: NodeError | undefined;
-  try {
-    const results = new QueueNode(graph);
-    const first = steps.reduceRight((next: Receiver<unknown>, step) => {
-      const { body, isBare, concurrency, data, retries, timeout } = step;
-      const options = { data, retries, timeout, ordered: true, capacity: tokens };
-      const stage = new AlgorithmNode(graph, isBare ? stageProtocol : functionProtocol, concurrency, body, options);
-      makeEdge(stage, next);
-      return stage;
-    }, results);
-    const input = new InputNode(graph, source, { onError: (error) => failure = error });
-    const supply = new Tokens(input, tokens);
-    makeEdge(input, first);
-    input.activate();
-    const taker = new Taker(vertexOf(results));
-    do {
-      for (let result = taker.take(); result !== undefined; result = taker.take()) {
-        signal?.throwIfAborted();
-        yield result.value;
-        supply.giveBack(taker.isStocked);
-        const turn = pace();
-        if (turn !== undefined) await turn;
-      }
-    } while (await taker.hasMore());
-    throwIfCancelled(graph, signal);
-  } catch (error) {
-    throw causeOf(error);
-  } finally {
-    await closeWhenStopped(graph);
-  }
-  if (failure) throw storeError("run parallelPipeline", failure.cause);
-}
-
-async function* oneByOne(source: Source<unknown>, steps: Step[], signal?: AbortSignal): AsyncGenerator {
-  signal?.throwIfAborted();
-  for await (let item of eachItem(source)) {
-    for (const { body, isBare, data, retries } of steps) {
-      item = await (isBare ? body(item) : run(body, item, { data, retries, signal }));
-    }
-    yield item;
-    signal?.throwIfAborted();
-  }
+  const steps = stages.map((stage, index) => checkStage(action, stage, index));
+  // Tokens count items as the owner reads them, so threads read a source for themselves only if none are given.
+  const hasTokens = options.tokens !== undefined || !steps[0]?.isThreaded || !divisibles.has(source);
+  const algorithm = { name: "parallelPipeline", tokens: isInsideBody() ? 1 : hasTokens ? tokens : undefined };
+  // Every stage keeps the order, so a serial stage sees the source's, whichever it asked for.
+  return chainOf(withoutContext(source), { signal, ownerWorks }, { ...algorithm, failsFast: hasTokens })
+    .with(...steps.map((step) => ({ ...step, copiesInput: hasTokens && !isInsideBody() })))[Symbol.asyncIterator]();
 }

@@ -1,12 +1,11 @@
-/** `parallelFor` and `parallelForRange`. Threads carve their own pieces off the range. */
+/** `parallelFor` and `parallelForRange`. */
 
-import { type AnyBody, isThenable } from "../body/context.ts";
-import type { Range } from "../body/loops.ts";
+import type { AnyBody } from "../body/context.ts";
 import { type AlgorithmOptions, checkCall } from "../owner/own_graph.ts";
 import { checkInteger } from "../runtime/describe.ts";
-import { isMain } from "../runtime/threads.ts";
-import { maxConcurrency } from "../scheduler/pool.ts";
-import { runLoop } from "./loop_graph.ts";
+import { threadCount } from "../scheduler/pool.ts";
+import { completeRange } from "../tasks/complete.ts";
+import { loopKernel, type Range, unitsIn } from "./range_kernels.ts";
 
 /** Without a grain: how many of a loop's async bodies may overlap. */
 const OVERLAP_PER_THREAD = 64;
@@ -73,22 +72,11 @@ export async function parallelForRange<Data = undefined>(
   await visitAll(name, body as AnyBody, { ...rangeOf(name, first, last, 1, options), isWhole: true }, options);
 }
 
-async function visitAll(
-  name: string,
-  body: AnyBody,
-  range: Range,
-  { grain, signal }: RangeOptions<unknown>,
-): Promise<void> {
-  const { first, step, count, data } = range;
-  if (isMain && count > 0) {
-    const overlap = grain === undefined ? OVERLAP_PER_THREAD * threadCount() : undefined;
-    return await runLoop({ name, body, range, signal, overlap });
-  }
-  for (let index = 0; index < count && !signal?.aborted; index += range.isWhole ? count : 1) {
-    const result = range.isWhole ? body(first, first + count, data) : body(first + index * step, data);
-    if (isThenable(result)) await result;
-  }
-  signal?.throwIfAborted();
+function visitAll(name: string, body: AnyBody, range: Range, options: RangeOptions<unknown>): Promise<void> {
+  const { grain, signal, ownerWorks } = options;
+  const mostAhead = grain === undefined ? OVERLAP_PER_THREAD * threadCount() : undefined;
+  const plan = { name, kind: loopKernel, bodies: [body], data: range, mostAhead, signal, ownerWorks };
+  return completeRange(plan, unitsIn(range));
 }
 
 export function rangeOf(
@@ -105,8 +93,4 @@ export function rangeOf(
   const count = Math.max(0, Math.ceil(length / check("step", step, 1)));
   const least = grain === undefined ? 1 : Math.max(check("grain", grain, 1), Math.ceil(count / MAX_GRAINS));
   return { first, step, count, grain: least, data };
-}
-
-export function threadCount(): number {
-  return Math.max(1, maxConcurrency() - 1);
 }

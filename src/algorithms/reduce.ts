@@ -1,17 +1,21 @@
 /** `parallelReduce` and `parallelScan`, whose pieces have results that are joined in order. */
 
 import type { AnyBody } from "../body/context.ts";
-import { type Partials, type Range, reduceUnits } from "../body/loops.ts";
-import { pieceSize } from "../engine/sizing.ts";
 import { copy, encode } from "../memory/codec/mod.ts";
 import { threadedRef } from "../modules/registry.ts";
 import { checkCall, checkUnshared } from "../owner/own_graph.ts";
-import { isMain } from "../runtime/threads.ts";
-import { type LoopPlan, runLoop } from "./loop_graph.ts";
-import { rangeOf, type RangeOptions, threadCount } from "./range.ts";
+import { threadCount } from "../scheduler/pool.ts";
+import { mustPause, nextSlice } from "../scheduler/time_slice.ts";
+import { complete, completeRange } from "../tasks/complete.ts";
+import { isInsideBody } from "../tasks/owner_works.ts";
+import { rangeOf, type RangeOptions } from "./range.ts";
+import { reduceKernel, type Reduction, scanKernel, type ScanPiece, unitsIn } from "./range_kernels.ts";
 
-/** How many pieces a quick loop without a grain comes to. */
-const PIECES_PER_THREAD = 32;
+/**
+ * How many pieces a loop without a grain comes to for each thread. Many balance the load better, but an accumulator that
+ * is an object has to be copied for each. An async body gets many in any case, to overlap its waits.
+ */
+const PIECES_PER_THREAD = { many: 32, few: 4 };
 
 /**
  * Cuts the range from `first` up to `last` into pieces, has `body` extend a copy of `identity` over each, and joins the
@@ -39,20 +43,18 @@ export async function parallelReduce<T, Data = undefined>(
   const name = "parallelReduce";
   checkCall(name, { body, join }, options, ["grain", "data"]);
   const { signal } = options;
-  const isWhole = options.grain === undefined;
-  const range = { ...rangeOf(name, first, last, 1, options), identity, isWhole };
+  const range = rangeOf(name, first, last, 1, options);
   signal?.throwIfAborted();
   const isCopyable = checkIdentity(name, identity);
   if (range.count === 0) return identity;
   // One piece needs the identity only once, so it need not be copyable.
-  if (!isCopyable && !(isMain && threadedRef(body))) {
+  if (!isCopyable && !isCopied(body)) {
     const whole = await body(first, last, identity, options.data as Data);
     signal?.throwIfAborted();
     return whole;
   }
   let total: { value: T } | undefined;
-  const mostPerPiece = isWhole ? Math.ceil(range.count / PIECES_PER_THREAD / threadCount()) : 0;
-  await eachResult<T>({ name, body: body as AnyBody, range, signal, mostPerPiece }, async (value) => {
+  await reducePieces<T>(name, body as AnyBody, { ...range, identity }, options, async (value) => {
     total = { value: total ? await join(total.value, value) : value };
   });
   return total!.value;
@@ -88,60 +90,68 @@ export async function parallelScan<T, Data = undefined>(
 ): Promise<T> {
   const name = "parallelScan";
   checkCall(name, { body, join }, options, ["grain", "data"]);
-  const { signal } = options;
-  const given = rangeOf(name, first, last, 1, options);
-  const { count } = given;
+  const { signal, ownerWorks, data } = options;
+  const range = rangeOf(name, first, last, 1, options);
+  const { count, grain } = range;
   signal?.throwIfAborted();
   const isCopyable = checkIdentity(name, identity);
   if (count === 0) return identity;
-  if (!isCopyable && !(isMain && threadedRef(body))) {
+  if (!isCopyable && !isCopied(body)) {
     return await body(first, last, identity, true, options.data as Data);
   }
-  const grain = options.grain === undefined ? Math.ceil(count / PIECES_PER_THREAD / threadCount()) : given.grain;
-  const pass = (range: Range, use: (value: T) => unknown): Promise<void> =>
-    eachResult({ name, body: body as AnyBody, range, signal }, use);
 
   // No piece comes after the last, so its sum is of no use.
-  const prefixes = [identity];
-  const summed = (Math.ceil(count / grain) - 1) * grain;
-  await pass({ ...given, count: summed, grain, identity, prefixes: [] }, async (sum) => {
-    prefixes.push(prefixes.length === 1 ? sum : await join(copy(prefixes.at(-1)!), sum));
+  const summed = { ...range, count: (unitsIn(range) - 1) * grain, identity, isScan: true };
+  const pieces: ScanPiece[] = [{ first, last, prefix: copy(identity), isLast: true }];
+  await reducePieces<T>(name, body as AnyBody, summed, options, async (sum, end) => {
+    const previous = pieces.at(-1)!;
+    const prefix = pieces.length === 1 ? sum : await join(copy(previous.prefix as T), sum);
+    Object.assign(previous, { last: end, isLast: false });
+    pieces.push({ first: end, last, prefix, isLast: true });
   });
+
   let total = identity;
-  await pass({ ...given, grain, identity, prefixes }, (sum) => total = sum);
+  await complete(
+    { name, kind: scanKernel, bodies: [body as AnyBody], data: { data }, signal, ownerWorks },
+    (group) => pieces.splice(0).forEach((piece) => group.add(piece, 1)),
+    ({ value }) => total = (value as T[])[0],
+  );
   return total;
 }
 
-/** Gives `use` the result of each piece, from left to right. */
-async function eachResult<T>(plan: LoopPlan, use: (value: T) => unknown): Promise<void> {
-  const { body, range, signal, mostPerPiece = 0 } = plan;
-  const units = Math.ceil(range.count / range.grain);
-  if (isMain && units > 0) {
-    return await runLoop({ ...plan, gather: inOrder(use as (value: unknown) => unknown, signal) });
-  }
-  // The same pieces as on the owner, so that a sum of floats comes out the same.
-  const threads = threadedRef(body) ? threadCount() : 1;
-  for (let from = 0; from < units; signal?.throwIfAborted()) {
-    const size = mostPerPiece === 0 ? 1 : pieceSize(threads, from, mostPerPiece, 0, 0);
-    await use(await reduceUnits(body, range, from, from += size) as T);
-  }
+/** Gives `use` the result of each piece, from left to right, with the index at which it ends. */
+function reducePieces<T>(
+  name: string,
+  body: AnyBody,
+  range: Reduction,
+  { grain, signal, ownerWorks }: RangeOptions<unknown>,
+  use: (value: T, end: number) => Promise<void>,
+): Promise<void> {
+  const isWhole = grain === undefined;
+  const isCopiedOften = Object(range.identity) === range.identity && body.constructor?.name !== "AsyncFunction";
+  const pieces = PIECES_PER_THREAD[isCopiedOften ? "few" : "many"] * threadCount();
+  const wholeUnits = isWhole ? Math.ceil(range.count / pieces) : undefined;
+  const mayPause = !isInsideBody();
+  const plan = {
+    name,
+    kind: reduceKernel,
+    bodies: [body],
+    data: { ...range, isWhole },
+    wholeUnits,
+    signal,
+    ownerWorks,
+  };
+  return completeRange({ ...plan, isOrdered: true }, unitsIn(range), async ({ from, units, value }) => {
+    for (const [index, sum] of (value as T[]).entries()) {
+      if (mayPause && mustPause()) await nextSlice();
+      signal?.throwIfAborted();
+      await use(sum, range.first + (from + (isWhole ? units : index + 1)) * range.grain);
+    }
+  });
 }
 
-function inOrder(use: (value: unknown) => unknown, signal: AbortSignal | undefined): LoopPlan["gather"] {
-  const early = new Map<number, Partials<unknown>>();
-  let next = 0;
-  return async (partials) => {
-    early.set(partials[0], partials);
-    for (let due = early.get(next); due !== undefined; due = early.get(next)) {
-      early.delete(next);
-      next = due[1];
-      for (const value of due[2]) {
-        signal?.throwIfAborted();
-        await use(value);
-      }
-    }
-    return early.size;
-  };
+function isCopied(body: object): boolean {
+  return !isInsideBody() && threadedRef(body) !== undefined;
 }
 
 /** Returns whether it can be copied. */

@@ -9,7 +9,7 @@ import { checkAttempts, unlimited } from "../owner/nodes/body_options.ts";
 import { AlgorithmNode, causeOf, checkNotAtTopLevel, closeWhenStopped } from "../owner/own_graph.ts";
 import { checkFunction, checkInteger, checkMilliseconds, checkSignal } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { isMain } from "../runtime/threads.ts";
+import { isInsideBody } from "../tasks/owner_works.ts";
 
 /** How many nodes are kept for further calls while nobody uses them. */
 const MOST_IDLE = 64;
@@ -68,7 +68,7 @@ export function run(body: unknown, input?: unknown, options: RunOptions = NO_OPT
   try {
     checkFunction("run a body", "it", body);
     if (options !== NO_OPTIONS) checkRunOptions(options);
-    return isMain ? callCachedNode(body as AnyBody, input, options) : runHere(body as AnyBody, input, options);
+    return (isInsideBody() ? runHere : callCachedNode)(body as AnyBody, input, options);
   } catch (error) {
     return Promise.reject(error);
   }

@@ -1,14 +1,14 @@
 /** Sorting a typed array, by quicksort down to pieces that the runtime sorts. */
 
-import { LEAF_LENGTH, type Sortable, sortPiece } from "../body/sorting.ts";
 import { isShared } from "../memory/codec/mod.ts";
 import { hasUsersBodies } from "../modules/registry.ts";
 import { type AlgorithmOptions, checkCall } from "../owner/own_graph.ts";
 import { invalid } from "../runtime/describe.ts";
 import { nextTurn, warnOnce } from "../runtime/host.ts";
-import { isMain } from "../runtime/threads.ts";
 import { maxConcurrency, requiresThreads, wouldRerunProgram } from "../scheduler/pool.ts";
+import { isInsideBody } from "../tasks/owner_works.ts";
 import { parallelForEach } from "./for_each.ts";
+import { LEAF_LENGTH, type Sortable, type SortPiece, sortPiece } from "./quicksort.ts";
 
 /** Any typed array. */
 export interface TypedArray extends ArrayBufferView {
@@ -41,7 +41,7 @@ export async function parallelSort(array: TypedArray, options: AlgorithmOptions 
     throw invalid("run parallelSort", "its argument", "a typed array", array);
   }
   options.signal?.throwIfAborted();
-  if (!isMain || array.length <= LEAF_LENGTH) return void array.sort();
+  if (isInsideBody() || array.length <= LEAF_LENGTH) return void array.sort();
 
   const { buffer, byteOffset, byteLength, length } = array;
   const View = Reflect.get(globalThis, type!) as new (
@@ -50,7 +50,6 @@ export async function parallelSort(array: TypedArray, options: AlgorithmOptions 
     length: number,
   ) => Sortable;
   const own = new View(buffer, byteOffset, length);
-  const { signal } = options;
   const isUnprepared = maxConcurrency() > 1 && !hasUsersBodies && wouldRerunProgram();
   if (isUnprepared) {
     const problem =
@@ -59,15 +58,15 @@ export async function parallelSort(array: TypedArray, options: AlgorithmOptions 
     warnOnce(`${problem}. Mark any function, or leave @millrace/flow out of the bundle`);
   }
   if (maxConcurrency() === 1 || isUnprepared) {
-    return await parallelForEach([own], (piece, feeder) => sortPiece(piece, feeder), { signal });
+    return await parallelForEach<SortPiece>([{ values: own }], (piece, feeder) => sortPiece(piece, feeder), options);
   }
-  if (isShared(buffer)) return await parallelForEach([own], sortPiece, { signal });
+  if (isShared(buffer)) return await parallelForEach([{ values: own }], sortPiece, options);
   const [bytes, shared] = [
     new Uint8Array(buffer, byteOffset, byteLength),
     new Uint8Array(new SharedArrayBuffer(byteLength)),
   ];
   await copyInTurns(bytes, shared);
-  await parallelForEach([new View(shared.buffer, 0, length)], sortPiece, { signal });
+  await parallelForEach([{ values: new View(shared.buffer, 0, length) }], sortPiece, options);
   await copyInTurns(shared, bytes);
 }
 

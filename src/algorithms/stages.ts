@@ -3,10 +3,10 @@
 import type { BodyContext } from "../body/context.ts";
 import { type Step, stepOf } from "../flows/steps.ts";
 import { checkCopyable } from "../memory/copyable.ts";
-import { checkAttempts, serial } from "../owner/nodes/body_options.ts";
+import { threadedRef } from "../modules/registry.ts";
+import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
 import { checkChoice, checkFunction } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { threadedRef } from "../modules/registry.ts";
 
 /** A parallel stage overlaps freely. A serial one takes one item at a time. oneTBB's spellings work too. */
 export type StageMode = "parallel" | "serialInOrder" | "serialOutOfOrder" | "serial_in_order" | "serial_out_of_order";
@@ -33,7 +33,7 @@ export interface StageObject<In, Out, Data = unknown> {
   readonly timeout?: number;
 }
 
-/** One step of a pipeline, which maps an item to an item. A bare function is a parallel stage. */
+/** One stage of a pipeline, which maps an item to an item. A bare function is a parallel stage. */
 export type Stage<In, Out, Data = unknown> = ((item: In) => Out | PromiseLike<Out>) | StageObject<In, Out, Data>;
 
 /** A stage of any types. */
@@ -58,8 +58,7 @@ export type FittingStages<Item, Stages> = Stages extends readonly [infer First, 
   ]
   : readonly unknown[];
 
-/** `overlap` is the concurrency of a parallel stage. */
-export function checkStage(action: string, stage: AnyStage, index: number, overlap: number): Step {
+export function checkStage(action: string, stage: AnyStage, index: number): Step {
   const { body, mode = "parallel", ...options } = typeof stage === "function" ? { body: stage } : stage ?? {};
   checkFunction(action, `the body of stages[${index}]`, body);
   const isSerial = checkChoice(action, `the mode of stages[${index}]`, mode, MODES) !== "parallel";
@@ -67,7 +66,7 @@ export function checkStage(action: string, stage: AnyStage, index: number, overl
   const { data, retries, timeout } = options as StageObject<never, unknown>;
   checkAttempts(`${action} with stages[${index}]`, { retries, timeout });
   if (threadedRef(body)) checkCopyable(`${action} with stages[${index}]`, { data });
-  const step = stepOf("map", index + 1, body, { data, retries, timeout, concurrency: isSerial ? serial : overlap });
+  const step = stepOf("map", index + 1, body, { data, retries, timeout, concurrency: isSerial ? serial : unlimited });
   // A function such as `parseInt` has its own use for a second argument.
   return { ...step, isBare: (data ?? retries ?? timeout) === undefined };
 }

@@ -22,6 +22,22 @@ export function isLate(deadline: number): boolean {
   return isMain && Pool.monitorIsIdle[POOL] === 0 && isPast(deadline);
 }
 
+/**
+ * The same for a piece of a task group, whose bodies may be quicker than the clock. The owner reads the clock only while
+ * `Pool.ownerMustLook` is set, and clears that only while an idle monitor will set it again within a few milliseconds. A
+ * monitor that leaves clears `monitorIsIdle` and then sets the flag, and the owner does the reverse, so at least one of
+ * them sees the other's write, and the flag ends up set.
+ */
+export function isOwnerLate(deadline: number): boolean {
+  if (Pool.ownerMustLook[POOL] === 0) return false;
+  if (isPast(deadline)) return true;
+  if (Pool.monitorIsIdle[POOL] === 1) {
+    Atomics.store(Pool.ownerMustLook, POOL, 0);
+    if (Atomics.load(Pool.monitorIsIdle, POOL) === 0) Atomics.store(Pool.ownerMustLook, POOL, 1);
+  }
+  return false;
+}
+
 /** Whether `deadline` has passed. May be 1 ms behind: it ticks only when the cheaper wall clock has changed. */
 export function isPast(deadline: number): boolean {
   const ms = wallMs();

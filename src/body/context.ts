@@ -1,5 +1,6 @@
 /** The context that a body is called with. Only the thread that runs the body touches it. */
 
+import { Body } from "../engine/body_node/record.ts";
 import { Job, Settler } from "../engine/jobs.ts";
 import { failCall } from "../engine/lineage.ts";
 import { cancelGraph } from "../engine/notices.ts";
@@ -87,7 +88,7 @@ export class Attempt implements BodyContext {
   get signal(): AbortSignal {
     if (this.#watch === undefined) {
       this.#watch = new SignalWatch(
-        this.call === 0 ? [this.view.graph] : [this.view.graph, this.call],
+        this.call === 0 ? [this.view.graph, this.view.node] : [this.view.graph, this.call],
         () => this.#reasonToStop(),
       );
       this.#endWatchIfDone();
@@ -164,6 +165,7 @@ export class Attempt implements BodyContext {
     ) {
       return abortError("The graph was cancelled");
     }
+    if (Atomics.load(Body.isStopped, view.node) === 1) return abortError("The job was stopped");
     const hasFailed = call !== 0 && Atomics.load(Call.failed, call) === 1 && Call.generation[call] === this.#generation;
     return hasFailed ? abortError("The call failed") : undefined;
   }

@@ -6,6 +6,7 @@ import { jobProtocolOf } from "../engine/jobs.ts";
 import { hasInline, settle } from "../engine/settling.ts";
 import { flushCache } from "../memory/cache.ts";
 import type { Pause } from "../scheduler/work.ts";
+import { preferredNode } from "./affinity.ts";
 import { lastTick, tick } from "./clock.ts";
 import { enterBetweenJobs, executeJob, leave } from "./section.ts";
 
@@ -20,7 +21,7 @@ export function drain(deadline: number): Pause {
     settle();
     const isLate = lastTick > deadline;
     const inlines = hasInline();
-    const node = isLate || inlines ? 0 : chooseNode();
+    const node = isLate || inlines ? 0 : preferredNode(lastTick) || chooseNode();
     const defers = node !== 0 && shouldHandOffAsync(node, lastTick);
     job = node === 0 || defers ? 0 : claimNode(node);
     const isEmpty = node === 0 && !isLate && !inlines;

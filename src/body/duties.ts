@@ -19,6 +19,7 @@ import { hasOpenWork, isRetiring, Pool, thisWorker, Worker } from "../scheduler/
 import type { BodyExecutor } from "./body_executor.ts";
 import { drain } from "./drain.ts";
 import { allExecutors, type Executor } from "./executors.ts";
+import { callMaintenanceCallbacks } from "./maintenance.ts";
 import { enterBetweenJobs, enterWith, leave, section } from "./section.ts";
 import { fireAbortedSignals } from "./signals.ts";
 
@@ -40,13 +41,17 @@ export const poolWork: PoolWork = {
       isRetiring(thisWorker) && !hasOpenWork(thisWorker) && Worker.hasSavedStates[thisWorker] === 0
     );
     fireAbortedSignals();
+    callMaintenanceCallbacks();
     section(supplyPeers);
     if (mustSaveStates) saveStates();
   },
 
   checkStalls(): void {
     enterBetweenJobs(false);
-    if (Pool.monitor[POOL] === thisWorker && !preemptStalled(StallCheck.monitor) && !isInjectorOpen()) {
+    const isMonitor = Pool.monitor[POOL] === thisWorker;
+    // If the owner has cleared the flag, it is counting on the next check.
+    const keepsTime = isMonitor && Atomics.exchange(Pool.ownerMustLook, POOL, 1) === 0;
+    if (isMonitor && !preemptStalled(StallCheck.monitor) && !keepsTime && !isInjectorOpen()) {
       Pool.stallChecks[POOL] &= ~StallCheck.monitor;
       setMonitor(0);
     }

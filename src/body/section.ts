@@ -23,6 +23,7 @@ import { takeQueueChange } from "../scheduler/ready_queues.ts";
 import { unlockAndNotify } from "../scheduler/sleep.ts";
 import { SLICE_MS } from "../scheduler/work.ts";
 import { Pool } from "../scheduler/worker.ts";
+import { beforeJobOf } from "./affinity.ts";
 import { contextOf } from "./async_contexts.ts";
 import { lastTick, tick } from "./clock.ts";
 import { evictClosedExecutors, executorOf } from "./executors.ts";
@@ -87,6 +88,7 @@ export function section<T>(change: () => T): T {
 /** Runs a job's bodies, which are users' code. Returns as `Executor.run` does. Not under the lock. */
 export function executeJob(job: Address, deadline: number): Promise<unknown> | void {
   assertUnlocked();
+  beforeJobOf(Job.node[job]);
   const executor = executorOf(Job.node[job]);
   return isMain ? contextOf(Job.node[job]).run(() => executor.run(job, deadline)) : executor.run(job, deadline);
 }

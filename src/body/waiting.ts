@@ -50,7 +50,8 @@ export function awaitOrDetach<W extends Wait>(
   executor: AsyncExecutor<W>,
 ): Promise<void> | void {
   // The owner does not wait for a node whose batches have shrunk to one message, as its promises have been slow.
-  if (wait !== undefined && Job.inline[job] === 0 && (!isMain || Node.batchLimit[Job.node[job]] > 1)) {
+  const mayBeQuick = !isMain || Node.batchLimit[Job.node[job]] > 1 || Job.input[job] !== 0;
+  if (wait !== undefined && Job.inline[job] === 0 && mayBeQuick) {
     return awaitBriefly(job, wait, executor);
   }
   if (wait !== undefined) executor.detach(job, wait);
@@ -70,7 +71,11 @@ async function awaitBriefly<W extends Wait>(
   const startedIn = pool;
   while (wait !== undefined) {
     Job.progress[job] = Progress.awaitingBriefly;
-    for (let ticks = 0; ticks < MAX_MICROTASKS && !wait.hasSettled; ticks++) await undefined;
+    // A piece has one promise for all its bodies, so its wait starts afresh whenever one of those has settled.
+    for (let seen = -1; seen !== Job.resumptions[job] && !wait.hasSettled && pool === startedIn;) {
+      seen = Job.resumptions[job];
+      for (let ticks = 0; ticks < MAX_MICROTASKS && !wait.hasSettled; ticks++) await undefined;
+    }
     // The heap that held the job may have been discarded meanwhile.
     if (pool !== startedIn) return;
     if (!wait.hasSettled) break;

@@ -155,11 +155,9 @@ function endLoan(job: Address, unstarted: number): number {
   return returned;
 }
 
-/**
- * Has the stall checks watch the job while it runs. `owners` is the check that the owner uses for a pool thread's job.
- */
-export function watchForStall(job: Address, owners: number = StallCheck.owner): void {
-  Job.stallChecks[job] = isMain ? StallCheck.monitor : StallCheck.monitor | owners;
+/** Has the stall checks watch the job while it runs. */
+export function watchForStall(job: Address): void {
+  Job.stallChecks[job] = isMain ? StallCheck.monitor : StallCheck.monitor | StallCheck.owner;
   // The owner's batches are preempted at first sight, as its event loop relies on the monitor to end them in time.
   Job.unseenBy[job] = isMain ? 0 : Job.stallChecks[job];
   requestStallCheck(Job.stallChecks[job]);

@@ -24,7 +24,6 @@ import { Job, Progress } from "./jobs.ts";
 import { protocolOf } from "./protocol.ts";
 import { Node, Status } from "./records.ts";
 import { backlogMs, STARVING_MS, WAKE_MS } from "./sizing.ts";
-import { endTenure } from "./tenure.ts";
 
 /** How many times in a row a thread may use its LIFO slot before it takes the head of the ready queue. */
 const MAX_BYPASSES = 8;
@@ -99,7 +98,6 @@ export function shouldHandOffAsync(node: Address, time: number): boolean {
 
 /** Work stealing: preempts another thread's batch, so that this thread can claim its unstarted messages. */
 export function steal(): void {
-  endTenure();
   for (const worker of workers()) {
     const job = Chain.head[worker + Worker.jobs];
     if (worker === thisWorker || job === 0 || !isShareable(job)) continue;

@@ -3,8 +3,9 @@
 import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
 import { firstOf } from "../scheduler/ready_queues.ts";
-import { asyncWorkOf, ownerWorker, Pool, Worker } from "../scheduler/worker.ts";
 import { flushOwnerWake, requestMaintenance } from "../scheduler/sleep.ts";
+import { asyncWorkOf, ownerWorker, Pool, Worker } from "../scheduler/worker.ts";
+import { protocolOf } from "./protocol.ts";
 import { Node } from "./records.ts";
 import { bodiesWaiting } from "./sizing.ts";
 
@@ -23,10 +24,8 @@ export function requestThreads(): void {
     graphQueue = Link.next[graphQueue]
   ) {
     for (let node = firstOf(graphQueue); node !== 0 && wanted < size; node = Link.next[node]) {
-      wanted += Math.max(
-        1,
-        Math.min(bodiesWaiting(node) + Node.claimed[node], Node.concurrency[node] - Node.running[node]),
-      );
+      const most = Math.min(Node.concurrency[node] - Node.running[node], protocolOf(node).mostThreads?.(node) ?? size);
+      wanted += Math.max(1, Math.min(bodiesWaiting(node) + Node.claimed[node], most));
     }
   }
   if (wanted <= Math.max(Pool.wanted[POOL], size - Pool.unstarted[POOL])) return;

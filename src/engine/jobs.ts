@@ -7,10 +7,11 @@
 import { POOL } from "../memory/areas.ts";
 import { append, Chain, Link, members, unlink } from "../memory/chain.ts";
 import { allocate, free, isOverfull } from "../memory/heap.ts";
+import { freeMessage } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
 import { type Address, struct, Word } from "../memory/struct.ts";
-import { Pool, thisWorker, Worker } from "../scheduler/worker.ts";
 import { setMonitor } from "../scheduler/sleep.ts";
+import { Pool, thisWorker, Worker } from "../scheduler/worker.ts";
 import { addActivity, markDirty } from "./activity.ts";
 import { type JobProtocol, protocols } from "./protocol.ts";
 import { Node } from "./records.ts";
@@ -42,6 +43,8 @@ export const Job = struct({
   hadRoom: "int",
   /** The resource handles that it holds. */
   grant: "int",
+  /** For a piece of a task group: a message with its input. */
+  input: "int",
   /** 0 unless the job was abandoned: see `Abandoned` in `body_node/finishing.ts`. */
   abandoned: "int",
   /** The `StallCheck`s that watch the job, as a bit set. */
@@ -63,7 +66,7 @@ export const Job = struct({
    * holder that takes the rest back: see `batches.ts`.
    */
   unstarted: "int",
-  /** Atomic. Like `unstarted`, for the units of a loop's piece, which its thread claims a few at a time. */
+  /** Atomic. Like `unstarted`, for the units of a piece, which its thread claims a few at a time. */
   unclaimed: "int",
   /** Atomic. Whether the job's thread or the watchdog settles this async job: a `Settler`. */
   settler: "int",
@@ -76,8 +79,13 @@ export const Job = struct({
   allowance: "int",
   /** How many bytes the batch has allocated. */
   bytes: "int",
-  /** For a source, the items that it has read. For a loop, the units of its piece, less any that were left undone. */
+  /** For a source, the items that it has read. For a piece, its units, less any that were left undone. */
   units: "int",
+  /** From a piece's `Ending`. */
+  isLast: "int",
+  leastUnits: "int",
+  /** Counts the promises that a piece has awaited. It wraps. */
+  resumptions: "int",
   /** The message that holds what the body threw. */
   error: "int",
   /** The last message whose result was stored inside the library. */
@@ -133,6 +141,7 @@ export function releaseSlot(node: Address): void {
 }
 
 export function freeJob(job: Address): void {
+  if (Job.input[job] !== 0) freeMessage(Job.input[job]);
   unlink(Job.chain[job], job);
   free(job);
 }

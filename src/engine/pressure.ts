@@ -27,7 +27,7 @@ import {
   queued,
 } from "./records.ts";
 import { roomAt } from "./room.ts";
-import { aheadBytes, enoughForPool, MAX_BATCH } from "./sizing.ts";
+import { aheadBytes, enoughForPool } from "./sizing.ts";
 
 /**
  * What is queued downstream of a node: too little to throttle it, work for bodies, or results for the owner to read.
@@ -40,12 +40,10 @@ export const Backlog = { none: 0, work: 1, reader: 2 } as const;
  */
 export function isThrottled(node: Address): boolean {
   const isFull = isOverfull();
-  const mayThrottle = isFull || isTight() ||
-    (Node.boundsReadAhead[node] === 1 && Node.eachBytes[node] * MAX_BATCH > aheadBytes());
-  if (!mayThrottle || Node.hasPass[node] === 1) return false;
+  if (!(isFull || isTight()) || Node.hasPass[node] === 1) return false;
   // Each async job takes memory too, so an overfull heap allows only one job for each thread.
   const hasEnough = isFull && Node.running[node] >= threadsFor(node);
-  const least = isFull ? 0 : enoughForPool(Node.eachBytes[node], isTight() ? aheadBytes() / 8 : aheadBytes());
+  const least = isFull ? 0 : enoughForPool(Node.eachBytes[node], aheadBytes() / 8);
   const awaitsCallers = isFull && Chain.size[Node.graph[node] + GraphRecord.reports] > 0;
   const backlog = awaitsCallers
     ? Backlog.reader

@@ -123,8 +123,6 @@ export const Node = struct({
   eachMs: "float",
   /** A decaying maximum of the bytes that a batch allocates, used as an upper estimate for one message. */
   eachBytes: "int",
-  /** Set on an algorithm's producer, which stays within `aheadBytes` however empty the heap is. */
-  boundsReadAhead: "int",
   /** The `Backlog` that throttles the node, if any. */
   throttle: "int",
   /** Its link in `Graphs.throttled`. */

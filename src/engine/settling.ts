@@ -30,7 +30,6 @@ import { GraphRecord, Graphs, isCancelled, Node, Status } from "./records.ts";
 import { forgetRoomBefore } from "./room.ts";
 import { serveWaiting } from "./routing.ts";
 import { backlogMs, LEAD_MS } from "./sizing.ts";
-import { contestTenure } from "./tenure.ts";
 
 /**
  * How many held messages one section may forward. The rest is scheduled, which bounds how long the lock is held and
@@ -122,7 +121,6 @@ function halt(node: Address): void {
 
 /** Preempts the batches that would keep a newly ready node waiting: long ones, and those of lower priority. */
 function preemptFor(node: Address): void {
-  contestTenure(node);
   if (Task.priority[node] === 0) return;
   for (const worker of workers()) {
     for (const job of members(worker + Worker.jobs)) {

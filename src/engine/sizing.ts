@@ -32,28 +32,8 @@ export const STARVING_MS = 0.075;
 export const BATCH_BYTES: number = 16 * 1024;
 /** The most messages in a batch. It is limited because claiming a batch walks its messages under the lock. */
 export const MAX_BATCH = 1024;
-/** A piece of a reduction costs a copy and a join, and cannot be cut short, so it is larger. */
-const PIECE_MS = 25;
 
-/**
- * A part of a flow costs the owner a call and a wake-up, so it is longer than a batch. The stall checks preempt one
- * that overruns.
- */
-export const PART_MS = 3;
-
-/** A part takes at most this share of the time for which its flow has had the pool to itself, up to `mostMs`. */
-const LONG_PART = { share: 1 / 4, mostMs: 50 };
-
-export function partMsAfter(tenureMs: number): number {
-  return Math.max(PART_MS, Math.min(LONG_PART.share * tenureMs, LONG_PART.mostMs));
-}
-
-/** How many items a flow's next part has, to take `partMs`, after one of `size` in which `count` items took `ms`. */
-export function nextPartSize(size: number, count: number, ms: number, partMs: number): number {
-  return Math.floor(Math.max(1, Math.min(count * partMs / ms, 2 * size, 2 ** 30)));
-}
-
-/** The most that should wait ahead of a consumer: in an algorithm's read-ahead, or an ordered node's window. */
+/** The most that should wait ahead of a consumer: in a flow's read-ahead, or an ordered node's window. */
 export function aheadBytes(): number {
   return Math.min(32 * 2 ** 20, heapBytes() / 8);
 }
@@ -101,19 +81,6 @@ export function nextLimit(limit: number, count: number, ms: number, most: number
 /** A batch ends at a body that has to wait, so limits the next batch to the `count` messages that this one reached. */
 export function learnFromWait(node: Address, count: number): void {
   Node.batchLimit[node] = Math.max(1, Math.min(count, Node.batchLimit[node]));
-}
-
-/**
- * How many indices the piece of a reduction that starts at `from` has. Pieces grow to `most` in steps that depend on no
- * clock, so the grouping repeats from run to run. Only pieces that would keep other work waiting for long are cut by
- * time: `eachMs` is what an index takes, and `leastMs` the quickest piece, which stands for a piece's fixed cost.
- */
-export function pieceSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
-  const size = Math.min(most, Math.max(1, Math.floor(from / threads)));
-  const budgetMs = Math.max(PIECE_MS, 8 * leastMs);
-  return size * eachMs > 4 * budgetMs && Pool.forcedBatchSize[POOL] === 0
-    ? Math.max(1, Math.floor(budgetMs / eachMs))
-    : size;
 }
 
 /** Whether a batch may defer its bodies' puts. They must be sure to be accepted, and to run no body inline. */

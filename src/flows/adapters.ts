@@ -95,3 +95,24 @@ export class Batch extends Adapted {
     this.#isDue = false;
   }
 }
+
+/** Lets an item pass only against a token, which its consumer gives back. */
+export class Tokens extends Adapted {
+  #left: number;
+
+  constructor(upstream: Cursor, count: number) {
+    super(upstream);
+    this.#left = count;
+  }
+
+  poll(): unknown {
+    const item = this.#left === 0 ? PENDING : this.upstream.poll();
+    if (item !== PENDING && item !== END) this.#left--;
+    this.origin = this.upstream.origin;
+    return item;
+  }
+
+  giveBack(): void {
+    if (this.#left++ === 0) this.onReady();
+  }
+}

@@ -1,24 +1,25 @@
-/** One reading of a flow, from the opening of its source to the closing of its graph. */
+/** One reading of a flow, from the opening of its source to the closing of its task groups. */
 
 import { isThenable } from "../body/context.ts";
-import { Action, type Report, type SegmentPlan } from "../body/reports.ts";
-import { Graph } from "../owner/graph.ts";
-import { vertexOf } from "../owner/node.ts";
-import { type AlgorithmNode, causeOf, checkNotAtTopLevel, closeWhenStopped } from "../owner/own_graph.ts";
+import type { GraphCore } from "../owner/core.ts";
+import type { Graph } from "../owner/graph.ts";
+import { checkNotAtTopLevel } from "../owner/own_graph.ts";
+import type { Vertex } from "../owner/vertex.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { type AsyncContext, currentContext } from "../runtime/async_context.ts";
+import { gracePeriods } from "../runtime/grace_periods.ts";
 import { backgroundTimeout, settlesWithin } from "../runtime/host.ts";
-import { checkItems, type Items } from "../runtime/source.ts";
-import { isMain } from "../runtime/threads.ts";
-import { type Cursor, END, PENDING, type SourceCursor } from "../sources/cursor.ts";
+import { checkItems, closeUnread, type Items, type Source } from "../runtime/source.ts";
+import { pace } from "../scheduler/time_slice.ts";
+import { type Cursor, END, type Failure, PENDING, type SourceCursor } from "../sources/cursor.ts";
 import { openItems } from "../sources/items.ts";
-import type { Part } from "../sources/parts.ts";
-import { Slice } from "../sources/slice.ts";
-import type { Failure } from "./dispatch.ts";
-import { LocalExecutor, type SegmentExecutor } from "./executor.ts";
-import { NodeExecutor, showEdge } from "./node_executor.ts";
+import { isInsideBody } from "../tasks/owner_works.ts";
+import { OnFailure } from "../tasks/kernel.ts";
+import { Tokens } from "./adapters.ts";
+import { segmentKernel } from "./segment.ts";
 import { SegmentCursor } from "./segment_cursor.ts";
-import { type FlowLink, fuse, goesItemByItem, planOf, type Step } from "./steps.ts";
+import { ShownNodes } from "./shown_nodes.ts";
+import { type Adapter, type FlowLink, fuse, labelOf, planOf, type Step } from "./steps.ts";
 
 const PROGRESS_MS = 200;
 /** How long an ending waits for bodies that were told to stop. Those that go on are left to finish. */
@@ -42,28 +43,38 @@ export interface FlowOptions {
   graph?: Graph;
   /** Called a few times a second, and at the end. */
   onProgress?: (progress: FlowProgress) => unknown;
+  /** Whether the owner runs threaded steps too, unless they have a `timeout`. Default: as given to {@linkcode configure}. */
+  ownerWorks?: boolean;
 }
 
 /** What a flow reads: items, or a function that returns them afresh. Its signal aborts if they are closed early. */
 export type FlowSource<T> = Items<T> | ((context: { readonly signal: AbortSignal }) => Items<T>);
 
+/** For a flow that stands behind an algorithm. Its ending waits for every body that has started. */
+export interface Algorithm {
+  readonly name: string;
+  /** Whether a failure ends it at once, and not after the results of earlier items. */
+  readonly failsFast: boolean;
+  /** The most items that are read and not yet consumed. */
+  readonly tokens?: number;
+}
+
 export interface Description {
   readonly source: FlowSource<unknown>;
   readonly options: FlowOptions;
   readonly links: readonly FlowLink[];
+  readonly algorithm?: Algorithm;
 }
 
 export class Execution {
   /** That of the ending's caller. A stream's reader, or an abort, comes with another. */
   readonly context: AsyncContext = currentContext();
-  /** The crew of the last segment. */
-  executor: SegmentExecutor | undefined;
   readonly #description: Description;
-  readonly #onSums: (sums: unknown[]) => unknown;
   #source: SourceCursor | undefined;
+  #tokens: Tokens | undefined;
   #last: Cursor | undefined;
-  #lastNode: AlgorithmNode<Part, Report> | undefined;
-  #ownGraph: Graph | undefined;
+  readonly #segments: SegmentCursor[] = [];
+  #hasStarted = false;
   #failure: Failure | undefined;
   #ready: Promise<void> | undefined;
   #wake: (() => void) | undefined;
@@ -73,9 +84,13 @@ export class Execution {
   #clearTimer: (() => void) | undefined;
   #stopped: Promise<void> | undefined;
 
-  constructor(description: Description, onSums: (sums: unknown[]) => unknown = () => {}) {
+  constructor(description: Description) {
     this.#description = description;
-    this.#onSums = onSums;
+  }
+
+  /** How long an iterator's `return` waits for earlier calls. An algorithm's waits as an async generator's does. */
+  get graceMs(): number {
+    return this.#description.algorithm ? Infinity : gracePeriods.beforeClose;
   }
 
   /** As a cursor's. The first call starts the flow. */
@@ -98,15 +113,23 @@ export class Execution {
     return this.#ready ??= new Promise((resolve) => this.#wake = resolve);
   }
 
-  /** Reads it to the end, and then lets `finish` have what the graph still holds. */
-  async drain(each: (item: unknown) => void, finish?: () => Promise<void>): Promise<void> {
+  /** Says that the last item has been consumed. */
+  giveBackToken(): void {
+    if (!this.#stopped) this.#tokens?.giveBack();
+  }
+
+  /** Reads it to the end, and then gives `eachSum` the accumulators of its fold. */
+  async drain(each: (item: unknown) => void, eachSum?: (sum: unknown) => Promise<void>): Promise<void> {
     this.#drains = true;
     try {
       for (let item = this.poll(); item !== END; item = this.poll()) {
         if (item === PENDING) await this.ready();
         else each(item);
       }
-      if (finish) await Promise.race([finish(), this.#whenStopped()]);
+      for (const sum of eachSum ? this.#segments.at(-1)!.group.states : []) {
+        await pace();
+        if (!this.#stopped) await Promise.race([eachSum!(sum), this.#whenStopped()]);
+      }
       if (this.#failure) throw this.#failure.error;
       this.reportProgress();
     } finally {
@@ -118,7 +141,7 @@ export class Execution {
     const { onProgress } = this.#description.options;
     if (onProgress === undefined || this.#last === undefined || this.#stopped) return;
     const { total } = this.#source!;
-    this.#done = Math.max(this.#done, Math.floor(this.#last.progress));
+    this.#done = Math.max(this.#done, Math.round(this.#last.progress));
     // A source may grow as it is read.
     const result = onProgress({ done: this.#done, total: total === undefined ? total : Math.max(total, this.#done) });
     if (isThenable(result)) result.then(undefined, (error) => this.#fail(error));
@@ -130,31 +153,31 @@ export class Execution {
     this.#stopped = Promise.resolve().then(() => this.#awaitQuiet());
     this.#stopListening?.();
     this.#clearTimer?.();
-    this.context.run(() => (this.#last ?? this.#source)?.close());
+    this.context.run(() => {
+      if (!this.#hasStarted) return closeUnread(this.#description.source as Source<unknown>);
+      for (const cursor of [this.#last, ...this.#segments, this.#source]) cursor?.close();
+    });
     this.#onReady();
     return this.#stopped;
   }
 
   #start(): Cursor {
-    const { source, options: { signal, ordered = true, onProgress }, links } = this.#description;
+    const { source, options: { signal, onProgress, graph }, links, algorithm } = this.#description;
     signal?.throwIfAborted();
     checkNotAtTopLevel("a flow");
-    const slice = new Slice();
+    this.#hasStarted = true;
     const closer = new AbortController();
     const items = typeof source === "function" ? source({ signal: closer.signal }) : source;
     checkItems(items);
-    const first = this.#source = openItems(items, slice, () => closer.abort(signal?.reason));
+    const first = this.#source = openItems(items, () => closer.abort(signal?.reason));
+    if (algorithm?.tokens !== undefined) this.#tokens = new Tokens(first, algorithm.tokens);
     const chain = fuse(links);
-    // A step that may lose its thread would take the accumulators there with it.
-    const handsIn = chain.some((link) => Array.isArray(link) && link[0].isThreaded && goesItemByItem(link[0]));
-    const last = chain.reduce((upstream: Cursor, link) => {
-      if (typeof link === "function") return link(upstream, slice, first);
-      const isThreadedFold = link.at(-1)!.action === Action.fold && link[0].isThreaded;
-      const plan = planOf(link, first.locate !== undefined, handsIn && isThreadedFold);
-      const executor = this.executor = isMain ? this.#executorFor(link, plan) : new LocalExecutor(link, plan);
-      const whole = this.#drains && chain.length === 1 ? first : undefined;
-      return new SegmentCursor(upstream, first, { steps: link, plan, executor, whole }, ordered, this.#onSums);
-    }, first);
+    const shown = graph && !isInsideBody() ? new ShownNodes(graph) : undefined;
+    const last = chain.reduce(
+      (upstream: Cursor, link) =>
+        typeof link === "function" ? link(upstream, first) : this.#addSegment(upstream, link, chain, shown),
+      this.#tokens ?? first,
+    );
     last.onReady = this.#onReady;
     signal?.throwIfAborted();
     this.#stopListening = onAbort(signal, () => this.#fail(signal!.reason));
@@ -162,19 +185,40 @@ export class Execution {
     return this.#last = last;
   }
 
-  #executorFor(steps: readonly Step[], plan: SegmentPlan): SegmentExecutor {
-    const { graph: given } = this.#description.options;
-    const graph = given ?? (this.#ownGraph ??= new Graph({ name: "flow" }));
-    const executor = new NodeExecutor(graph, given !== undefined, steps, plan);
-    for (const node of given ? executor.nodes : []) {
-      if (this.#lastNode) showEdge(this.#lastNode, node);
-      this.#lastNode = node;
-    }
-    const { graph: core, hooks } = vertexOf(executor.nodes[0]);
-    const { end } = hooks;
-    hooks.cancel = () => this.#stopped || this.#fail(causeOf(core.stopReason()));
-    hooks.end = () => (end?.(), hooks.cancel!());
-    return executor;
+  #addSegment(upstream: Cursor, steps: Step[], chain: readonly (Step[] | Adapter)[], shown?: ShownNodes): Cursor {
+    const { options: { signal, ordered, graph, ownerWorks }, algorithm } = this.#description;
+    const source = this.#source!;
+    const index = this.#segments.length;
+    const [{ name, concurrency, retries, timeout, skips }] = steps;
+    // A failure on a line is reported in its turn, as only then is the line's number known.
+    const failsFast = algorithm !== undefined && algorithm.failsFast && source.locate === undefined;
+    const plan = {
+      name: algorithm?.name ?? "flow",
+      nodeName: name,
+      label: labelOf(steps),
+      kind: segmentKernel,
+      bodies: steps.map(({ body }) => body),
+      data: planOf(steps, source.locate !== undefined, failsFast),
+      onFailure: failsFast ? OnFailure.cancel : skips && steps.length === 1 ? OnFailure.skip : OnFailure.stop,
+      isOrdered: ordered,
+      concurrency,
+      retries,
+      timeout,
+      stream: {
+        sharers: chain.filter(Array.isArray).length,
+        least: algorithm?.tokens ?? 0,
+        takesAll: this.#drains && chain.length === 1,
+        total: () => source.total,
+      },
+      signal,
+      ownerWorks,
+      graph,
+      onNode: shown && ((node: Vertex<GraphCore>) => shown.add(index, node, steps)),
+    };
+    const cursor = new SegmentCursor(upstream, source, steps, plan, shown && ((report) => shown.count(index, report)));
+    cursor.group.onFailure = (error) => this.#fail(error);
+    this.#segments.push(cursor);
+    return cursor;
   }
 
   async #whenStopped(): Promise<void> {
@@ -204,7 +248,10 @@ export class Execution {
   }
 
   async #awaitQuiet(): Promise<void> {
-    const closed = Promise.all([this.#source?.closing, this.#ownGraph && closeWhenStopped(this.#ownGraph)]);
-    if (!await settlesWithin(closed, STOP_MS) && !this.#failure) await this.#source?.closing;
+    const bodies = Promise.all(this.#segments.map(({ closing }) => closing));
+    if (this.#description.algorithm) await bodies;
+    const closing = this.#source?.closing;
+    if (closing === undefined && this.#segments.every(({ closing }) => closing === undefined)) return;
+    if (!await settlesWithin(Promise.all([bodies, closing]), STOP_MS) && !this.#failure) await closing;
   }
 }

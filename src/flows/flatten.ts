@@ -2,13 +2,11 @@
 
 import { CallContext } from "../body/call_context.ts";
 import { type AnyBody, isThenable } from "../body/context.ts";
-import { checkIterable } from "../body/segment.ts";
 import { closeUnread, isItems, type Items } from "../runtime/source.ts";
-import { type Cursor, END, PENDING, type SourceCursor } from "../sources/cursor.ts";
+import { type Cursor, END, type Failure, PENDING, type SourceCursor } from "../sources/cursor.ts";
 import { openItems } from "../sources/items.ts";
-import type { Slice } from "../sources/slice.ts";
 import { Adapted } from "./adapters.ts";
-import type { Failure } from "./dispatch.ts";
+import { checkIterable } from "./iteration.ts";
 import { addLocation } from "./locations.ts";
 import type { Step } from "./steps.ts";
 
@@ -17,19 +15,18 @@ import type { Step } from "./steps.ts";
  * close, and the body's context lasts while a generator uses it.
  */
 export class Flatten extends Adapted {
-  readonly #slice: Slice;
   readonly #source: SourceCursor;
   readonly #body: AnyBody;
   readonly #context: CallContext;
   readonly #stopper = new AbortController();
   #inner: Cursor | undefined;
+  #hasCalled = false;
   #isWaiting = false;
   #isClosed = false;
   #failure: Failure | undefined;
 
-  constructor(upstream: Cursor, slice: Slice, source: SourceCursor, { body, data }: Step) {
+  constructor(upstream: Cursor, source: SourceCursor, { body, data }: Step) {
     super(upstream);
-    this.#slice = slice;
     this.#source = source;
     this.#body = body;
     this.#context = new CallContext({ signal: this.#stopper.signal, cancelCall: () => this.#cancel() }, data);
@@ -41,6 +38,7 @@ export class Flatten extends Adapted {
       if (this.#isClosed) return END;
       if (this.#isWaiting) return PENDING;
       const inner = this.#inner;
+      if (inner === undefined && this.#hasCalled && this.pauses()) return PENDING;
       const item = inner === undefined ? this.upstream.poll() : undefined;
       if (item === PENDING || item === END) return item;
       try {
@@ -66,6 +64,7 @@ export class Flatten extends Adapted {
 
   #call(item: unknown): void {
     this.origin = this.upstream.origin;
+    this.#hasCalled = true;
     const body = this.#body;
     const items = body(item, this.#context);
     if (!isThenable(items)) return this.#open(items);
@@ -81,7 +80,7 @@ export class Flatten extends Adapted {
       if (isItems(items)) closeUnread(items as Items<unknown>);
       return;
     }
-    this.#inner = openItems(checkIterable(items), this.#slice);
+    this.#inner = openItems(checkIterable(items));
     this.#inner.onReady = this.upstream.onReady;
   }
 

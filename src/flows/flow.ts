@@ -1,12 +1,12 @@
 /** Flows, as the user sees them. */
 
 import type { BodyContext } from "../body/context.ts";
-import { Action } from "../body/reports.ts";
 import { checkCopyable } from "../memory/copyable.ts";
 import { Graph } from "../owner/graph.ts";
 import { serial } from "../owner/nodes/body_options.ts";
 import { checkUnshared } from "../owner/own_graph.ts";
 import {
+  checkBoolean,
   checkFunction,
   checkInteger,
   checkLimit,
@@ -16,13 +16,15 @@ import {
 } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { checkSource, type Items } from "../runtime/source.ts";
+import { takesUnitsSingly } from "../tasks/plan.ts";
 import { Batch, Take } from "./adapters.ts";
-import { type Description, Execution, type FlowOptions, type FlowSource } from "./execution.ts";
+import { type Algorithm, type Description, Execution, type FlowOptions, type FlowSource } from "./execution.ts";
 import { Flatten } from "./flatten.ts";
+import { Action } from "./reports.ts";
 import { Results } from "./results.ts";
-import { type FlowLink, goesItemByItem, type Step, STEP_OPTIONS, stepOf, type StepOptions } from "./steps.ts";
+import { type FlowLink, type Step, STEP_OPTIONS, stepOf, type StepOptions } from "./steps.ts";
 
-const FLOW_OPTIONS = ["signal", "ordered", "graph", "onProgress"];
+const FLOW_OPTIONS = ["signal", "ordered", "graph", "onProgress", "ownerWorks"];
 
 /** The body of a step of a {@linkcode Flow}. */
 export type FlowBody<In, Out, Data = unknown> = (item: In, context: BodyContext<Data>) => Out | PromiseLike<Out>;
@@ -89,11 +91,11 @@ export class FlowChain implements AsyncIterable<unknown> {
   flatMap(body: unknown, options: StepOptions<never> = {}): FlowChain {
     const step = this.step("flatMap", body, options);
     // On the owner, an iterable can be read as its items are wanted, unless an option must cover the reading.
-    const isLazy = !step.isThreaded && !step.skips && !goesItemByItem(step) && step.concurrency === serial;
+    const isLazy = !step.isThreaded && !step.skips && !takesUnitsSingly(step) && step.concurrency === serial;
     if (!isLazy) return this.with(step);
     // Its node only counts the items.
     const counting = { ...step, action: Action.filter, body: () => true };
-    return this.with(counting, (upstream, slice, source) => new Flatten(upstream, slice, source, step));
+    return this.with(counting, (upstream, source) => new Flatten(upstream, source, step));
   }
 
   batch(size: number, options: BatchOptions = {}): FlowChain {
@@ -135,11 +137,9 @@ export class FlowChain implements AsyncIterable<unknown> {
       checkUnshared("fold on several threads", "initial", initial);
     }
     let total: { value: unknown } | undefined;
-    const join = async (sums: unknown[]): Promise<void> => {
-      for (const sum of sums) total = { value: total ? await merge!(total.value, sum) : sum };
-    };
-    const execution = new Execution(this.with(step).#description, join);
-    await execution.drain(() => {}, async () => join(await execution.executor!.collect()));
+    await new Execution(this.with(step).#description).drain(() => {}, async (sum) => {
+      total = { value: total ? await merge!(total.value, sum) : sum };
+    });
     return total ? total.value : initial;
   }
 
@@ -152,16 +152,17 @@ export class FlowChain implements AsyncIterable<unknown> {
   }
 }
 
-export function chainOf(source: FlowSource<unknown>, options: FlowOptions): FlowChain {
+export function chainOf(source: FlowSource<unknown>, options: FlowOptions, algorithm?: Algorithm): FlowChain {
   const action = "make a flow";
   checkSource(action, source);
   checkOptions(action, options, FLOW_OPTIONS);
-  const { signal, ordered = true, graph, onProgress } = options;
+  const { signal, ordered = true, graph, onProgress, ownerWorks } = options;
   checkSignal(action, signal);
-  if (typeof ordered !== "boolean") throw invalid(action, "ordered", "true or false", ordered);
+  checkBoolean(action, "ordered", ordered);
+  checkBoolean(action, "ownerWorks", ownerWorks);
   if (graph !== undefined && !(graph instanceof Graph)) throw invalid(action, "graph", "a Graph", graph);
   if (onProgress !== undefined) checkFunction(action, "onProgress", onProgress);
-  return new FlowChain({ source, options: { signal, ordered, graph, onProgress }, links: [] });
+  return new FlowChain({ source, options: { signal, ordered, graph, onProgress, ownerWorks }, links: [], algorithm });
 }
 
 /**
@@ -196,13 +197,6 @@ export async function parallelMap<In, Out, Data = unknown>(
   options: FlowOptions & StepOptions<In, Data> = {},
 ): Promise<Out[]> {
   checkOptions("run parallelMap", options, [...FLOW_OPTIONS, ...STEP_OPTIONS]);
-  const { signal, ordered, graph, onProgress, name, data, retries, timeout, concurrency, onError } = options;
-  return await flow(items, { signal, ordered, graph, onProgress }).map(body, {
-    name,
-    data,
-    retries,
-    timeout,
-    concurrency,
-    onError,
-  }).toArray();
+  const { name, data, retries, timeout, concurrency, onError, ...ofFlow } = options;
+  return await flow(items, ofFlow).map(body, { name, data, retries, timeout, concurrency, onError }).toArray();
 }

@@ -2,14 +2,14 @@
 
 import type { AnyBody } from "../body/context.ts";
 import type { NodeError } from "../body/errors.ts";
-import { Action, type SegmentPlan, type StepPlan } from "../body/reports.ts";
 import { checkCopyable } from "../memory/copyable.ts";
+import { threadedRef } from "../modules/registry.ts";
 import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts";
 import { checkFunction, checkLimit, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
-import { threadedRef } from "../modules/registry.ts";
 import type { Cursor, SourceCursor } from "../sources/cursor.ts";
-import type { Slice } from "../sources/slice.ts";
+import { takesUnitsSingly } from "../tasks/plan.ts";
+import { Action, type SegmentPlan, type StepPlan } from "./reports.ts";
 
 /** Options of a flow's `map`, `filter`, `flatMap` and `forEach`. */
 export interface StepOptions<Input = unknown, Data = unknown> {
@@ -43,7 +43,7 @@ export interface Step extends StepPlan {
 }
 
 /** A link of the chain that runs no body. */
-export type Adapter = (upstream: Cursor, slice: Slice, source: SourceCursor) => Cursor;
+export type Adapter = (upstream: Cursor, source: SourceCursor) => Cursor;
 
 export type FlowLink = Step | Adapter;
 
@@ -72,14 +72,9 @@ export function stepOf(kind: keyof typeof Action, position: number, body: unknow
   };
 }
 
-/** The engine retries and times messages, so such a step needs one for each item. */
-export function goesItemByItem({ retries, timeout }: Step): boolean {
-  return retries > 0 || timeout !== unlimited;
-}
-
 /** Joins neighbouring threaded steps into segments, where neither has a limit that the other would come under. */
 export function fuse(links: readonly FlowLink[]): (Step[] | Adapter)[] {
-  const isFree = (step: Step): boolean => step.isThreaded && step.concurrency === unlimited && !goesItemByItem(step);
+  const isFree = (step: Step): boolean => step.isThreaded && step.concurrency === unlimited && !takesUnitsSingly(step);
   const chain: (Step[] | Adapter)[] = [];
   for (const link of links) {
     const last = chain.at(-1);
@@ -90,12 +85,23 @@ export function fuse(links: readonly FlowLink[]): (Step[] | Adapter)[] {
   return chain;
 }
 
-export function planOf(steps: readonly Step[], keepsOrigins: boolean, handsIn: boolean): SegmentPlan {
+/** With `throws`, a body's failure is thrown for the group to deal with, and not reported. */
+export function planOf(steps: readonly Step[], keepsOrigins: boolean, throws: boolean): SegmentPlan {
+  const isSingle = takesUnitsSingly(steps[0]);
   return {
-    steps: steps.map(({ action, data, skips, isBare }) => ({ action, data, skips, isBare })),
-    isSingle: goesItemByItem(steps[0]),
+    steps: steps.map(({ action, data, skips, isBare, copiesInput }, index) => (
+      { action, data, skips, isBare, copiesInput: copiesInput && index > 0 }
+    )),
+    isSingle,
+    throws: throws || isSingle,
     keepsOrigins,
     initial: steps.at(-1)!.initial,
-    handsIn,
+    copiesInitial: steps[0].isThreaded,
   };
+}
+
+/** What errors call these steps, or nothing if their body says more than their names do. */
+export function labelOf(steps: readonly Step[]): string | undefined {
+  if (steps.length === 1 && steps[0].isUnnamed) return undefined;
+  return `${steps.length === 1 ? "step" : "one of the steps"} ${steps.map(({ name }) => `"${name}"`).join(", ")}`;
 }

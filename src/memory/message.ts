@@ -27,9 +27,11 @@ export const Message = struct({
   inlet: "alias",
   /** In a deferred put, the port that the message is for. */
   port: "alias",
-  /** In a loop, how many units it stands for. */
+  /** In a task group, how many units it stands for. */
   units: "alias",
   attempts: "int",
+  /** For the result of a piece, its `Outcome`. */
+  outcome: "alias",
   /**
    * The payload of the input that a body's result replaced. It is released when the result is committed, under the
    * lock.
@@ -37,6 +39,8 @@ export const Message = struct({
   spent: "int",
   /** In a deferred put, the call that the message is to join. */
   callToJoin: "alias",
+  /** For the result of a piece, what it counts for in its group's window. */
+  resultBytes: "alias",
 });
 
 /** Payloads that need no block. A number's value is in `Message.number`. */

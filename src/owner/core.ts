@@ -18,8 +18,8 @@ import { allocate, Share } from "../memory/heap.ts";
 import { lock, locked, unlock } from "../memory/lock.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { warn } from "../runtime/host.ts";
-import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
+import { pace } from "../scheduler/time_slice.ts";
 import { Pool } from "../scheduler/worker.ts";
 import { Calls } from "./calls.ts";
 import { Puts } from "./puts.ts";
@@ -39,6 +39,16 @@ export interface State {
 
 /** Called on every change of state until it returns true. */
 export type Watcher = (state: State) => boolean;
+
+/** A task group's view of the graph that holds its node. */
+export interface GraphListener {
+  /** Called whenever the graph has alerted the owner. It may close the graph. */
+  onAlert(): void;
+  /** Whether a caller is waiting for work that no job stands for. */
+  readonly isAwaited: boolean;
+  /** How many of the graph's jobs only wait for a caller who may never come back. They keep no process alive. */
+  readonly pausedJobs: number;
+}
 
 export interface Handlers {
   readonly onDrop?: (message: unknown, node: string) => unknown;
@@ -63,6 +73,7 @@ export class GraphCore {
   readonly vertices: Vertex<GraphCore>[] = [];
   readonly puts: Puts = new Puts();
   readonly calls: Calls;
+  readonly listeners: Set<GraphListener> = new Set();
   /** Once set, the graph's memory is gone. */
   closed = false;
   finalSnapshot: GraphSnapshot = { nodes: [], edges: [] };
@@ -113,6 +124,12 @@ export class GraphCore {
   /** Whether it is cancelled, and `stopReason` already knows why. */
   get isKnownToBeCancelled(): boolean {
     return this.#hasSeenCancel;
+  }
+
+  /** Whether nothing in it is running, ready or reserved, whatever the owner has heard so far. */
+  get isAtRest(): boolean {
+    const { address: graph } = this;
+    return locked(() => GraphRecord.active[graph] + GraphRecord.reservations[graph] === 0 && !this.#awaitsHandles());
   }
 
   get hasFailed(): boolean {
@@ -226,7 +243,9 @@ export class GraphCore {
     freeMail();
     const state = this.#readState(cancelled);
     const cycle = state?.stopped && !state.idle && this.#hasWaiters() ? this.#findCycle() : undefined;
-    const isBusy = GraphRecord.active[graph] > 0 || (GraphRecord.reservations[graph] > 0 && !cancelled);
+    let idleJobs = 0;
+    for (const { isAwaited, pausedJobs } of this.listeners) idleJobs += isAwaited ? -Infinity : pausedJobs;
+    const isBusy = GraphRecord.active[graph] > idleJobs || (GraphRecord.reservations[graph] > 0 && !cancelled);
     unlock();
 
     if (cycle) this.cancel(cycle);

@@ -2,23 +2,22 @@
 
 import { drain } from "../body/drain.ts";
 import { removeExecutor } from "../body/executors.ts";
-import { section } from "../body/section.ts";
+import { callMaintenanceCallbacks } from "../body/maintenance.ts";
 import { fireAbortedSignals, pollSignals } from "../body/signals.ts";
 import { isPoolStarving } from "../engine/choosing.ts";
 import { GraphRecord, Graphs } from "../engine/records.ts";
 import { supplyPeers } from "../engine/settling.ts";
-import { preemptStalled } from "../engine/stalls.ts";
-import { GRAPHS, POOL } from "../memory/areas.ts";
+import { GRAPHS } from "../memory/areas.ts";
 import { tidyAttachments } from "../memory/attachments.ts";
 import { Chain, unlink } from "../memory/chain.ts";
-import { lock } from "../memory/lock.ts";
+import { lock, locked } from "../memory/lock.ts";
 import { collectOwnerValues } from "../memory/owner_values.ts";
 import type { Address } from "../memory/struct.ts";
 import { gracePeriods } from "../runtime/grace_periods.ts";
-import { StallCheck, takeMaintenanceRequest, unlockAndNotify } from "../scheduler/sleep.ts";
+import { takeMaintenanceRequest, unlockAndNotify } from "../scheduler/sleep.ts";
 import type { OwnerWork } from "../scheduler/work.ts";
-import { Pool } from "../scheduler/worker.ts";
 import { admitWaitingPuts } from "./admission.ts";
+import { admitWaitingJobs } from "./busy_heap.ts";
 import { openGraphs, pendingGraphs } from "./core.ts";
 import { closeGraph } from "./lifecycle.ts";
 import { readMail } from "./mail.ts";
@@ -32,18 +31,16 @@ export const ownerWork: OwnerWork = {
   recover,
   freeWorker,
 
-  checkStallsSlowly: () =>
-    section(() => {
-      if (!preemptStalled(StallCheck.slow)) Pool.stallChecks[POOL] &= ~StallCheck.slow;
-    }),
-
   maintain(deadline: number): void {
     tidyAttachments();
     collectOwnerValues();
     if (!takeMaintenanceRequest()) return;
     fireAbortedSignals();
+    callMaintenanceCallbacks();
     admitWaitingPuts();
     for (const graph of takeAlerts()) if (openGraphs.has(graph)) readMail(openGraphs.get(graph)!, deadline);
+    // After the mail, which takes results out of the heap.
+    if (admitWaitingJobs()) locked(() => Graphs.hasWaitingPuts[GRAPHS] = 1);
   },
 
   isPending: () => pendingGraphs.size > 0,
@@ -54,6 +51,7 @@ export const ownerWork: OwnerWork = {
       graph.end(error);
     }
     pollSignals();
+    callMaintenanceCallbacks();
   },
 };
 

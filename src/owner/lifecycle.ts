@@ -8,6 +8,7 @@ import { clearNode } from "../engine/contents.ts";
 import { Hold, holdsOf, releaseHold } from "../engine/holds.ts";
 import { Job, jobsOf, Progress } from "../engine/jobs.ts";
 import { Edge, GraphRecord, Graphs, Node, Outlet, outletsOf } from "../engine/records.ts";
+import { settle } from "../engine/settling.ts";
 import { disconnectAll } from "../engine/wiring.ts";
 import { GRAPHS } from "../memory/areas.ts";
 import { members, unlink } from "../memory/chain.ts";
@@ -52,7 +53,11 @@ export function resetGraph(core: GraphCore, { bodies, edges }: ResetOptions): Pr
     const done = whenStopped(core).then(() => {
       resets.delete(core);
       if (!closes.has(core)) core.assertOpen("reset it");
-      if (!core.closed) clear(core, options, !closes.has(core));
+      if (core.closed) return;
+      section(() => {
+        clear(core, options);
+        if (!closes.has(core)) core.resume();
+      });
     });
     resets.set(core, reset = { options, done });
   }
@@ -92,8 +97,23 @@ async function close(core: GraphCore): Promise<void> {
   if (core.closed) return;
   core.finalSnapshot = takeSnapshot(core.address, core.vertices);
   core.beforeClose?.();
-  clear(core, { edges: true }, false);
-  dispose(core);
+  closeIdleGraph(core, true);
+}
+
+/**
+ * Closes at once a graph that has no running body, no unread notice, and no put or call. With `wakesThreads`, pool
+ * threads wake to drop their copies of nodes' `data`. Otherwise each does so when it next works.
+ */
+export function closeIdleGraph(core: GraphCore, wakesThreads: boolean): void {
+  if (core.closed) return;
+  section(() => {
+    clear(core, { edges: true });
+    // The nodes must be updated while they still exist.
+    settle();
+    if (wakesThreads && usesPool(core.vertices)) requestMaintenanceOfAll();
+    dispose(core);
+  });
+  collectOwnerValues();
   core.end();
   warnIfUnheard(core);
   updateKeepAlive();
@@ -109,6 +129,8 @@ async function finishesInTime(core: GraphCore, graceMs: number): Promise<boolean
   for (let waited = 0;; waited += graceMs) {
     const wasWarmingUp = isPoolWarmingUp();
     if (await settlesWithin(finished, graceMs)) return true;
+    // The timer may have fired before the owner has heard of the end, if its event loop was busy.
+    if (core.closed || core.isAtRest) return await settlesWithin(finished, gracePeriods.afterClose);
     if (waited >= WARM_UP_MS || !(wasWarmingUp || isPoolWarmingUp())) return false;
   }
 }
@@ -129,40 +151,33 @@ async function whenStopped(core: GraphCore): Promise<void> {
   do await core.until(({ stopped }) => stopped); while (!core.closed && core.puts.size + core.calls.size > 0);
 }
 
-/** Empties every node of a stopped graph. With `resumes`, the graph then accepts messages again. */
-function clear(core: GraphCore, { bodies, edges }: ResetOptions, resumes: boolean): void {
-  section(() => {
-    for (const { address: node, hooks } of core.vertices) {
-      hooks.clear?.();
-      clearNode(node);
-      if (bodies) hooks.restoreBody?.();
-      if (edges) disconnectAll(node);
-      markDirty(node);
-      for (const edge of outletsOf(node).flatMap((outlet) => members(outlet + Outlet.edges))) Edge.refused[edge] = 0;
-    }
-    if (resumes) core.resume();
-  });
+/** Empties every node of a stopped graph. In a section, like the next. */
+function clear(core: GraphCore, { bodies, edges }: ResetOptions): void {
+  for (const { address: node, hooks } of core.vertices) {
+    hooks.clear?.();
+    clearNode(node);
+    if (bodies) hooks.restoreBody?.();
+    if (edges) disconnectAll(node);
+    markDirty(node);
+    for (const edge of outletsOf(node).flatMap((outlet) => members(outlet + Outlet.edges))) Edge.refused[edge] = 0;
+  }
 }
 
-/** Frees the graph's records. Pool threads are woken so that they drop their copies of nodes' `data`. */
+/** Frees the graph's records. */
 function dispose({ address: graph, vertices, calls }: GraphCore): void {
-  section(() => {
-    if (usesPool(vertices)) requestMaintenanceOfAll();
-    // An abandoned body on the owner may outlive the graph, so its job must not point at a freed node.
-    for (const job of jobsOf(thisWorker)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
-    for (const hold of holdsOf(graph)) releaseHold(graph, hold, Hold.count[hold]);
-    calls.dispose();
-    for (const { address: node, protocol } of vertices) {
-      protocol.dispose?.(node);
-      removeExecutor(node);
-      contexts.delete(node);
-      free(node);
-    }
-    publishActivity();
-    if (GraphRecord.alerted[graph] === 1) unlink(GRAPHS + Graphs.alerts, graph + GraphRecord.alert);
-    unlink(GRAPHS + Graphs.live, graph);
-    Graphs.closedCount[GRAPHS]++;
-    free(graph);
-  });
-  collectOwnerValues();
+  // An abandoned body on the owner may outlive the graph, so its job must not point at a freed node.
+  for (const job of jobsOf(thisWorker)) if (Node.graph[Job.node[job]] === graph) Job.node[job] = 0;
+  for (const hold of holdsOf(graph)) releaseHold(graph, hold, Hold.count[hold]);
+  calls.dispose();
+  for (const { address: node, protocol } of vertices) {
+    protocol.dispose?.(node);
+    removeExecutor(node);
+    contexts.delete(node);
+    free(node);
+  }
+  publishActivity();
+  if (GraphRecord.alerted[graph] === 1) unlink(GRAPHS + Graphs.alerts, graph + GraphRecord.alert);
+  unlink(GRAPHS + Graphs.live, graph);
+  Graphs.closedCount[GRAPHS]++;
+  free(graph);
 }

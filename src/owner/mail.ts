@@ -29,6 +29,8 @@ import type { Vertex } from "./vertex.ts";
 export function readMail(core: GraphCore, deadline: number): void {
   const { address: graph } = core;
   const mail = graph + GraphRecord.notices;
+  for (const listener of core.listeners) listener.onAlert();
+  if (core.closed) return;
   enter();
   const failure = GraphRecord.failure[graph];
   const notices: Address[] = [];

@@ -1,26 +1,28 @@
-/** What flows and algorithms share: each runs as a small graph of its own, or as a plain loop inside a pool thread. */
+/** What `run`, flows and algorithms share: their options and checks, and the nodes and graphs that they make for themselves. */
 
-import { cancelledError, NodeError } from "../body/errors.ts";
+import { NodeError } from "../body/errors.ts";
 import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { Job, Progress } from "../engine/jobs.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { encode, isShared } from "../memory/codec/mod.ts";
 import { ignorePoison, locked } from "../memory/lock.ts";
 import { isImporting } from "../modules/imports.ts";
-import { checkFunction, checkSignal } from "../runtime/describe.ts";
+import { checkBoolean, checkFunction, checkSignal } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { isMain } from "../runtime/threads.ts";
 import { ownerOnlyError, thisWorker, Worker } from "../scheduler/worker.ts";
-import { coreOf, Graph } from "./graph.ts";
+import { coreOf, type Graph } from "./graph.ts";
 import { PipeNode } from "./node.ts";
 import { type BodyPlan, createBodyNode } from "./nodes/body_node.ts";
 import { draftNode } from "./nodes/draft.ts";
 import type { FunctionOptions } from "./nodes/function.ts";
 
-/** The option that every algorithm has. */
+/** The options that every algorithm has. */
 export interface AlgorithmOptions {
   /** Cancels the work that has not started. The algorithm then rejects with the signal's reason. */
   signal?: AbortSignal;
+  /** Whether the owner runs a threaded body too. Default: as given to {@linkcode configure}. */
+  ownerWorks?: boolean;
 }
 
 /** A node that calls a user's body the way one algorithm does. */
@@ -34,7 +36,7 @@ export class AlgorithmNode<In, Out> extends PipeNode<In, Out> {
     plan: Pick<BodyPlan, "words" | "fused"> = {},
   ) {
     const draft = draftNode(graph, protocol, { name: options.name ?? graph.name });
-    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ordered: options.ordered, ...plan }));
+    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ...plan }));
   }
 }
 
@@ -44,9 +46,10 @@ export function checkCall(
   options: AlgorithmOptions,
   known: readonly string[] = [],
 ): void {
-  checkOptions(`run ${name}`, options, ["signal", ...known]);
+  checkOptions(`run ${name}`, options, ["signal", "ownerWorks", ...known]);
   for (const [role, body] of Object.entries(bodies)) checkFunction(`run ${name}`, role, body);
   checkSignal(`run ${name}`, options.signal);
+  checkBoolean(`run ${name}`, "ownerWorks", options.ownerWorks);
   checkNotAtTopLevel(name);
 }
 
@@ -54,25 +57,6 @@ export function checkNotAtTopLevel(name: string): void {
   // With no body under way, this is a module's top level, which every pool thread would repeat.
   if (!isMain && (Worker.hasWorked[thisWorker] === 0 || (isImporting() && !locked(hasBodyUnderWay)))) {
     throw ownerOnlyError(`run ${name} at the top level of a module`);
-  }
-}
-
-/** Builds a graph, waits for it and closes it. */
-export async function runGraph(
-  name: string,
-  signal: AbortSignal | undefined,
-  build: (g: Graph) => void,
-): Promise<void> {
-  signal?.throwIfAborted();
-  const graph = new Graph({ name, signal });
-  try {
-    build(graph);
-    await graph.waitForAll();
-    throwIfCancelled(graph, signal);
-  } catch (error) {
-    throw causeOf(error);
-  } finally {
-    await graph.close();
   }
 }
 
@@ -94,12 +78,6 @@ export function checkUnshared(action: string, name: string, value: unknown): voi
     `Cannot ${action} as its ${name} holds shared memory, and each piece needs a copy of its own: ` +
       "use a plain buffer, and pass shared memory in data",
   );
-}
-
-/** A graph that was cancelled, by its signal or by `shutdown`, has left work undone. */
-export function throwIfCancelled(graph: Graph, signal: AbortSignal | undefined): void {
-  signal?.throwIfAborted();
-  if (graph.isCancelled) throw cancelledError(graph.name);
 }
 
 /** An algorithm's caller knows of no nodes, and gets what the body threw. */

@@ -2,12 +2,12 @@
 
 import { RefusedError, storeError } from "../body/errors.ts";
 import { enter, leave, section } from "../body/section.ts";
+import { collectGraph } from "../engine/batches.ts";
 import { mayInjectAt } from "../engine/injector.ts";
 import { consume, get, release, reserve } from "../engine/pulling.ts";
 import { GraphRecord, Inlet, inletAt, Node, outletAt } from "../engine/records.ts";
 import { roomAt } from "../engine/room.ts";
 import { offerDirectly } from "../engine/routing.ts";
-import { collectGraph } from "../engine/batches.ts";
 import type { Encoded } from "../memory/codec/mod.ts";
 import { HeapFullError, Share } from "../memory/heap.ts";
 import { holding, locked } from "../memory/lock.ts";
@@ -18,11 +18,11 @@ import { onAbort } from "../runtime/abort.ts";
 import { checkSignal, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { checkStack } from "../runtime/stack.ts";
-import { pace } from "../scheduler/pace.ts";
 import { pool } from "../scheduler/pool.ts";
+import { pace } from "../scheduler/time_slice.ts";
+import type { PutValue } from "./admission.ts";
 import { countPut, injectPut } from "./bursts.ts";
 import type { GraphCore } from "./core.ts";
-import type { PutValue } from "./admission.ts";
 import { makeRoom } from "./puts.ts";
 import type { PutOptions, Receiver, Sender } from "./types.ts";
 import type { Vertex } from "./vertex.ts";

@@ -38,7 +38,10 @@ export function recover(worker: Address, cause: Error): void {
     let holds = 0;
     for (const graph of openGraphs.values()) {
       holds += recoverHolds(graph, worker, jobs, cause);
-      for (const { address: node } of graph.vertices) if (Task.home[node] === worker) loseState(node);
+      for (const { address: node, hooks } of graph.vertices) {
+        if (Task.home[node] === worker) loseState(node);
+        hooks.recover?.(worker, cause);
+      }
     }
     const time = now();
     for (const job of jobs) {

@@ -56,6 +56,8 @@ export interface OwnerHooks {
   clear?(): void;
   /** Restores the node's first `state`, or restarts its source, for `reset({ bodies: true })`. */
   restoreBody?(): void;
+  /** A thread has died, or been fenced. */
+  recover?(worker: Address, cause: Error): void;
 }
 
 export class Vertex<Core extends GraphHandle = GraphHandle> {

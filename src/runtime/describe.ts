@@ -65,3 +65,8 @@ export function checkMilliseconds(action: string, name: string, value: unknown):
   if (typeof value === "number" && value >= 0) return value > MAX_INT32 ? Infinity : value;
   throw invalid(action, name, "a number of milliseconds", value);
 }
+
+/** For an option that may be left out. */
+export function checkBoolean(action: string, name: string, value: unknown): void {
+  if (value !== undefined && typeof value !== "boolean") throw invalid(action, name, "true or false", value);
+}

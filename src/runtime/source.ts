@@ -97,12 +97,7 @@ async function quietly(close: () => unknown): Promise<void> {
   }
 }
 
-/** The source for a `for await` loop, which closes it if it leaves early. */
-export function eachItem<T>(source: Source<T>): AsyncIterable<T> {
-  return {
-    [Symbol.asyncIterator]() {
-      const { next, close } = openSource(source);
-      return { next, return: () => ({ done: true, value: void close() }) } as unknown as AsyncIterator<T>;
-    },
-  };
+/** For a flow, which would give a source's function an argument that it does not expect. */
+export function withoutContext<T>(source: Source<T>): Source<T> {
+  return typeof source === "function" ? () => source() : source;
 }

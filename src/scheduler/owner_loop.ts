@@ -5,7 +5,6 @@ import { ignorePoison, lock, locked, unlessPoisoned, unlock } from "../memory/lo
 import { afterTurn, backgroundTimeout, isEdge, keepAlive, now } from "../runtime/host.ts";
 import { hasWork } from "./ready_queues.ts";
 import { hasOpenRequests } from "./requests.ts";
-import { Pool } from "./worker.ts";
 import {
   allowDeferredWake,
   fallAsleep,
@@ -17,7 +16,8 @@ import {
   threadsAtWork,
   unpark,
 } from "./sleep.ts";
-import { SLICE_MS, SLOW_STALL_CHECK_MS, STALL_CHECK_MS, work } from "./work.ts";
+import { SLICE_MS, STALL_CHECK_MS, work } from "./work.ts";
+import { Pool } from "./worker.ts";
 
 /** How long the owner polls for work, between turns of its event loop, before it sleeps. */
 const POLL_MS = 0.1;
@@ -37,8 +37,7 @@ export class OwnerLoop {
   #turnIsDue = false;
   #polling = false;
   #parked = false;
-  /** A `StallCheck` bit for each timer that is set. */
-  #timers = 0;
+  #hasTimer = false;
   /** When the event loop must next run. */
   #sliceEnd = 0;
   /** How many turns there have been since the event loop was last known to run. */
@@ -135,29 +134,27 @@ export class OwnerLoop {
   #fallAsleep(): boolean {
     const defersWake = Pool.started[POOL] === 1 && threadsAtWork() > 0;
     allowDeferredWake(defersWake);
-    if (defersWake) this.#setTimer(Pool.stallChecks[POOL] & StallCheck.slow || StallCheck.owner);
+    if (defersWake) this.#setTimer();
     return fallAsleep();
   }
 
   #scheduleStallCheck(): void {
-    if (Pool.stallChecks[POOL] & StallCheck.owner) this.#setTimer(StallCheck.owner);
-    if (Pool.stallChecks[POOL] & StallCheck.slow) this.#setTimer(StallCheck.slow);
+    if (Pool.stallChecks[POOL] & StallCheck.owner) this.#setTimer();
   }
 
-  #setTimer(check: number): void {
-    if (this.#timers & check) return;
-    this.#timers |= check;
-    const ms = check === StallCheck.slow ? SLOW_STALL_CHECK_MS : STALL_CHECK_MS;
-    backgroundTimeout(() => unlessPoisoned(() => this.#onTimer(check)), ms);
+  #setTimer(): void {
+    if (this.#hasTimer) return;
+    this.#hasTimer = true;
+    backgroundTimeout(() => unlessPoisoned(() => this.#onTimer()), STALL_CHECK_MS);
   }
 
   /** Runs a stall check if one is wanted, and picks up any wake-up that was deferred. */
-  #onTimer(check: number): void {
-    this.#timers &= ~check;
+  #onTimer(): void {
+    this.#hasTimer = false;
     if (this.#stopped) return;
     this.#startSlice();
     locked(() => allowDeferredWake(false));
-    if (Pool.stallChecks[POOL] & check) check === StallCheck.slow ? work.checkStallsSlowly() : work.checkStalls();
+    if (Pool.stallChecks[POOL] & StallCheck.owner) work.checkStalls();
     if (this.#stopped) return;
     this.#scheduleStallCheck();
     if (isAwake()) this.#resume();

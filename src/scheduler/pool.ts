@@ -7,7 +7,7 @@ import { onLostLock, PoisonError } from "../memory/lock.ts";
 import { attach } from "../memory/struct.ts";
 import { bundleEntry } from "../modules/records.ts";
 import { retireEarlierCopies } from "../modules/test_runners.ts";
-import { checkInteger, invalid } from "../runtime/describe.ts";
+import { checkBoolean, checkInteger } from "../runtime/describe.ts";
 import { afterTurn, availableParallelism, collectSharedGarbage, isEdge, keepAlive, warnOnce } from "../runtime/host.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { reserveHeap } from "../runtime/reservation.ts";
@@ -31,6 +31,11 @@ export interface PoolOptions {
   memory?: number;
   /** Makes it an error when threaded bodies cannot run on threads. Default: they run on the owner, with a warning. */
   requireThreads?: boolean;
+  /**
+   * Has the owner run the threaded bodies of flows and algorithms too, so that short jobs need no thread. It gives its
+   * event loop a turn every few milliseconds. Default: `false`.
+   */
+  ownerWorks?: boolean;
 }
 
 export interface RunningPool {
@@ -59,11 +64,12 @@ export function wirePool(url: string | undefined, beforeShutdown: () => Promise<
  */
 export function configure(options: PoolOptions): void {
   const action = "configure the pool";
-  checkOptions(action, options, ["threads", "memory", "requireThreads"]);
+  checkOptions(action, options, ["threads", "memory", "requireThreads", "ownerWorks"]);
   const { threads, memory, requireThreads = false } = options;
   if (threads !== undefined) checkInteger(action, "threads", threads, 0, MAX_THREADS);
   if (memory !== undefined) checkInteger(action, "memory, in bytes,", memory, MEMORY.least, MEMORY.most);
-  if (typeof requireThreads !== "boolean") throw invalid(action, "requireThreads", "true or false", requireThreads);
+  checkBoolean(action, "requireThreads", requireThreads);
+  checkBoolean(action, "ownerWorks", options.ownerWorks);
   const wanted = withDefaults(options);
   if (requireThreads && (wanted.threads === 0 || (pool && Pool.size[POOL] === 0))) {
     throw new Error(
@@ -84,6 +90,15 @@ export function requiresThreads(): boolean {
   return settings.requireThreads;
 }
 
+export function ownerWorksByDefault(): boolean {
+  return settings.ownerWorks;
+}
+
+/** How many threads share a job: those of the pool, or else the owner. */
+export function threadCount(): number {
+  return Math.max(1, maxConcurrency() - 1);
+}
+
 /** How many threads may run bodies: those of the pool, and the owner. */
 export function maxConcurrency(): number {
   return (pool || !isMain ? Pool.size[POOL] : settings.threads) + 1;
@@ -99,6 +114,7 @@ export function startPool(): RunningPool {
   attach(heap);
   formatHeap(memory, threads);
   Pool.size[POOL] = Pool.unstarted[POOL] = threads;
+  Pool.ownerMustLook[POOL] = 1;
   Pool.cores[POOL] = availableParallelism();
   Pool.ownerRunsPool[POOL] = threads === 0 ? 1 : 0;
   becomeWorker(Pool.owner[POOL] = addWorker(0, 0));
@@ -180,5 +196,6 @@ function withDefaults(options: PoolOptions): Required<PoolOptions> {
     threads: hasThreads ? options.threads ?? Math.min(MAX_THREADS, availableParallelism()) : 0,
     memory: memory - memory % 8,
     requireThreads: options.requireThreads ?? false,
+    ownerWorks: options.ownerWorks ?? false,
   };
 }

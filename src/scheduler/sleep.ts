@@ -18,11 +18,8 @@ const ASLEEP = 2;
  */
 const OwnerWake = { immediate: 0, deferrable: 1, deferred: 2 } as const;
 
-/**
- * Bits for who checks open batches for stalls every `STALL_CHECK_MS`. The `slow` check is the owner's too, for jobs
- * that are meant to be long.
- */
-export const StallCheck = { owner: 1, monitor: 2, slow: 4 } as const;
+/** Bits for who checks open batches for stalls every `STALL_CHECK_MS`. */
+export const StallCheck = { owner: 1, monitor: 2 } as const;
 
 const IDLE: Address = POOL + Pool.idle;
 
@@ -213,7 +210,9 @@ function appointMonitor(): void {
 /** Makes `worker` the monitor. With 0, there is none. Under the lock. */
 export function setMonitor(worker: Address): void {
   Pool.monitor[POOL] = worker;
-  Pool.monitorIsIdle[POOL] = +(worker !== 0 && isFree(worker));
+  const isIdle = worker !== 0 && isFree(worker);
+  Atomics.store(Pool.monitorIsIdle, POOL, +isIdle);
+  if (!isIdle) Atomics.store(Pool.ownerMustLook, POOL, 1);
 }
 
 /**

@@ -22,8 +22,6 @@ export interface PoolWork extends Work {
 }
 
 export interface OwnerWork extends Work {
-  /** The same as `checkStalls`, for the slow stall check. */
-  checkStallsSlowly(): void;
   /** Whether the process must stay alive. */
   isPending(): boolean;
   /** Whether the pool will need the owner again so soon that the owner should poll, not sleep. Under the lock. */
@@ -41,7 +39,6 @@ export const SLICE_MS = 4;
 
 /** How long a batch may stall before another thread preempts it, and how long the owner's wake-up may be deferred. */
 export const STALL_CHECK_MS = 5;
-export const SLOW_STALL_CHECK_MS = 100;
 
 export let work: OwnerWork;
 

@@ -103,9 +103,8 @@ export const Pool = struct({
   ownerWake: "int",
   /** Set once a task has been claimed from the pool's ready queue. */
   hasClaimed: "int",
-  /** The node that has the pool to itself, and for how long it has: see `engine/tenure.ts`. */
-  tenant: "int",
-  tenureMs: "float",
+  /** Atomic. Set when the owner should read its clock: see `isOwnerLate`. */
+  ownerMustLook: "int",
   /** If not 0, overrides the batch size that `engine/sizing.ts` would choose. */
   forcedBatchSize: "int",
 });

@@ -5,7 +5,6 @@ import { divisible, PENDING } from "./cursor.ts";
 import { checkPath, joinBytes, LEAST_READ_BYTES, type OpenFile, openFile } from "./files.ts";
 import { LoadingCursor } from "./loading.ts";
 import type { Part } from "./parts.ts";
-import type { Slice } from "./slice.ts";
 
 const MOST_CHUNK_BYTES = 2 ** 30;
 
@@ -16,49 +15,43 @@ const MOST_CHUNK_BYTES = 2 ** 30;
 export function fileChunks(path: string | URL, size: number): AsyncIterable<Uint8Array> {
   const name = checkPath("read chunks", path);
   checkInteger("read chunks", "size", size, 1, MOST_CHUNK_BYTES);
-  return divisible((slice) => new ChunkCursor(name, size, slice));
+  return divisible(() => new ChunkCursor(name, size));
 }
 
 class ChunkCursor extends LoadingCursor {
   progress = 0;
   readonly #name: string;
   readonly #size: number;
-  readonly #slice: Slice;
   #file: OpenFile | undefined;
   /** What has been read and not handed out, and whether that is the last of it. */
   #bytes: Uint8Array = new Uint8Array();
   #isAtEnd = false;
 
-  constructor(name: string, size: number, slice: Slice) {
+  constructor(name: string, size: number) {
     super();
     this.#name = name;
     this.#size = size;
-    this.#slice = slice;
-  }
-
-  override get expectedCount(): number {
-    return super.expectedCount / this.#size;
   }
 
   poll(): unknown {
     const bytes = this.#bytes;
     const length = Math.min(this.#size, bytes.length);
     if (length === 0 || (length < this.#size && !this.#isAtEnd)) return this.wait();
-    if (this.#slice.pauses(this, true)) return PENDING;
+    if (this.pauses(true)) return PENDING;
     this.progress += length;
     this.#bytes = bytes.subarray(length);
     // A chunk has its buffer to itself.
     return length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes.subarray(0, length));
   }
 
-  override carve(count: number): Part | undefined {
+  override carve(): Part | undefined {
     const [file, size] = [this.#file?.mark, this.#size];
     // The kernel's own files are small, and claim sizes that they do not have.
     if (!file || file.size <= LEAST_READ_BYTES || this.#isAtEnd) return undefined;
-    const from = this.progress / size;
-    this.progress = Math.min(file.size, (from + count) * size);
-    this.#isAtEnd = this.progress === file.size;
-    return { kind: "chunks", file, size, from, to: Math.ceil(this.progress / size) };
+    const start = this.progress;
+    this.progress = file.size;
+    this.#isAtEnd = true;
+    return { kind: "chunks", file, size, start };
   }
 
   protected async load(): Promise<void> {

@@ -5,11 +5,10 @@ import { checkOptions } from "../runtime/options.ts";
 import { divisible, PENDING } from "./cursor.ts";
 import { checkPath, openFile, readError, sizeOfFiles } from "./files.ts";
 import { LineNumbers, MOST_PASSAGE_BYTES } from "./line_numbers.ts";
+import { LEAST_PIECE_BYTES, type LinesPart } from "./line_reader.ts";
 import { LINE_TOO_LONG, splitLines } from "./lines.ts";
 import { LoadingCursor } from "./loading.ts";
-import { isCounted, type Part } from "./parts.ts";
-import type { Slice } from "./slice.ts";
-import type { Stretch } from "./stretch.ts";
+import type { Part } from "./parts.ts";
 import { TextFile, type TextOptions } from "./text_file.ts";
 
 /** Options of {@linkcode fileLines}. */
@@ -41,7 +40,7 @@ export function fileLines(
   const { encoding, fatal = true } = options;
   if (typeof fatal !== "boolean") throw invalid(action, "fatal", "true or false", fatal);
   const settings = { encoding: encoding === undefined ? undefined : checkEncoding(action, encoding), fatal };
-  return divisible((slice) => new LineCursor(names, settings, slice));
+  return divisible(() => new LineCursor(names, settings));
 }
 
 function checkEncoding(action: string, encoding: string): string {
@@ -52,25 +51,14 @@ function checkEncoding(action: string, encoding: string): string {
   }
 }
 
-/** A smaller stretch does not repay the opening of the file. */
-const LEAST_STRETCH_BYTES = 4096;
-
-/** Into how many the rest of a stretch is divided at most. One that is still too long comes back in its turn. */
-const MOST_DIVISIONS = 16;
-
-/** The nearest length that a stretch may have. It is even, for the sake of UTF-16. */
-function stretchBytes(wanted: number): number {
-  return 2 * Math.ceil(Math.max(LEAST_STRETCH_BYTES, Math.min(wanted, MOST_PASSAGE_BYTES)) / 2);
-}
-
-/** It reads blocks in order until the lines prove cheap. From then on it only says where a file's parts are. */
+/** It reads blocks in order until the lines prove cheap. From then on it leaves the decoding to threads, and for a plain file the reading too. */
 class LineCursor extends LoadingCursor {
   readonly #names: readonly string[];
   readonly #options: TextOptions;
-  readonly #slice: Slice;
   readonly #numbers = new LineNumbers();
   #opened = 0;
   #file: TextFile | undefined;
+  #areLinesCheap = false;
   #isCarving = false;
   /** The bytes of the files before this one, and where in this one the next block or stretch starts. */
   #earlierBytes = 0;
@@ -81,11 +69,10 @@ class LineCursor extends LoadingCursor {
   #firstOrigin = 0;
   #bytesPerLine = 1;
 
-  constructor(names: readonly string[], options: TextOptions, slice: Slice) {
+  constructor(names: readonly string[], options: TextOptions) {
     super();
     this.#names = names;
     this.#options = options;
-    this.#slice = slice;
   }
 
   get progress(): number {
@@ -95,14 +82,10 @@ class LineCursor extends LoadingCursor {
     return this.#earlierBytes + (file.mark ? this.#position - unread : file.bytesRead);
   }
 
-  override get expectedCount(): number {
-    return super.expectedCount / this.#bytesPerLine;
-  }
-
   poll(): unknown {
     if (this.#block !== undefined) this.#decode(this.#takeBlock());
     if (this.#next === this.#lines.length) return this.failure && this.#numbers.uncounted > 0 ? PENDING : this.wait();
-    if (this.#slice.pauses(this, true)) return PENDING;
+    if (this.pauses(true)) return PENDING;
     this.origin = this.#firstOrigin + this.#next;
     return this.#lines[this.#next++];
   }
@@ -111,23 +94,19 @@ class LineCursor extends LoadingCursor {
     const file = this.#file;
     if (file === undefined || this.#next < this.#lines.length || this.isLoading || this.failure) return undefined;
     const { mark, format } = file;
-    const bytes = count * this.#bytesPerLine;
-    if (mark && this.#position < mark.size && (this.#isCarving ||= bytes >= LEAST_STRETCH_BYTES)) {
+    if (!(this.#areLinesCheap ||= count * this.#bytesPerLine >= LEAST_PIECE_BYTES)) return undefined;
+    if (mark && this.#position < mark.size) {
       const start = this.#position;
-      this.#position = Math.min(mark.size, start + stretchBytes(bytes));
+      this.#position = Math.min(mark.size, start + MOST_PASSAGE_BYTES);
       this.#block = undefined;
+      this.#isCarving = true;
       return { kind: "stretch", file: mark, format, start, end: this.#position, origin: this.#numbers.addUnknown() };
     }
-    if (this.#block === undefined || count === 1 || 4 * bytes < this.#block.length) return undefined;
-    return { kind: "raw", bytes: this.#takeBlock(), format, origin: this.#numbers.addUnknown() };
+    return this.#block && { kind: "raw", bytes: this.#takeBlock(), format, origin: this.#numbers.addUnknown() };
   }
 
-  override counted(part: Part, count: number, unreadFrom: number | undefined, size: number): Stretch[] {
-    if (isCounted(part)) return [];
-    this.#numbers.learn(part.origin, count);
-    const bytes = part.kind === "raw" ? part.bytes.length : (unreadFrom ?? part.end) - part.start;
-    if (this.#next === this.#lines.length) this.#bytesPerLine = bytes / Math.max(1, count);
-    return part.kind === "stretch" && unreadFrom !== undefined ? this.#divide(part, unreadFrom, size) : [];
+  override countLines({ origin }: LinesPart, count: number, isLast: boolean): number {
+    return this.#numbers.learn(origin, count, isLast);
   }
 
   override locate(origin: number): string {
@@ -140,16 +119,6 @@ class LineCursor extends LoadingCursor {
     if (block === undefined) this.#refuse(this.#numbers.addKnown(0), LINE_TOO_LONG);
     else if (block.length > 0) this.#block = block;
     else await this.#openNext();
-  }
-
-  #divide(whole: Stretch, from: number, size: number): Stretch[] {
-    const bytes = stretchBytes(Math.max(size * this.#bytesPerLine, (whole.end - from) / MOST_DIVISIONS));
-    const stretches: Stretch[] = [];
-    for (let start = from, { origin } = whole; start < whole.end; start += bytes) {
-      origin = this.#numbers.addUnknown(origin);
-      stretches.push({ ...whole, start, end: Math.min(whole.end, start + bytes), origin });
-    }
-    return stretches;
   }
 
   async #openNext(): Promise<void> {

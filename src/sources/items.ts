@@ -2,17 +2,15 @@
 
 import { type Items, openSource, type SourceReader } from "../runtime/source.ts";
 import { divisibles, END, PENDING, SourceCursor } from "./cursor.ts";
-import type { Slice } from "./slice.ts";
 
 /** `onClose` is called if the items are closed before their end. */
-export function openItems(items: Items<unknown>, slice: Slice, onClose?: () => void): SourceCursor {
-  return divisibles.get(items)?.(slice) ?? new ItemCursor(items, slice, onClose);
+export function openItems(items: Items<unknown>, onClose?: () => void): SourceCursor {
+  return divisibles.get(items)?.() ?? new ItemCursor(items, onClose);
 }
 
 class ItemCursor extends SourceCursor {
   progress = 0;
   readonly #reader: SourceReader<unknown>;
-  readonly #slice: Slice;
   readonly #onClose: (() => void) | undefined;
   readonly #isArray: boolean;
   #isReading = false;
@@ -21,11 +19,10 @@ class ItemCursor extends SourceCursor {
   #result: IteratorResult<unknown> | undefined;
   #failure: { error: unknown } | undefined;
 
-  constructor(items: Items<unknown>, slice: Slice, onClose?: () => void) {
+  constructor(items: Items<unknown>, onClose?: () => void) {
     super();
     this.#onClose = onClose;
     this.#reader = openSource(items);
-    this.#slice = slice;
     this.#isArray = Array.isArray(items) || ArrayBuffer.isView(items);
     if (this.#isArray) this.total = (items as unknown[]).length;
     else if (items instanceof Set || items instanceof Map) this.total = items.size;
@@ -52,7 +49,8 @@ class ItemCursor extends SourceCursor {
   }
 
   #read(): IteratorResult<unknown> | undefined {
-    if (this.#isReading || this.#slice.pauses(this, this.#isArray)) return undefined;
+    // The first read is never put off, since a source may lose items until it has begun.
+    if (this.#isReading || (this.progress > 0 && this.pauses(this.#isArray))) return undefined;
     const next = this.#reader.next();
     if (!("then" in next)) return next;
     this.#isReading = true;

@@ -1,12 +1,12 @@
 /**
  * Which line of which file an origin stands for. Parts are handed out before their lines are counted, so an origin is
- * the number of a passage of lines, and a place within that.
+ * the number of a passage of lines, and a position within that.
  */
 
-const PLACES = 2 ** 27;
+const POSITIONS = 2 ** 27;
 
-/** Its lines, of a byte at least, each have a place. */
-export const MOST_PASSAGE_BYTES: number = PLACES / 2;
+/** Its lines, of a byte at least, each have a position. */
+export const MOST_PASSAGE_BYTES: number = POSITIONS / 2;
 
 interface Passage {
   readonly file: string;
@@ -14,9 +14,6 @@ interface Passage {
   readonly origin: number;
   first?: number;
   count: number;
-  /** Its neighbours in the file. */
-  previous?: Passage;
-  next?: Passage;
 }
 
 export class LineNumbers {
@@ -28,47 +25,47 @@ export class LineNumbers {
   uncounted = 0;
 
   startFile(file: string): void {
-    this.#passages.push(this.#last = { file, origin: this.#passages.length * PLACES, first: 1, count: 0 });
+    this.#passages.push(this.#last = { file, origin: this.#passages.length * POSITIONS, first: 1, count: 0 });
     this.#isOpen = true;
   }
 
   /** Returns the origin of the first of these lines, like `addUnknown`. */
   addKnown(count: number): number {
-    if (!this.#isOpen || this.#last.count > PLACES / 2) this.#addAfter(this.#last);
+    if (!this.#isOpen || this.#last.count > POSITIONS / 2) this.#addPassage();
     this.#isOpen = true;
     this.#last.count += count;
     return this.#last.origin + this.#last.count - count;
   }
 
-  /** Adds a passage at the end, or straight `after` the one with that origin. */
-  addUnknown(after?: number): number {
+  /** Adds a passage whose lines threads will count. */
+  addUnknown(): number {
     this.uncounted++;
-    return this.#addAfter(after === undefined ? this.#last : this.#passageOf(after)).origin;
+    return this.#addPassage().origin;
   }
 
-  learn(origin: number, count: number): void {
-    this.#passageOf(origin).count = count;
-    this.uncounted--;
+  /** Adds `count` lines to such a passage, and returns the origin of the first. */
+  learn(origin: number, count: number, isLast: boolean): number {
+    const passage = this.#passageOf(origin);
+    if (isLast) this.uncounted--;
+    return origin + (passage.count += count) - count;
   }
 
   locate(origin: number): string {
-    const passage = this.#passageOf(origin);
-    let known = passage;
-    while (known.first === undefined) known = known.previous!;
-    for (; known !== passage; known = known.next!) known.next!.first = known.first! + known.count;
-    return `${passage.file}:${passage.first! + origin % PLACES}`;
+    const passages = this.#passages;
+    const index = Math.floor(origin / POSITIONS);
+    let known = index;
+    while (passages[known].first === undefined) known--;
+    for (; known < index; known++) passages[known + 1].first = passages[known].first! + passages[known].count;
+    return `${passages[index].file}:${passages[index].first! + origin % POSITIONS}`;
   }
 
   #passageOf(origin: number): Passage {
-    return this.#passages[Math.floor(origin / PLACES)];
+    return this.#passages[Math.floor(origin / POSITIONS)];
   }
 
-  #addAfter(previous: Passage): Passage {
-    const { file, next } = previous;
-    const passage = previous.next = { file, origin: this.#passages.length * PLACES, count: 0, previous, next };
-    this.#passages.push(passage);
-    if (next) next.previous = passage;
-    if (previous === this.#last) [this.#last, this.#isOpen] = [passage, false];
-    return passage;
+  #addPassage(): Passage {
+    this.#passages.push(this.#last = { file: this.#last.file, origin: this.#passages.length * POSITIONS, count: 0 });
+    this.#isOpen = false;
+    return this.#last;
   }
 }

@@ -5,9 +5,8 @@
 
 import { type Attachment, decode, encode, type Encoded, sizeOf } from "../memory/codec/mod.ts";
 import { type Region, regionOf } from "../runtime/bytes.ts";
+import { estimateBytes, ownBytesOf } from "./estimate.ts";
 
-/** A list is full at this size. Longer ones would save little, and take fresh pages. */
-export const LIST_BYTES: number = 128 * 1024;
 const BYTES_PER_VALUE = 8;
 
 export interface List {
@@ -17,10 +16,8 @@ export interface List {
   /** Where in `bytes` each item's copy ends. An item that has none there ends where the one before it does. */
   readonly ends?: readonly number[];
   readonly bytes?: ArrayBuffer;
-  /** Each item's origin, or that of the first if they follow one another. */
-  readonly origins: readonly number[] | number;
-  /** Why the source could not be read beyond these items. */
-  readonly problem?: string;
+  /** Each item's origin, if they are kept. */
+  readonly origins?: readonly number[];
 }
 
 export class ListWriter {
@@ -30,11 +27,14 @@ export class ListWriter {
   #ends: number[] | undefined;
   #origins: number[] = [];
   #region: Region | undefined;
+  readonly #counted: WeakSet<object> | undefined;
   readonly #copies: boolean;
   readonly #keepsOrigins: boolean;
 
-  constructor(copies: boolean, keepsOrigins: boolean) {
+  /** `counted` is for `estimateBytes`, where items go by reference. */
+  constructor(copies: boolean, keepsOrigins: boolean, counted?: WeakSet<object>) {
     this.#copies = copies;
+    this.#counted = copies ? undefined : counted ?? new WeakSet();
     this.#keepsOrigins = keepsOrigins;
   }
 
@@ -42,15 +42,12 @@ export class ListWriter {
     return this.#values.length;
   }
 
-  /** If the list `leavesWhenFull`, a view that fills it is not copied an extra time. Throws what copying does. */
-  add(value: unknown, origin: number, leavesWhenFull: boolean): void {
-    const isView = ArrayBuffer.isView(value);
-    const bytes = typeof value === "string" ? value.length : isView ? value.byteLength : 0;
-    if (this.#copies && !isConstant(value) && !(isView && leavesWhenFull && bytes >= LIST_BYTES)) {
-      return this.addEncoded(encode(value), origin);
-    }
+  /** A view of `directBytes` or more is not copied here, as the list is about to be. Throws what copying does. */
+  add(value: unknown, origin: number, directBytes: number = Infinity): void {
+    const isDirect = isConstant(value) || (ArrayBuffer.isView(value) && value.byteLength >= directBytes);
+    if (this.#copies && !isDirect) return this.addEncoded(encode(value), origin);
     this.#ends?.push(this.#ends.at(-1)!);
-    this.#push(value, origin, bytes);
+    this.#push(value, origin, this.#counted ? estimateBytes(value, this.#counted) : ownBytesOf(value));
   }
 
   addEncoded(encoded: Encoded, origin: number): void {
@@ -65,7 +62,7 @@ export class ListWriter {
   seal(): List {
     const ends = this.#ends;
     const bytes = ends && this.#region!.bytes.buffer.slice(0, ends.at(-1)) as ArrayBuffer;
-    const origins = this.#keepsOrigins ? this.#origins : 0;
+    const origins = this.#keepsOrigins ? this.#origins : undefined;
     const values = this.#copies && this.count > 1 ? packed(this.#values) : this.#values;
     const list: List = { kind: "list", values, ends, bytes, origins };
     this.#values = [];
@@ -110,25 +107,8 @@ export class ListReader {
   }
 
   originAt(index: number): number {
-    const { origins } = this.list;
-    return typeof origins === "number" ? origins + index : origins[index];
+    return this.list.origins?.[index] ?? 0;
   }
-
-  restFrom(index: number): List {
-    return sliceList(this.list, index, this.count);
-  }
-}
-
-export function sliceList({ values, ends, bytes, origins, problem }: List, from: number, to: number): List {
-  const start = ends === undefined || from === 0 ? 0 : aligned(ends[from - 1]);
-  return {
-    kind: "list",
-    values: values.slice(from, to),
-    ends: ends?.slice(from, to).map((end) => Math.max(0, end - start)),
-    bytes: bytes?.slice(start, ends![to - 1]),
-    origins: typeof origins === "number" ? origins + from : origins.slice(from, to),
-    problem: to === values.length ? problem : undefined,
-  };
 }
 
 /** Integers are kept apart, as a body that is given them as floats is compiled for floats, and runs slower. */

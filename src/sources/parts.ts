@@ -1,98 +1,113 @@
-/** A part is a stretch of a flow's items that goes to a thread as one message. Most kinds only say where they are. */
+/**
+ * A part is some consecutive items of a flow's source, in a form that any thread can read. Most kinds only say where the
+ * items are. A part is measured in units, which are its items, or for lines the code units of their text.
+ */
 
 import { type FileMark, LEAST_READ_BYTES, withFile } from "./files.ts";
-import { LineReader } from "./line_reader.ts";
-import { type Format, splitLines } from "./lines.ts";
-import { type List, ListReader, sliceList } from "./list.ts";
-import type { Stretch } from "./stretch.ts";
+import { LineReader, type LinesPart } from "./line_reader.ts";
+import { unitOf } from "./lines.ts";
+import { type List, ListReader } from "./list.ts";
 
-/** The numbers `first + index * step`, for each index from `from` up to `to`. */
+/** The numbers `first + index * step`, for each index below `count`. */
 export interface Numbers {
   readonly kind: "numbers";
   readonly first: number;
   readonly step: number;
-  readonly from: number;
-  readonly to: number;
+  readonly count: number;
 }
 
-/** A file's chunks of `size` bytes, from number `from` up to `to`. */
+/** A file's chunks of `size` bytes, from byte `start` to its end. */
 export interface Chunks {
   readonly kind: "chunks";
   readonly file: FileMark;
   readonly size: number;
-  readonly from: number;
-  readonly to: number;
+  readonly start: number;
 }
 
-/** Whole lines that are yet to be decoded. */
-export interface RawLines {
-  readonly kind: "raw";
-  readonly bytes: Uint8Array;
-  readonly format: Format;
-  readonly origin: number;
-}
+export type Part = List | Numbers | Chunks | LinesPart;
 
-/** A part whose number of items is known without reading it. */
-export type CountedPart = List | Numbers | Chunks;
-export type Part = CountedPart | Stretch | RawLines;
-
-/** Its items are taken in order, each once. */
+/** Reads a piece of a part, a few units at a time. */
 export interface PartReader {
-  /** It may grow as the last is taken. */
-  readonly count: number;
-  /** The byte at which lines begin that are not in `count`, if any do. */
-  readonly unreadFrom?: number;
+  /** The most units that `read` should be given at once. */
+  readonly mostUnits: number;
+  /** The fewest units that repay making a reader. */
+  readonly leastUnits: number;
+  /** Why the source cannot be read beyond the items that were read last. */
+  readonly problem?: string;
+  /** Moves on to the items of the next `units`, and returns how many those are. The other methods index them. */
+  read(units: number): number;
   itemAt(index: number): unknown;
   originAt(index: number): number;
+  /** How many of the piece's units come before an item, or with their count, how many have been read. */
+  unitsBefore(index: number): number;
   /** Must be called before the thread turns to other work. */
   keepOwnCopy?(): void;
-  /** The items that have not been taken, which may be none. */
-  restFrom(index: number): CountedPart;
 }
 
-export function isCounted(part: Part): part is CountedPart {
-  return part.kind !== "stretch" && part.kind !== "raw";
+export function hasLines(part: Part): part is LinesPart {
+  return part.kind === "stretch" || part.kind === "raw";
 }
 
-export function readerOf(part: Part): PartReader {
-  if (part.kind === "list") return new ListReader(part);
-  if (part.kind === "stretch") return new LineReader(part);
-  if (part.kind === "raw") {
-    const { lines: values, problem } = splitLines(part.bytes, part.format);
-    return new ListReader({ kind: "list", values, origins: part.origin, problem });
+export function unitsOfPart(part: Part): number {
+  if (hasLines(part)) {
+    return Math.ceil((part.kind === "raw" ? part.bytes.length : part.end - part.start) / unitOf(part.format));
   }
-  const { from } = part;
-  return {
-    count: countOf(part),
-    itemAt: part.kind === "numbers" ? (index) => part.first + (from + index) * part.step : chunkReader(part),
-    originAt: (index) => from + index,
-    restFrom: (index) => slicePart(part, index),
-  };
+  if (part.kind === "chunks") return Math.ceil((part.file.size - part.start) / part.size);
+  return part.kind === "list" ? part.values.length : part.count;
 }
 
-export function countOf(part: CountedPart): number {
-  return part.kind === "list" ? part.values.length : part.to - part.from;
+/** A reader for up to `size` units, from the part's unit `offset` on. */
+export function readerOf(part: Part, offset: number, size: number): PartReader {
+  if (hasLines(part)) return new LineReader(part, offset, size);
+  if (part.kind === "list") return new ItemReader(new ListReader(part), offset, 1);
+  const itemAt = part.kind === "chunks"
+    ? chunkReader(part, offset + size)
+    : (index: number) => part.first + index * part.step;
+  return new ItemReader({ itemAt, originAt: (index) => index }, offset, part.kind === "chunks" ? 1 : Infinity);
 }
 
-/** Why the source cannot be read beyond the part, and where. */
-export function problemOf(part: CountedPart): { text: string; origin: number } | undefined {
-  if (part.kind !== "list" || part.problem === undefined) return undefined;
-  return { text: part.problem, origin: new ListReader(part).originAt(part.values.length) };
+/** For a part whose units are its items. */
+class ItemReader implements PartReader {
+  readonly mostUnits: number;
+  readonly leastUnits = 1;
+  readonly #items: Pick<PartReader, "itemAt" | "originAt">;
+  readonly #offset: number;
+  #before = 0;
+  #count = 0;
+
+  constructor(items: Pick<PartReader, "itemAt" | "originAt">, offset: number, mostUnits: number) {
+    this.#items = items;
+    this.#offset = offset;
+    this.mostUnits = mostUnits;
+  }
+
+  read(units: number): number {
+    this.#before += this.#count;
+    return this.#count = units;
+  }
+
+  itemAt(index: number): unknown {
+    return this.#items.itemAt(this.#offset + this.#before + index);
+  }
+
+  originAt(index: number): number {
+    return this.#items.originAt(this.#offset + this.#before + index);
+  }
+
+  unitsBefore(index: number): number {
+    return this.#before + index;
+  }
 }
 
-export function slicePart(part: CountedPart, from: number, to: number = countOf(part)): CountedPart {
-  return part.kind === "list" ? sliceList(part, from, to) : { ...part, from: part.from + from, to: part.from + to };
-}
-
-/** Small chunks are read many at a time, and each is given a buffer of its own. */
-function chunkReader({ file, size, from, to }: Chunks): (index: number) => Uint8Array {
+/** Small chunks are read many at a time, up to number `to`, and each is given a buffer of its own. */
+function chunkReader({ file, size, start }: Chunks, to: number): (index: number) => Uint8Array {
   const perRead = Math.ceil(LEAST_READ_BYTES / size);
   let [bytes, first] = [new Uint8Array(), -Infinity];
   return (index) => {
     if (perRead === 1 || index < first || index >= first + perRead) {
-      const start = (from + index) * size;
-      bytes = new Uint8Array(Math.min(start + perRead * size, to * size, file.size) - start);
-      withFile(file, (read) => read(bytes, start));
+      const position = start + index * size;
+      bytes = new Uint8Array(Math.min(start + Math.min(index + perRead, to) * size, file.size) - position);
+      withFile(file, (read) => read(bytes, position));
       first = index;
     }
     return perRead === 1 ? bytes : bytes.slice((index - first) * size, (index - first + 1) * size);

@@ -4,7 +4,6 @@ import { invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import { divisibles, END, PENDING, SourceCursor } from "./cursor.ts";
 import type { Numbers, Part } from "./parts.ts";
-import type { Slice } from "./slice.ts";
 
 /** Options of {@linkcode range}. */
 export interface NumberRangeOptions {
@@ -13,7 +12,7 @@ export interface NumberRangeOptions {
 }
 
 /**
- * The numbers from `first` to below `last`, which may be `Infinity`. In a flow, each thread counts through its own parts.
+ * The numbers from `first` to below `last`, which may be `Infinity`. In a flow, each thread counts through its own pieces.
  *
  * @example
  * ```ts
@@ -38,32 +37,30 @@ export function range(first: number, last: number, options: NumberRangeOptions =
       for (let index = 0; index < count; index++) yield first + index * step;
     },
   };
-  divisibles.set(numbers, (slice) => new RangeCursor({ kind: "numbers", first, step, from: 0, to: count }, slice));
+  divisibles.set(numbers, () => new RangeCursor({ kind: "numbers", first, step, count }));
   return numbers;
 }
 
 class RangeCursor extends SourceCursor {
   progress = 0;
   readonly #all: Numbers;
-  readonly #slice: Slice;
 
-  constructor(all: Numbers, slice: Slice) {
+  constructor(all: Numbers) {
     super();
     this.#all = all;
-    this.#slice = slice;
-    if (all.to < Infinity) this.total = all.to;
+    if (all.count < Infinity) this.total = all.count;
   }
 
   poll(): unknown {
-    const { first, step, to } = this.#all;
-    if (this.progress === to) return END;
-    return this.#slice.pauses(this, true) ? PENDING : first + this.progress++ * step;
+    const { first, step, count } = this.#all;
+    if (this.progress === count) return END;
+    return this.pauses(true) ? PENDING : first + this.progress++ * step;
   }
 
-  override carve(count: number): Part | undefined {
-    const from = this.progress;
-    this.progress = Math.min(this.#all.to, from + count);
-    return from === this.progress ? undefined : { ...this.#all, from, to: this.progress };
+  override carve(): Part | undefined {
+    if (this.progress > 0 || this.#all.count === 0) return undefined;
+    this.progress = this.#all.count;
+    return this.#all;
   }
 
   close(): void {}

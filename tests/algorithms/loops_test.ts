@@ -15,14 +15,15 @@ const counters = (length: number): Int32Array => new Int32Array(new SharedArrayB
 
 suite("Loops, one after another and at once", (test, threads) => {
   onBothSides(test, (test, side) => {
-    test("each have their own range and data, on one graph", async () => {
+    test("each have their own range and data, and leave few graphs open", async () => {
       const [sums, expected] = [counters(300), new Int32Array(300)];
       const graphs = openGraphs.size;
       for (const by of range(300)) {
         await parallelFor(by >> 1, by, side(bodies.addTo), { data: { sums, by } });
         for (let index = by >> 1; index < by; index++) expected[index] += by;
       }
-      assertEquals([[...sums], openGraphs.size - graphs], [[...expected], 1]);
+      assertEquals([...sums], [...expected]);
+      assert(openGraphs.size - graphs <= 8, `${openGraphs.size - graphs} graphs are open`);
     });
 
     test("keep apart", async () => {

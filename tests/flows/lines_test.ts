@@ -8,6 +8,7 @@ import { test } from "node:test";
 import { assert, assertEquals } from "@std/assert";
 import { LineReader } from "../../src/sources/line_reader.ts";
 import { type Format, formatOf, splitLines } from "../../src/sources/lines.ts";
+import { unitsOfPart } from "../../src/sources/parts.ts";
 import { MOST_READ_BYTES, readStretch } from "../../src/sources/stretch.ts";
 import { TextFile } from "../../src/sources/text_file.ts";
 import { withFolder } from "./scratch.ts";
@@ -61,21 +62,23 @@ test("a stretch that is cut short at any line hands back each of the others once
         const format = formatOf(bytes, undefined, true) as Format;
         const file = { name: path, path, size: bytes.length, inode: statSync(path).ino };
         const pieces: unknown[][] = [];
-        for (let start: number | undefined = format.skip, limit = most; start !== undefined; limit = Infinity) {
-          const reader: LineReader = new LineReader({
-            kind: "stretch",
-            file,
-            format,
-            start,
-            end: file.size,
-            origin: 0,
-          });
+        const stretch = { kind: "stretch", file, format, start: format.skip, end: file.size, origin: 0 } as const;
+        const units = unitsOfPart(stretch);
+        for (let offset = 0, limit = most + 1; offset < units; limit = Infinity) {
+          const reader = new LineReader(stretch, offset, units - offset);
           const taken: string[] = [];
-          if (keepsCopy) reader.keepOwnCopy();
-          if (keepsCopy) readStretch(file, format, format.skip + 2, MOST_READ_BYTES);
-          while (taken.length < Math.min(limit, reader.count)) taken.push(reader.itemAt(taken.length));
-          pieces.push(taken, [...reader.restFrom(taken.length).values]);
-          start = reader.unreadFrom;
+          let index = 0;
+          for (let read = 0, claim = 1; read < units - offset && taken.length < limit; read += claim) {
+            claim = Math.min(4 * claim, reader.mostUnits, units - offset - read);
+            const count = reader.read(claim);
+            if (keepsCopy) reader.keepOwnCopy();
+            if (keepsCopy && count > 0 && taken.length === 0) {
+              readStretch(file, format, format.skip + 2, MOST_READ_BYTES);
+            }
+            for (index = 0; index < count && taken.length < limit; index++) taken.push(reader.itemAt(index));
+          }
+          pieces.push(taken);
+          offset += reader.unitsBefore(index);
         }
         assert(pieces.flat().join("\n") === text.replace(/\r\n?/g, "\n").slice(0, -1));
       }),

@@ -164,14 +164,14 @@ suite("A flow's reading and stopping", (test, threads) => {
     assertEquals([sum, valueOf(data.tries)], [4950, 2]);
   }, { minThreads: 1, ownPool: true });
 
-  test("rejects a fold whose accumulator died with its thread between two parts", async (g) => {
+  test("keeps a fold's accumulator when another job kills the thread that held it", async (g) => {
     async function* items(): AsyncGenerator<number> {
       yield 1;
       await eventually(() => g.snapshot().nodes[0].completed === 1);
       await assertRejects(() => parallelMap([0], bodies.dieAt, { data: 0 }), Error, "died");
       yield 2;
     }
-    await assertRejects(() => flow(items, { graph: g }).fold(0, bodies.add, plus), Error, "accumulators is lost");
+    assertEquals(await flow(items, { graph: g }).fold(0, bodies.add, plus), 3);
   }, { minThreads: 1, maxThreads: 1, ownPool: true });
 
   test("serves parallelForEach and parallelPipeline with a range", async () => {

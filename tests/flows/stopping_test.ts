@@ -32,20 +32,17 @@ suite("A flow at awkward moments", (test) => {
     assertStrictEquals(await assertRejects(() => steps[Symbol.asyncIterator]().next()), reason);
   });
 
-  test("rejects at once when it is aborted while a busy thread holds its accumulator", async () => {
-    const controller = new AbortController();
+  test("ends a fold while the thread that held its accumulator is in another job's body", async () => {
     const [entered, released, added] = [counter(), counter(), Promise.withResolvers<void>()];
     let blocking: Promise<void> | undefined;
     async function* items(): AsyncGenerator<number> {
-      yield 1;
+      yield 7;
       await added.promise;
       blocking = run(bodies.blockFor, [entered, released]);
       await reaches(entered);
-      setTimeout(() => controller.abort(reason));
     }
     const onProgress = ({ done }: { done: number }): unknown => done === 1 && added.resolve();
-    const sum = flow(items, { signal: controller.signal, onProgress }).fold(0, bodies.add, (a, b) => a + b);
-    assertStrictEquals(await assertRejects(() => sum), reason);
+    assertEquals(await flow(items, { onProgress }).fold(0, bodies.add, (a, b) => a + b), 7);
     bump(released);
     await blocking;
   }, { minThreads: 1, maxThreads: 1 });

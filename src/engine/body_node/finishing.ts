@@ -19,7 +19,6 @@ import { callOf, GraphRecord, isCancelled, Node, outletAt } from "../records.ts"
 import { emitAll } from "../routing.ts";
 import { learnFromBatch, learnFromWait, MAX_BATCH } from "../sizing.ts";
 import { recordSpan } from "../spans.ts";
-import { extendTenure } from "../tenure.ts";
 import { startClock, stopClock } from "./clocks.ts";
 import { isOrdered, skipPosition, storeInWindow } from "./ordering.ts";
 import { Body, type Rules } from "./record.ts";
@@ -45,7 +44,7 @@ export function commit(job: Address, rules: Rules): void {
   }
   if (count > 0) recordTiming(job, count, rules);
   deliver(job, progress === Progress.threw ? left - 1 : left, rules);
-  if (progress === Progress.threw) failAttempt(node, pop(job + Job.messages), Job.error[job]);
+  if (progress === Progress.threw) failAttempt(node, pop(job + Job.messages), Job.error[job], rules, false);
   if (progress === Progress.cannotRun) failGraph(newNotice(NoticeKind.threw, node, 0, Job.error[job]));
   if (Job.grant[job] !== 0) rules.gate!.giveBack(Job.grant[job]);
   closeJob(job);
@@ -76,12 +75,13 @@ export function abandon(job: Address, cause: Error, rules: Rules): void {
   const isOnOwner = Job.chain[job] === thisWorker + Worker.jobs || isAsyncJob(job, thisWorker);
   deliver(job, Queue.size[messages] - (isDone ? 0 : 1), rules);
   if (isOnOwner && !isDone) detachFromCall(job, callOf(Queue.head[messages]));
-  if (!isDone) failAttempt(node, takeOverCopy(Queue.head[messages]), storeReference(cause));
+  if (!isDone) failAttempt(node, takeOverCopy(Queue.head[messages]), storeReference(cause), rules, true);
   if (Job.progress[job] === Progress.loading && ++Body.importDeaths[node] >= MAX_IMPORT_DEATHS) failImport(node, cause);
   Job.abandoned[job] = isOnOwner ? Abandoned.slotKept : Abandoned.slotFreed;
   addActivity(Node.graph[node], -1);
-  if (isOnOwner) markDirty(node);
-  else releaseSlot(node);
+  if (!isOnOwner) return releaseSlot(node);
+  Body.keptSlots[node]++;
+  markDirty(node);
 }
 
 /** Whether the last of the job's bodies has returned. */
@@ -108,13 +108,17 @@ export function freeAbandonedJob(job: Address, { gate }: Rules): void {
   }
   if (Job.error[job] !== 0) freeMessage(Job.error[job]);
   if (Job.grant[job] !== 0) gate!.giveBack(Job.grant[job]);
-  if (Job.abandoned[job] === Abandoned.slotKept && Job.node[job] !== 0) releaseSlot(Job.node[job]);
+  if (Job.abandoned[job] === Abandoned.slotKept && Job.node[job] !== 0) {
+    Body.keptSlots[Job.node[job]]--;
+    releaseSlot(Job.node[job]);
+  }
   freeJob(job);
 }
 
 /** Sends on the results of the job's first `count` messages. */
-function deliver(job: Address, count: number, { returns }: Rules): void {
+function deliver(job: Address, count: number, { returns, pieces }: Rules): void {
   if (count <= 0) return;
+  if (pieces !== undefined) return pieces.deliver(job, pop(job + Job.messages));
   const node = Job.node[job];
   moveFirst(job + Job.messages, count, DELIVERY);
   recount(job);
@@ -148,11 +152,13 @@ function cleanUpResults(node: Address): void {
 }
 
 /** Queues the message for a retry if it may have one, and otherwise fails it. */
-function failAttempt(node: Address, message: Address, error: Address): void {
+function failAttempt(node: Address, message: Address, error: Address, { pieces }: Rules, isLost: boolean): void {
   if (Message.attempts[message] < Body.retries[node] && !isCancelled(node) && !hasFailedCall(message)) {
     Message.attempts[message]++;
     freeMessage(error);
     enqueueFirst(node, Node.inbox, message);
+  } else if (pieces !== undefined) {
+    pieces.fail(node, message, error, isLost);
   } else {
     skipPosition(node, message);
     failMessage(node, message, error);
@@ -190,7 +196,7 @@ function suspendJob(job: Address, count: number, { pieces }: Rules): void {
 }
 
 /** Records the job's time in the node's statistics and in any trace, and sizes the next batch from it. */
-function recordTiming(job: Address, count: number, { pieces, heedsCuts }: Rules): void {
+function recordTiming(job: Address, count: number, { pieces }: Rules): void {
   const node = Job.node[job];
   const elapsed = Job.elapsedMs[wide(job)];
   const trace = GraphRecord.trace[Node.graph[node]];
@@ -198,8 +204,7 @@ function recordTiming(job: Address, count: number, { pieces, heedsCuts }: Rules)
   Node.busyMs[wide(node)] += elapsed;
   Body.lastJobWasSync[node] = +(!hasWaited && Job.reservations[job] === 0);
   if (trace !== 0) recordSpan(trace, job);
-  if (heedsCuts && !hasWaited && !isMain) extendTenure(node, elapsed);
-  if (pieces !== undefined) return pieces.conclude(job);
+  if (pieces !== undefined) return pieces.learn(job);
   // Do not grow the batch after a wait, however short: it would only keep messages from the other slots.
   learnFromBatch(node, count, elapsed, hasWaited ? Node.batchLimit[node] : MAX_BATCH);
 }

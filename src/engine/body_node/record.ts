@@ -10,6 +10,10 @@ export const Body = struct({
   rejecting: "int",
   lightweight: "int",
   retries: "int",
+  /** Set when a task group has been stopped. Running bodies also read this without the lock. */
+  isStopped: "int",
+  /** How many of its slots are held by abandoned bodies on the owner. */
+  keptSlots: "int",
   /** A `Pin`, which keeps a threaded node with `state` on one thread. */
   pin: "int",
   /** A message that holds a threaded node's `Spec`, or 0. */
@@ -76,24 +80,24 @@ export interface Rules {
   /** Whether what the body returns is emitted. If not, it may emit any number of messages. */
   readonly returns: boolean;
   readonly gate?: Gate;
-  /**
-   * Whether a body hands back the rest of its message when its job is preempted, so that even a job of one message is
-   * worth a stall check.
-   */
-  readonly heedsCuts?: boolean;
-  /** For a loop, whose messages are pieces of a range. */
+  /** For a task group, whose messages stand for ranges of units: see `tasks/protocol.ts`. */
   readonly pieces?: Pieces;
 }
 
+/** What a task group does differently from other nodes. Each of its jobs has one message. */
 export interface Pieces {
-  /** Cuts the job's one message down to a piece, and leaves the rest in the inbox. */
-  carve(job: Address): void;
-  /** Returns to the inbox the units that the job's thread has not claimed. It may be running meanwhile. */
+  /** Whether the first message in the inbox may start. */
+  mayStart(node: Address): boolean;
+  /** Cuts a new job's message down to a piece, and leaves the rest in the inbox. */
+  split(job: Address): void;
+  /** Returns to the inbox the units that the job's thread has not claimed. The job may be running meanwhile. */
   takeBack(job: Address): void;
   /** The first unit that a message stands for. */
   readonly startOf: (message: Address) => number;
-  /** How many units the first message in the inbox stands for. */
-  waiting(node: Address): number;
-  /** Returns what the job left undone to the inbox, and learns from the rest. */
-  conclude(job: Address): void;
+  /** Sizes the next pieces from one that has ended. */
+  learn(job: Address): void;
+  /** Takes the job's result, and returns what it left undone to the inbox. */
+  deliver(job: Address, message: Address): void;
+  /** Takes a piece that has no retries left, and its error. It `isLost` if its job was abandoned. */
+  fail(node: Address, message: Address, error: Address, isLost: boolean): void;
 }

@@ -17,7 +17,6 @@ import { isBounded, roomAfter } from "../room.ts";
 import { recordPeak } from "../routing.ts";
 import { addInline, mayInline } from "../settling.ts";
 import { batchSize, inlineBatchSize } from "../sizing.ts";
-import { mayRunLong } from "../tenure.ts";
 import { assignPositions, emitInOrder, isOrdered, windowRoom } from "./ordering.ts";
 import { offerElsewhere, Pin, pinHere } from "./pinning.ts";
 import { Body, type Rules } from "./record.ts";
@@ -85,7 +84,7 @@ function startInline(node: Address, rules: Rules): void {
 function start(
   node: Address,
   most: number,
-  { gate, pieces, heedsCuts }: Rules,
+  { gate, pieces }: Rules,
   sizeOf: typeof batchSize = batchSize,
 ): Address {
   const job = openJob(node);
@@ -97,10 +96,9 @@ function start(
   if (isOrdered(node)) assignPositions(node, job + Job.messages);
   if (Body.rejecting[node] === 1) pullAhead(job);
   openBatch(job, count + Job.borrowed[job]);
-  pieces?.carve(job);
+  pieces?.split(job);
   if (gate !== undefined) Job.grant[job] = gate.take(node);
   if (Body.timeoutMs[wide(node)] > 0) watchForStall(job);
-  else if (heedsCuts && count === 1) watchForStall(job, mayRunLong(node) ? StallCheck.slow : StallCheck.owner);
   pinHere(node);
   return job;
 }
@@ -133,13 +131,13 @@ function windowOf(node: Address): number {
 }
 
 /** How many messages one more job could take now. */
-function startable(node: Address, { gate }: Rules): number {
+function startable(node: Address, { gate, pieces }: Rules): number {
   const slots = Node.concurrency[node] - Node.running[node];
   const waiting = Queue.size[node + Node.inbox];
   let count = slots > 0 ? waiting : 0;
   if (count > 0 && isOrdered(node)) count = Math.min(count, windowRoom(node));
   if (count > 0 && isBounded(node)) count = Math.min(count, roomForResults(node));
-  if (count > 0 && isThrottled(node)) count = 0;
+  if (count > 0 && (pieces?.mayStart(node) === false || isThrottled(node))) count = 0;
   if (gate === undefined) return count;
   // Request no handles while the node cannot start, as a full successor might need those very handles to drain.
   return gate.demand(node, count === 0 ? 0 : Math.min(waiting, slots)) ? 1 : 0;

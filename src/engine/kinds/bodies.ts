@@ -7,11 +7,8 @@ import { demand, freeClient, giveBack, hasRequests, takeGrant } from "../grants.
 export const functionProtocol: BodyProtocol = bodyProtocol({ kind: "function", returns: true });
 export const multifunctionProtocol: BodyProtocol = bodyProtocol({ kind: "multifunction", returns: false });
 export const asyncProtocol: BodyProtocol = bodyProtocol({ kind: "async", returns: false });
-export const forEachProtocol: BodyProtocol = bodyProtocol({ kind: "parallelForEach", returns: false });
-export const stageProtocol: BodyProtocol = bodyProtocol({ kind: "stage", returns: true });
 
 export const runProtocol: BodyProtocol = bodyProtocol({ kind: "run", returns: true });
-export const segmentProtocol: BodyProtocol = bodyProtocol({ kind: "step", returns: true, heedsCuts: true });
 
 export const resourceLimitedProtocol: BodyProtocol = bodyProtocol({
   kind: "resourceLimited",

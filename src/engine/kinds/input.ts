@@ -12,17 +12,13 @@ import { emitDeferred, endBatch, openBatch } from "../batches.ts";
 import { batchSize, learnFromBatch, learnFromWait } from "../sizing.ts";
 import { forward, hold, peekHeld, takeHeld } from "./holder.ts";
 
-/** `demanded` is set by a get that found nothing. The node stops reading once it has received `quota` items. */
-export const Input = struct({ node: Node, active: "int", demanded: "int", quota: "float" });
+/** `demanded` is set by a get that found nothing. */
+export const Input = struct({ node: Node, active: "int", demanded: "int" });
 
 /** Whether to read the source. The node reads only for a successor or a get, and only while it holds no item. */
 function wantsItem(node: Address): boolean {
-  return Input.active[node] === 1 && queued(node) === 0 && !isCancelled(node) && quotaLeft(node) > 0 &&
+  return Input.active[node] === 1 && queued(node) === 0 && !isCancelled(node) &&
     (hasEdges(outletAt(node, 0)) || Input.demanded[node] === 1);
-}
-
-function quotaLeft(node: Address): number {
-  return Input.quota[wide(node)] - Node.received[wide(node)];
 }
 
 /** Keeps an item that could not go on the batch's put stack. */
@@ -34,7 +30,7 @@ export function holdItem(node: Address, message: Address): void {
 
 function claim(node: Address): Address {
   if (Node.running[node] > 0 || !wantsItem(node) || roomAfter(node) <= 0) return 0;
-  const most = hasEdges(outletAt(node, 0)) ? Math.min(roomAfter(node), quotaLeft(node)) : 1;
+  const most = hasEdges(outletAt(node, 0)) ? roomAfter(node) : 1;
   const job = openJob(node);
   openBatch(job, batchSize(node, most, UNBOUNDED));
   return job;

@@ -8,7 +8,7 @@ import { Pin, saveState } from "../../engine/body_node/pinning.ts";
 import type { BodyProtocol } from "../../engine/body_node/protocol.ts";
 import { Body } from "../../engine/body_node/record.ts";
 import { Inlet, inletAt, UNBOUNDED } from "../../engine/records.ts";
-import { copy } from "../../memory/codec/mod.ts";
+import { copy, CopyError } from "../../memory/codec/mod.ts";
 import { checkCopyable } from "../../memory/copyable.ts";
 import { allocate, free, Share } from "../../memory/heap.ts";
 import { locked } from "../../memory/lock.ts";
@@ -62,7 +62,6 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   if (ref && state !== undefined && settings.concurrency !== 1) {
     throw new RangeError(`Cannot ${action} as a threaded node with state must be serial: share through data instead`);
   }
-  if (ref) checkCopyable(action, { data, state });
   const own = ref || state === undefined ? undefined : { state: checkReplicable(action, state) };
   const bodies = [body, ...plan.fused ?? []];
   const refs = ref && bodies.map((body) => threadedRef(body)!);
@@ -84,6 +83,8 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
       for (const message of [stored.spec, stored.pristine]) if (message !== 0) freeMessage(message);
       if (stored.window !== 0) free(stored.window);
     });
+    // This gives the path to the value as the user knows it.
+    if (error instanceof CopyError) checkCopyable(action, { data, state });
     throw storeError(action, error);
   }
 
@@ -100,8 +101,10 @@ export function createBodyNode(draft: Draft<BodyProtocol>, plan: BodyPlan): Vert
   if (onPool) {
     Body.importMs[node] = importLimitOf(refs);
     // Start a thread for each threaded node now: nodes may feed one another while the owner is too busy to start one.
-    startThreads(++threadedNodes);
-    vertex.hooks.end = () => threadedNodes--;
+    // A task group has only the owner to feed it.
+    const isFedByNodes = draft.protocol.rules.pieces === undefined;
+    startThreads(isFedByNodes ? ++threadedNodes : 1);
+    if (isFedByNodes) vertex.hooks.end = () => threadedNodes--;
   } else {
     addExecutor(node, new BodyExecutor(node, { ...ref ? read(stored.spec) as Spec : spec, bodies }));
   }

@@ -2,7 +2,7 @@
 
 import { bufferProtocol, queueProtocol } from "../../engine/kinds/buffer.ts";
 import { checkLimit } from "../../runtime/describe.ts";
-import { pace } from "../../scheduler/pace.ts";
+import { pace } from "../../scheduler/time_slice.ts";
 import type { GraphCore } from "../core.ts";
 import type { Graph } from "../graph.ts";
 import { type NodeOptions, PipeNode, vertexOf } from "../node.ts";

@@ -21,8 +21,6 @@ import type { OwnerHooks, Vertex } from "../vertex.ts";
 /** The executor and hooks of an input node: reads its source in batches, and emits each item. */
 export class Feed implements Executor, OwnerHooks, AsyncExecutor<Wait> {
   closed = false;
-  /** If set, an item that cannot be stored also stops the reading. Otherwise only that item fails. */
-  isStrict = false;
   readonly #vertex: Vertex<GraphCore>;
   readonly #node: Address;
   readonly #source: Source<unknown>;
@@ -163,7 +161,6 @@ export class Feed implements Executor, OwnerHooks, AsyncExecutor<Wait> {
       message = deferOrEnter(job, outlet, 0, value, prepare(value, Outlet.copies[outlet] === 1), shareOf(job));
     } catch (error) {
       section(() => {
-        if (this.isStrict) Input.active[node] = 0;
         failMessage(node, storeReference(value), storeReference(error));
       });
       return false;

@@ -1,5 +1,4 @@
 import { Input, inputProtocol } from "../../engine/kinds/input.ts";
-import { wide } from "../../memory/struct.ts";
 import { checkSource, type Source } from "../../runtime/source.ts";
 import { type ErrorPolicy, type Graph, handlerOf } from "../graph.ts";
 import { type NodeOptions, SenderNode, vertexOf } from "../node.ts";
@@ -38,7 +37,6 @@ export class InputNode<T> extends SenderNode<T> {
     const onError = handlerOf(draft.action, options.onError ?? graph.onError);
     super(draft.add({ words: Input.words, inputs: 0, outputs: 1, onError }));
     const vertex = vertexOf(this);
-    Input.quota[wide(vertex.address)] = Infinity;
     this.#feed = vertex.delegateTo(new Feed(vertex, source));
     const kept = { ...options };
     this.#clone = () => {

@@ -4,7 +4,6 @@ import { section } from "../../body/section.ts";
 import { markDirty } from "../../engine/activity.ts";
 import { peekHeld } from "../../engine/kinds/holder.ts";
 import { Node } from "../../engine/records.ts";
-import { Queue } from "../../memory/queue.ts";
 import type { GraphCore } from "../core.ts";
 import type { Sender } from "../types.ts";
 import type { Vertex } from "../vertex.ts";
@@ -19,11 +18,6 @@ export class Taker<T> {
 
   close(): void {
     this.#countReader(-1);
-  }
-
-  /** Whether the next `take` is likely to find a message. */
-  get isStocked(): boolean {
-    return !this.#vertex.graph.closed && Queue.size[this.#vertex.address + Node.outbox] > 0;
   }
 
   take(): { value: T } | undefined {

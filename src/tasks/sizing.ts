@@ -1,0 +1,35 @@
+/** How many units make a piece. These rules are the same wherever the piece runs. */
+
+/** A piece should take about this long: far more than it costs to hand out, and less than anyone notices. */
+export const PIECE_MS = 3;
+/** A piece's input and its result each stay near this size. Larger ones would save little, and take fresh pages. */
+export const PIECE_BYTES: number = 128 * 1024;
+/** A piece's size must fit in a word. */
+export const MAX_UNITS: number = 2 ** 30;
+
+/** The size after `size`, given that `units` took `ms` and made `bytes`. It at most doubles, and shrinks at once. */
+export function nextSize(size: number, units: number, ms: number, bytes: number): number {
+  return Math.floor(Math.max(1, Math.min(units * PIECE_MS / ms, units * PIECE_BYTES / bytes, 2 * size, MAX_UNITS)));
+}
+
+/**
+ * How many units a kernel claims next, after `last`. Claims start at one unit, in case the bodies are slower than expected,
+ * and stop at an eighth of the piece, so that most of the rest can still be taken back.
+ */
+export function nextClaim(last: number, size: number): number {
+  return last === 0 ? 1 : Math.min(4 * last, Math.ceil(size / 8));
+}
+
+/** A whole piece that would take over `mostMs` is cut to `cutMs`, but kept many times longer than its fixed cost. */
+const WHOLE = { growth: 15, mostMs: 100, cutMs: 25, timesFixedCost: 30 };
+
+/**
+ * The size of the piece at `from`, for a kernel that takes its piece whole, as a reduction does. Pieces grow to `most` by
+ * position alone, so the grouping repeats. Only one that would keep other work waiting is cut by time: `eachMs` is what a
+ * unit takes, and `leastMs` the quickest piece so far, which stands for a piece's fixed cost.
+ */
+export function wholeSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
+  const size = Math.min(most, MAX_UNITS, Math.max(1, Math.floor(WHOLE.growth * from / threads)));
+  const cutMs = Math.max(WHOLE.cutMs, WHOLE.timesFixedCost * leastMs);
+  return size * eachMs > Math.max(WHOLE.mostMs, cutMs) ? Math.max(1, Math.floor(cutMs / eachMs)) : size;
+}
