@@ -262,7 +262,7 @@ class Decoder {
       case Tag.PLATFORM_OBJECT:
         return structuredClone(this.#attachment(operand, "platform object") as object);
       case Tag.URL:
-        return new URL(reader.string());
+        return urlOf(reader.string());
       case Tag.BOXED:
         return Object(this.#primitive() ?? refuseEmptyBox());
       default:
@@ -302,4 +302,9 @@ function bigint(digits: string, sign: number): bigint {
   if (digits === "" || /[^0-9a-f]/.test(digits)) throw malformed("a bigint is not in hexadecimal");
   const magnitude = BigInt(`0x${digits}`);
   return flag(sign) ? -magnitude : magnitude;
+}
+
+function urlOf(text: string): URL {
+  if (!URL.canParse(text)) throw malformed("a URL cannot be parsed");
+  return new URL(text);
 }
