@@ -3,12 +3,16 @@
 import { CallContext, LocalScope, withRetries } from "../body/call_context.ts";
 import type { AnyBody, BodyContext } from "../body/context.ts";
 import { runProtocol } from "../engine/kinds/bodies.ts";
+import { copy } from "../memory/codec/mod.ts";
 import { threadedRef } from "../modules/registry.ts";
+import { whenMemoryMoves, withinHeap } from "../owner/busy_heap.ts";
 import { Graph } from "../owner/graph.ts";
 import { checkAttempts, unlimited } from "../owner/nodes/body_options.ts";
 import { AlgorithmNode, causeOf, checkNotAtTopLevel, closeWhenStopped } from "../owner/own_graph.ts";
+import { onAbort } from "../runtime/abort.ts";
 import { checkFunction, checkInteger, checkMilliseconds, checkSignal } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
+import { pool } from "../scheduler/pool.ts";
 import { isInsideBody } from "../tasks/owner_works.ts";
 
 /** How many nodes are kept for further calls while nobody uses them. */
@@ -89,6 +93,7 @@ function callCachedNode(body: AnyBody, input: unknown, options: RunOptions): Pro
   // Closures come and go, so they share one node, and travel with their input.
   const isThreaded = threadedRef(body) !== undefined;
   const cached = cachedNodeFor(isThreaded ? body : callClosure, options);
+  if (cached === undefined) return callWithMemory(body, isThreaded ? copy({ input, data }) : { input, data }, options);
   const argument = isThreaded ? input : [body, input];
   if (cached.callers++ === 0) idle.delete(cached);
   return cached.graph.call(cached.node, data === undefined ? argument : [argument, data], cached.node, {
@@ -107,12 +112,28 @@ function callCachedNode(body: AnyBody, input: unknown, options: RunOptions): Pro
     );
 }
 
+/** For the first call of a body, while the heap has no room for its node. */
+async function callWithMemory(
+  body: AnyBody,
+  { input, data }: { input: unknown; data: unknown },
+  options: RunOptions,
+): Promise<unknown> {
+  let stopListening: () => void;
+  await new Promise<void>((resolve) => {
+    stopListening = onAbort(options.signal, resolve);
+    whenMemoryMoves(() => withinHeap(0, () => resolve()));
+  });
+  stopListening!();
+  return await run(body, input, { ...options, data });
+}
+
 function callClosure(argument: unknown, context: unknown): unknown {
   const [body, input] = argument as [AnyBody, unknown];
   return body(input, context);
 }
 
-function cachedNodeFor(body: AnyBody, { data, timeout, retries, priority }: RunOptions): CachedNode {
+/** Nothing if the node has to be made, and must wait for memory. */
+function cachedNodeFor(body: AnyBody, { data, timeout, retries, priority }: RunOptions): CachedNode | undefined {
   const hasData = data !== undefined;
   const settings = (timeout ?? retries ?? priority ?? data) === undefined
     ? ""
@@ -120,6 +141,7 @@ function cachedNodeFor(body: AnyBody, { data, timeout, retries, priority }: RunO
   const found = cachedNodes.get(body)?.get(settings);
   if (found !== undefined && !found.graph.isCancelled) return found;
   if (found?.callers === 0) closeNode(found);
+  if (pool !== undefined && !withinHeap(0, () => {})) return undefined;
   const graph = new Graph({ name: "run" });
   const node = new AlgorithmNode(graph, runProtocol, unlimited, body, { data: hasData, timeout, retries, priority });
   const cached = { body, settings, graph, node, callers: 0 };

@@ -27,7 +27,7 @@ export class CallContext implements BodyContext {
   }
 }
 
-/** The scope of a nested `run` or flow, whose body runs directly on the calling body's thread. */
+/** The scope of a nested `run`, whose body runs directly on the calling body's thread. */
 export class LocalScope implements Scope {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();

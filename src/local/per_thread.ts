@@ -13,6 +13,7 @@ import type { Address } from "../memory/struct.ts";
 import { prepare, read, store, storeCopy } from "../memory/values.ts";
 import { addNeededModule } from "../modules/needs.ts";
 import { type CodeRef, find } from "../modules/registry.ts";
+import { settlesWithin } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
 import { pool, startPool } from "../scheduler/pool.ts";
 import { thisWorker, Worker } from "../scheduler/worker.ts";
@@ -41,6 +42,9 @@ import {
   unregister,
   workerOf,
 } from "./directory.ts";
+
+/** A thread that has not answered within this long is taken to be in another job's body. */
+const ANSWER_MS = 100;
 
 /** The sets whose initialisers are running on this thread, to detect recursion. */
 const creating = new Set<object | number>();
@@ -76,7 +80,10 @@ export abstract class PerThread<T> extends Ticketed {
     return this.#id;
   }
 
-  /** Disposes of an instance's values and frees it, whether or not a disposer throws. */
+  /**
+   * Disposes of an instance's values and frees it, whether or not a disposer throws. Without a disposer, it does not wait
+   * for a thread that is in a long body: that drops its value afterwards.
+   */
   async close(): Promise<void> {
     const id = this.#id;
     if (id === 0) throw new TypeError("Cannot close a definition: clear() it, or close an instance()");
@@ -86,16 +93,13 @@ export abstract class PerThread<T> extends Ticketed {
     // comes later gets an error.
     const { threads } = this.#withEntry((entry) => (LocalEntry.isClosed[entry] = 1, holdersOf(registrationsIn(entry))));
     const startedIn = pool;
-    try {
-      // If a thread dies meanwhile, its value is gone too, so that is no error.
-      await allOrFirstFailure(
-        threads.map((thread) =>
-          endOn(thread, id, id).catch((error) => thread?.abandonCause ? undefined : Promise.reject(error))
-        ),
-      );
-    } finally {
-      if (pool === startedIn) locked(() => removeInstance(findInstance(id)));
-    }
+    // If a thread dies meanwhile, its value is gone too, so that is no error.
+    const ended = allOrFirstFailure(
+      threads.map((thread) =>
+        endOn(thread, id, id).catch((error) => thread?.abandonCause ? undefined : Promise.reject(error))
+      ),
+    ).finally(() => pool === startedIn && locked(() => removeInstance(findInstance(id))));
+    if (this.recipe.dispose !== undefined || await settlesWithin(ended, ANSWER_MS)) await ended;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
