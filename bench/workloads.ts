@@ -60,3 +60,33 @@ export interface Request {
 export function countPath(all: Map<string, number>, { path }: Request): Map<string, number> {
   return all.set(path, (all.get(path) ?? 0) + 1);
 }
+
+/** Points and centres in four dimensions, each as four numbers in a row. */
+export interface Clusters {
+  readonly points: Float64Array;
+  readonly centres: Float64Array;
+}
+
+/** Adds some points to their nearest centres' sums, which are four coordinates and a count for each centre. */
+export function assignPoints(
+  first: number,
+  last: number,
+  sums: Float64Array,
+  { points, centres }: Clusters,
+): Float64Array {
+  for (let at = 4 * first; at < 4 * last; at += 4) {
+    let nearest = 0;
+    let least = Infinity;
+    for (let centre = 0; centre < centres.length; centre += 4) {
+      let distance = 0;
+      for (let axis = 0; axis < 4; axis++) distance += (points[at + axis] - centres[centre + axis]) ** 2;
+      if (distance < least) {
+        nearest = centre / 4;
+        least = distance;
+      }
+    }
+    for (let axis = 0; axis < 4; axis++) sums[5 * nearest + axis] += points[at + axis];
+    sums[5 * nearest + 4]++;
+  }
+  return sums;
+}

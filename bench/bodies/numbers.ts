@@ -23,3 +23,9 @@ export const churnAt = threaded(
   (index: number, { data: steps }: BodyContext<number>) => work.churn(steps + (index & 1)),
 );
 export const add = threaded(import.meta, (sum: number, n: number) => sum + n);
+
+export const assignPoints = threaded(
+  import.meta,
+  (first: number, last: number, sums: Float64Array, clusters: work.Clusters) =>
+    work.assignPoints(first, last, sums, clusters),
+);

@@ -7,6 +7,7 @@ export interface FlowOptions {
   readonly name?: string;
   readonly operations?: number;
   readonly threads?: number;
+  readonly ownerWorks?: boolean;
 }
 
 export function flowSide(options: FlowOptions, open: Side["open"]): Side {
@@ -14,7 +15,7 @@ export function flowSide(options: FlowOptions, open: Side["open"]): Side {
     name: options.name ?? "millrace",
     operations: options.operations ?? 1,
     async open(): Promise<Trial> {
-      configure({ threads: options.threads ?? threads });
+      configure({ threads: options.threads ?? threads, ownerWorks: options.ownerWorks });
       return { ...await open(), close: () => shutdown() };
     },
   };

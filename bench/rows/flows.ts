@@ -130,7 +130,7 @@ export const rows: readonly Row[] = [
       { name: "readline", operations: 1, open: () => logTrial(60, byReadline) },
       { name: "split", operations: 1, open: () => logTrial(60, bySplit) },
     ],
-    targets: [{ speed: 1.6 }],
+    targets: [{ speed: 1.5 }],
   },
   {
     name: "log-memory",

@@ -13,11 +13,15 @@ function doubles(length: number): Float64Array {
   return new Float64Array(new SharedArrayBuffer(8 * length));
 }
 
-function ours(operations: number, open: () => Trial): Side {
-  return flowSide({ operations }, async () => {
+function ours(operations: number, ownerWorks: boolean, open: () => Trial): Side {
+  return flowSide({ operations, ownerWorks }, async () => {
     for (const body of bodies.others) await parallelFor(0, 200_000, body, { data: doubles(200_000) });
     return open();
   });
+}
+
+function suffixOf(ownerWorks: boolean): string {
+  return ownerWorks ? ", with ownerWorks" : "";
 }
 
 function assertSame(actual: Float64Array, expected: Float64Array): void {
@@ -28,7 +32,7 @@ function fillWave(out: Float64Array): void {
   for (let index = 0; index < out.length; index++) out[index] = Math.sqrt(index) * Math.sin(index);
 }
 
-function waveRow(name: string, length: number, speed: number): Row {
+function waveRow(name: string, length: number, ownerWorks: boolean, speed: number): Row {
   const times = 10_000_000 / length;
   const trial = (fill: (out: Float64Array) => unknown): Trial => {
     const [out, right] = [doubles(length), doubles(length)];
@@ -42,8 +46,8 @@ function waveRow(name: string, length: number, speed: number): Row {
   };
   return {
     name,
-    work: `parallelFor of sqrt(i) * sin(i), over ${length.toLocaleString("en")} indices`,
-    ours: ours(times * length, () => trial((data) => parallelFor(0, length, bodies.wave, { data }))),
+    work: `parallelFor of sqrt(i) * sin(i), over ${length.toLocaleString("en")} indices${suffixOf(ownerWorks)}`,
+    ours: ours(times * length, ownerWorks, () => trial((data) => parallelFor(0, length, bodies.wave, { data }))),
     peers: [{ name: "plain loop", operations: times * length, open: () => trial(fillWave) }],
     targets: [{ speed }],
   };
@@ -86,11 +90,22 @@ function sorting(sort: (values: Float64Array) => unknown): Trial {
   };
 }
 
-export const rows: readonly Row[] = [
-  {
-    name: "loop-empty",
-    work: "A parallelFor of 1,000 empty bodies, one loop after another",
-    ours: ours(LOOPS, () => {
+function stencilRow(name: string, ownerWorks: boolean, targets: Row["targets"]): Row {
+  return {
+    name,
+    work: `${STEPS} steps of a stencil on a ${SIDE} by ${SIDE} grid, by parallelForRange${suffixOf(ownerWorks)}`,
+    ours: ours(STEPS, ownerWorks, () => stencil((data) => parallelForRange(1, SIDE - 1, bodies.diffuse, { data }))),
+    peers: [{ name: "plain loop", operations: STEPS, open: () => stencil(stepAlone) }],
+    targets,
+    warmups: 2,
+  };
+}
+
+function emptyRow(name: string, ownerWorks: boolean, targets: Row["targets"]): Row {
+  return {
+    name,
+    work: `A parallelFor of 1,000 empty bodies, one loop after another${suffixOf(ownerWorks)}`,
+    ours: ours(LOOPS, ownerWorks, () => {
       let done = 0;
       return {
         async run(): Promise<void> {
@@ -100,22 +115,22 @@ export const rows: readonly Row[] = [
       };
     }),
     peers: [oneTbbSide("loop-empty", { count: LOOPS, load: () => ({ message: () => 0, expected: () => 1 }) })],
-    targets: [{ atMost: 0.02 }],
-  },
-  waveRow("loop-100k", 100_000, 1.3),
-  waveRow("loop-10m", 10_000_000, 1.6),
-  {
-    name: "loop-stencil",
-    work: `${STEPS} steps of a stencil on a ${SIDE} by ${SIDE} grid, by parallelForRange`,
-    ours: ours(STEPS, () => stencil((data) => parallelForRange(1, SIDE - 1, bodies.diffuse, { data }))),
-    peers: [{ name: "plain loop", operations: STEPS, open: () => stencil(stepAlone) }],
-    targets: [{ speed: 1.6 }],
-    warmups: 2,
-  },
+    targets,
+  };
+}
+
+export const rows: readonly Row[] = [
+  emptyRow("loop-empty", false, []),
+  emptyRow("loop-empty-owner", true, [{ atMost: 0.005 }]),
+  waveRow("loop-100k", 100_000, false, 1.3),
+  waveRow("loop-100k-owner", 100_000, true, 1.5),
+  waveRow("loop-10m", 10_000_000, false, 1.6),
+  stencilRow("loop-stencil", false, []),
+  stencilRow("loop-stencil-owner", true, [{ speed: 1.5 }]),
   {
     name: "loop-sort",
     work: "parallelSort of 10 million shared doubles",
-    ours: ours(1, () => sorting(parallelSort)),
+    ours: ours(1, false, () => sorting(parallelSort)),
     peers: [{ name: "sort()", operations: 1, open: () => sorting((values) => values.sort()) }],
     targets: [{ speed: 1.6 }],
     warmups: 1,

@@ -1,6 +1,7 @@
 /** The pool with two graphs, with too many threads, and with nothing to do. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { unlimited } from "@millrace/flow";
+import { parallelMap, unlimited } from "@millrace/flow";
+import * as bodies from "../bodies/numbers.ts";
 import { flowSide, streamSide, streamTrial } from "../harness/flow_side.ts";
 import { numbers, threeStages } from "../harness/numbers.ts";
 import type { Reading, Row, Side } from "../harness/row.ts";
@@ -21,7 +22,24 @@ function graphs(count: number): Side {
   });
 }
 
+function asyncMap(threads: number): Side {
+  const stream = jobs(40_000, 5);
+  return flowSide({ name: `${threads} threads`, operations: stream.count, threads }, () =>
+    trialOf(stream, {
+      async run(inputs, tally) {
+        for (const result of await parallelMap(inputs, bodies.churnLater)) tally.add(result);
+      },
+    }));
+}
+
 export const rows: readonly Row[] = [
+  {
+    name: "flow-16-threads",
+    work: "parallelMap with async bodies of 5 µs on 16 threads, against 2",
+    ours: asyncMap(16),
+    peers: [asyncMap(2)],
+    targets: [{ speed: 0.5 }],
+  },
   {
     name: "two-graphs",
     work: "Two busy graphs on one pool, against one with the messages of both",
