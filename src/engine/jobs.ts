@@ -1,7 +1,10 @@
 /**
- * A job is one slot of a node, held by one thread, and the batch of messages claimed for that slot. The job's thread
- * runs the bodies outside the lock. So its record has three groups of fields: those that any thread may touch under the
- * lock, those that are atomic, and those that the job's thread writes without the lock.
+ * A job is one of a node's concurrency slots, held by one thread, and the batch of messages claimed for that slot. The
+ * job's thread runs the bodies outside the lock. So its record has three groups of fields: those that any thread may
+ * touch under the lock, those that are atomic, and those that the job's thread writes without the lock.
+ *
+ * A task group's work is numbered *units* (indices, items or bytes), and each of its jobs runs a *piece*, which is a
+ * range of them: see `tasks/kernel.ts`.
  */
 
 import { POOL } from "../memory/areas.ts";
@@ -22,13 +25,14 @@ export const Job = struct({
   chain: "int",
   /** 0 once an abandoned job has outlived its graph. */
   node: "int",
+  /** A copy of `Node.kind`, as the job can outlive its node. */
   kind: "int",
   messages: Queue,
   /** The job's share of its node's `Node.claimed`. */
   claimed: "int",
-  /** The job's share of `Node.booked` in each bounded node that it reaches. */
+  /** The room that it has booked for its results in each bounded node that they reach: its share of `Node.booked`. */
   booked: "int",
-  /** How many messages have been sent on while it ran. */
+  /** How many of its messages were finished and sent on early, before the job was committed. */
   collected: "int",
   /** How many of its last messages were borrowed from the buffer `lender`, rather than taken from the inbox. */
   borrowed: "int",
@@ -39,7 +43,7 @@ export const Job = struct({
   isNumbered: "int",
   /** Set on a job that runs straight after the section that opened it. Idle threads do not steal from it. */
   inline: "int",
-  /** Whether the heap had room when it was claimed. */
+  /** Whether the heap had space when the job was opened. If so, its results may overflow the heap: see `Share`. */
   hadRoom: "int",
   /** The resource handles that it holds. */
   grant: "int",
@@ -81,24 +85,32 @@ export const Job = struct({
   bytes: "int",
   /** For a source, the items that it has read. For a piece, its units, less any that were left undone. */
   units: "int",
-  /** From a piece's `Ending`. */
+  /** For a piece: whether no later unit should be started. */
   isLast: "int",
+  /** For a piece: the fewest units that later pieces should have. */
   leastUnits: "int",
-  /** Counts the promises that a piece has awaited. It wraps. */
+  /** Counts the promises that a piece has awaited, so that `awaitBriefly` can see it progress. It may overflow. */
   resumptions: "int",
   /** The message that holds what the body threw. */
   error: "int",
-  /** The last message whose result was stored inside the library. */
+  /** The last message whose result `storeGuarded` stored. If it ends the batch, every body has returned. */
   lastStored: "int",
   /** Set once any of its messages has a `Message.spent` block to release. */
   hasSpent: "int",
-  /** The wait reservations that the running body has made. */
+  /** How many `reserveWait` calls the running body has made and not released. Each keeps the graph from being idle. */
   reservations: "int",
   startedAt: "float",
   elapsedMs: "float",
 });
 
-/** The state of the last message that the job started. Committing a job that is `awaiting` makes it an async job. */
+/**
+ * The state of the last message that the job started.
+ *
+ * - `awaiting`: its body's promise is pending. Committing the job then makes it an async job.
+ * - `awaitingBriefly`: the thread waits a few microtasks for that promise, to continue the batch if it settles.
+ * - `loading`: the thread is importing a module that the body needs.
+ * - `cannotRun`: the body or its `state` could not be loaded, which fails the graph.
+ */
 export const Progress = { finished: 0, threw: 1, awaiting: 2, awaitingBriefly: 3, loading: 4, cannotRun: 5 } as const;
 
 /**
@@ -119,16 +131,20 @@ export function openJob(node: Address): Address {
   append(Job.chain[job] = thisWorker + Worker.jobs, job);
   Worker.hasWorked[thisWorker] = 1;
   Worker.missedHandoff[thisWorker] = 0;
+  // The monitor must be an idle thread.
   if (Pool.monitor[POOL] === thisWorker) setMonitor(0);
   Job.hadRoom[job] = +!isOverfull();
+  // This uses up any permission to start one job while throttled: see `pressure.ts`.
   Node.hasPass[node] = 0;
   Node.running[node]++;
   addActivity(Node.graph[node], 1);
   return job;
 }
 
+/** Gives the job's slot back to its node, and frees the job. */
 export function closeJob(job: Address): void {
   const node = Job.node[job];
+  // A decaying maximum: the estimate rises at once, and falls by at most an eighth with each job.
   Node.eachBytes[node] = Math.max(Job.bytes[job], Node.eachBytes[node] * 7 / 8);
   addActivity(Node.graph[node], -1);
   releaseSlot(node);

@@ -16,14 +16,14 @@ import type { Address } from "../memory/struct.ts";
 import { protocolOf } from "./protocol.ts";
 import { Edge, GraphRecord, Inlet, Node, Outlet, outletAt, queued, UNBOUNDED } from "./records.ts";
 
-/** The state of `Node.room`: invalid, being computed by the current search, or valid. */
-const RoomCache = { none: 0, pending: 1, good: 2 } as const;
+/** The state of `Node.room`. It is `computing` while the current search visits the node's successors. */
+const RoomCache = { invalid: 0, computing: 1, valid: 2 } as const;
 
 /**
- * The stack of both searches, local to this thread. In `measure`, a positive entry is a node to visit, and a negative
- * one is a node whose successors have all been visited.
+ * The stack of `measure` and `forgetRoomBefore`, local to this thread. In `measure`, a positive entry is a node to
+ * visit, and a negative one is a node whose successors have all been visited.
  */
-const pending: number[] = [];
+const stack: number[] = [];
 /** Whether the current search has met a back edge. */
 let sawCycle = false;
 
@@ -40,7 +40,10 @@ export function roomAt(inlet: Address): number {
   return knownRoomAt(inlet);
 }
 
-/** How many messages the node can send before any successor is full or, for a single-push node, the emptiest one is. */
+/**
+ * How many messages the node can send before any successor is full. A single-push node sends each message to just one
+ * successor, so for it this is the room of the emptiest.
+ */
 export function roomAfter(node: Address): number {
   return isBounded(node) ? measure(node) : UNBOUNDED;
 }
@@ -48,12 +51,12 @@ export function roomAfter(node: Address): number {
 /** Invalidates every cached room that depends on `changed`. Call it when what that node holds changes. */
 export function forgetRoomBefore(changed: Address): void {
   if (Node.dependents[changed] === 0) return;
-  for (let node: Address | undefined = changed; node !== undefined; node = pending.pop()) {
+  for (let node: Address | undefined = changed; node !== undefined; node = stack.pop()) {
     for (let edge = Node.dependents[node]; edge !== 0; edge = Edge.nextDependent[edge]) {
       const sender = Outlet.node[Edge.from[edge]];
       Edge.isDependent[edge] = 0;
-      Node.roomCache[sender] = RoomCache.none;
-      if (Node.dependents[sender] !== 0) pending.push(sender);
+      Node.roomCache[sender] = RoomCache.invalid;
+      if (Node.dependents[sender] !== 0) stack.push(sender);
     }
     Node.dependents[node] = 0;
   }
@@ -62,8 +65,9 @@ export function forgetRoomBefore(changed: Address): void {
 /** Invalidates every cached room that depends on the edge. Call it before the edge is made or removed. */
 export function forgetRoomOver(edge: Address): void {
   const sender = Outlet.node[Edge.from[edge]];
-  Node.roomCache[sender] = RoomCache.none;
+  Node.roomCache[sender] = RoomCache.invalid;
   forgetRoomBefore(sender);
+  // This empties the receiver's `Node.dependents`, so that a removed edge does not stay in that list.
   forgetRoomBefore(Inlet.node[Edge.to[edge]]);
 }
 
@@ -92,22 +96,22 @@ export function passesOnRoom(inlet: Address): boolean {
  */
 function measure(start: Address): number {
   assertLocked();
-  if (Node.roomCache[start] === RoomCache.good) return Node.room[start];
-  let inCycle: Address[] | undefined;
-  for (let node: number | undefined = start; node !== undefined; node = pending.pop()) {
+  if (Node.roomCache[start] === RoomCache.valid) return Node.room[start];
+  let uncacheable: Address[] | undefined;
+  for (let node: number | undefined = start; node !== undefined; node = stack.pop()) {
     if (node < 0) {
       Node.room[-node] = leastOverOutlets(-node);
-      Node.roomCache[-node] = RoomCache.good;
-      if (sawCycle) (inCycle ??= []).push(-node);
-    } else if (Node.roomCache[node] === RoomCache.none) {
-      Node.roomCache[node] = RoomCache.pending;
+      Node.roomCache[-node] = RoomCache.valid;
+      if (sawCycle) (uncacheable ??= []).push(-node);
+    } else if (Node.roomCache[node] === RoomCache.invalid) {
+      Node.roomCache[node] = RoomCache.computing;
       Node.room[node] = UNBOUNDED;
-      pending.push(-node);
+      stack.push(-node);
       pushSuccessors(node);
     }
   }
   // Results computed after a back edge depend on where the search entered the cycle, so they are not cached.
-  if (inCycle) { for (const node of inCycle) Node.roomCache[node] = RoomCache.none; }
+  if (uncacheable) { for (const node of uncacheable) Node.roomCache[node] = RoomCache.invalid; }
   sawCycle = false;
   return Node.room[start];
 }
@@ -115,7 +119,7 @@ function measure(start: Address): number {
 function pushSuccessors(node: Address): void {
   for (let index = 0; index < Node.outletCount[node]; index++) {
     for (let edge = Chain.head[outletAt(node, index) + Outlet.edges]; edge !== 0; edge = Link.next[edge]) {
-      if (passesOnRoom(Edge.to[edge])) pending.push(Inlet.node[Edge.to[edge]]);
+      if (passesOnRoom(Edge.to[edge])) stack.push(Inlet.node[Edge.to[edge]]);
     }
   }
 }
@@ -145,20 +149,24 @@ function readRoomOver(edge: Address): number {
     Edge.nextDependent[edge] = Node.dependents[node];
     Node.dependents[node] = edge;
   }
-  if (Node.roomCache[node] === RoomCache.pending && passesOnRoom(inlet)) sawCycle = true;
+  if (Node.roomCache[node] === RoomCache.computing && passesOnRoom(inlet)) sawCycle = true;
   return knownRoomAt(inlet);
 }
 
 /** `roomAt` without the search: if the port passes on room, its node must have been visited already. */
 function knownRoomAt(inlet: Address): number {
   const node = Inlet.node[inlet];
+  // A control port takes signals, which use no capacity and are not sent on.
   if (Inlet.control[inlet] === 1) return UNBOUNDED;
   const room = passesOnRoom(inlet) ? Node.room[node] : Node.capacity[node];
   if (room === UNBOUNDED) return room;
   return room - (Node.capacity[node] === UNBOUNDED ? inTransit(node) : load(node));
 }
 
-/** How much of the node's capacity is in use. Running bodies count only if no concurrency limit bounds them. */
+/**
+ * How much of the node's capacity is in use, or booked for what its predecessors' running batches may yet emit. Running
+ * bodies count only if no concurrency limit bounds them.
+ */
 function load(node: Address): number {
   return queued(node) + Node.booked[node] + (Node.concurrency[node] === UNBOUNDED ? Node.running[node] : 0);
 }
@@ -168,6 +176,7 @@ function load(node: Address): number {
  * earlier sequence number do not count, as they could keep out the very message that they wait for.
  */
 function inTransit(node: Address): number {
+  // A priority queue (`sorts`) with nothing on offer: its stored messages wait only for the owner to refill the outbox.
   const awaitsOwner = protocolOf(node).sorts && Queue.size[node + Node.outbox] === 0 && Node.reserved[node] === 0;
   return Queue.size[node + Node.inbox] + (awaitsOwner ? Node.stored[node] : 0);
 }

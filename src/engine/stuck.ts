@@ -10,14 +10,15 @@ import { Edge, GraphRecord, Inlet, Node, Outlet, outletsOf, Status } from "./rec
 import { roomAfter, roomAt } from "./room.ts";
 
 /**
- * Returns the nodes of one deadlocked cycle in order, or undefined if a get from outside could still free every stalled
- * node.
+ * Returns the nodes of one deadlocked cycle in order, or undefined if there is none. A stalled node need not be
+ * deadlocked: it may wait for a full buffer that the user can still take messages from.
  */
 export function findFullCycle(graph: Address): Address[] | undefined {
   const stalled = members(graph + GraphRecord.nodes, Node.member).filter((node) =>
     Node.status[node] === Status.stalled
   );
-  // Build the wait-for graph. Iterating a Map also visits the entries that are added meanwhile.
+  // Build the wait-for graph of the stalled nodes and all that they wait for, which need not be stalled themselves.
+  // Iterating a Map also visits the entries that are added meanwhile.
   const blockers = new Map(stalled.map((node) => [node, blockersOf(node)]));
   for (const found of blockers.values()) {
     for (const node of found) if (!blockers.has(node)) blockers.set(node, blockersOf(node));

@@ -27,7 +27,9 @@ import { work } from "./work.ts";
 import { addWorker, type Boot, ownerWorker, Pool, Worker } from "./worker.ts";
 
 export interface PoolThread {
+  /** Never reused. */
   readonly id: number;
+  /** Its place in the pool, from 1. A replacement thread takes it over. */
   readonly index: number;
   readonly worker: Address;
   readonly handle: ThreadHandle;
@@ -42,6 +44,7 @@ export interface SupervisorHooks {
   /** The module that a thread starts from. */
   entry(): string | undefined;
   requiresThreads(): boolean;
+  /** Marks the heap as unusable, as it may be half changed. */
   poison(cause: Error): void;
 }
 
@@ -54,10 +57,11 @@ export class Supervisor {
   readonly #threads = new Map<Address, PoolThread>();
   #heap: Reservation;
   readonly #hooks: SupervisorHooks;
+  /** The largest count that `growTo` has acted on. */
   #count = 0;
   #stopped = false;
   #anyCameOnline = false;
-  #clearHandshake: (() => void) | undefined;
+  #cancelStartCheck: (() => void) | undefined;
 
   constructor(heap: Reservation, hooks: SupervisorHooks) {
     this.#heap = heap;
@@ -80,6 +84,7 @@ export class Supervisor {
     lock();
     Pool.started[POOL] = 1;
     Pool.unstarted[POOL] = Pool.size[POOL] - count;
+    // `wanted` is how many threads there is work for. Clear that request if this meets it.
     if (Pool.wanted[POOL] <= count) Pool.wanted[POOL] = 0;
     requestMaintenance(ownerWorker());
     unlockAndNotify();
@@ -88,15 +93,16 @@ export class Supervisor {
     }
     this.#spawnFrom(first, count);
     if (first > 1 || this.#threads.size === 0) return;
+    // A host `Worker` without a thread id may be a stub that never runs, so it gets less time to start.
     const ms = this.threads[0].handle.threadId! > 0 ? gracePeriods.slowStart : gracePeriods.doubtfulStart;
     // Check a turn after the timer, so that an owner that was blocked first handles its threads' pending events.
-    this.#clearHandshake = backgroundTimeout(() => afterTurn(() => this.#checkHandshake(ms)), ms);
+    this.#cancelStartCheck = backgroundTimeout(() => afterTurn(() => this.#checkStarted(ms)), ms);
   }
 
   /**
-   * Abandons a worker's thread, and replaces it. The thread is fenced first, which races with its entering the library.
-   * If it is outside, it can never get back in, and is replaced now. If it is inside, this tries again later. If it
-   * died inside, the heap may be half changed, and is poisoned.
+   * Abandons a worker's thread, and replaces it. `fence` first bars the thread from beginning any change to shared
+   * memory, which races with its beginning one: see `memory/guard.ts`. If no change is under way, the thread is
+   * replaced now. If one is, this tries again later. If the thread died during one, the heap is poisoned.
    */
   abandon(worker: Address, cause: Error): void {
     const thread = this.#threads.get(worker);
@@ -110,7 +116,7 @@ export class Supervisor {
   /** Ends every thread, wherever it is. The heap must not be used again. */
   async stop(cause: Error): Promise<void> {
     this.#stopped = true;
-    this.#clearHandshake?.();
+    this.#cancelStartCheck?.();
     // Whatever still refers to this object must not keep the heap.
     this.#heap = new ArrayBuffer(0);
     const threads = this.threads;
@@ -140,6 +146,7 @@ export class Supervisor {
       return [worker, admitPeer(worker + Worker.peer)] as const;
     });
     const died = (how: string, options?: ErrorOptions): void => {
+      // The thread may have been removed already, and its worker's address reused for another.
       if (this.#threads.get(worker)?.id !== id) return;
       this.abandon(worker, new Error(`Pool thread ${index} died: ${how}`, options));
     };
@@ -174,10 +181,11 @@ export class Supervisor {
   }
 
   #replace(thread: PoolThread, cause: Error): void {
-    // A thread that never took a job, and is not stale, died while starting. Its replacement would die the same way.
-    const isViable = Worker.hasWorked[thread.worker] === 1 || Worker.isStale[thread.worker] === 1;
+    // `isStale` means that the owner chose to replace the thread. Any other thread that never took a job is taken to
+    // have died while starting, and its replacement would die the same way.
+    const shouldRespawn = Worker.hasWorked[thread.worker] === 1 || Worker.isStale[thread.worker] === 1;
     this.#remove(thread, cause);
-    if (isViable) this.#spawn(thread.index);
+    if (shouldRespawn) this.#spawn(thread.index);
     else if (this.#threads.size === 0) this.#fail(cause);
     updateKeepAlive();
   }
@@ -190,7 +198,7 @@ export class Supervisor {
   }
 
   /** Falls back to the owner if no thread has started within `ms`, as on a host whose `Worker` is a stub. */
-  #checkHandshake(ms: number): void {
+  #checkStarted(ms: number): void {
     const { threads } = this;
     if (
       this.#anyCameOnline || threads.length === 0 || threads.some(({ worker }) => Atomics.load(Worker.booted, worker))

@@ -1,6 +1,8 @@
 /**
  * The reserving join. Its ports hold nothing: it peeks at its predecessors, and takes their messages only once a whole
- * tuple has been accepted. All of that happens in one section, so competing joins cannot deadlock.
+ * tuple has been accepted. All of that happens in one hold of the lock, so competing joins cannot deadlock.
+ *
+ * It fails any message that belongs to a call (a tracked put), as it could pair that with a message of another call.
  */
 
 import { Chain, Link } from "../../memory/chain.ts";
@@ -34,6 +36,7 @@ export const reservingJoinProtocol: Protocol = {
       if (!mayMove()) return continueLater(node);
       const tuple = tupleFrom(senders);
       if (!broadcast(outlet, tuple)) {
+        // Every successor refused. The tuple holds only copies, so the senders still have their messages.
         discard(tuple);
         break;
       }
@@ -59,10 +62,12 @@ function findSenders(node: Address): Address[] | undefined {
 
 /**
  * Finds a sender for `port`, by an augmenting path as in Kuhn's bipartite matching. A sender can serve only one port,
- * unless a get only copies it, so a port that already has it gives it up if that port can find another.
+ * so a port that already has it gives it up if that port can find another. The exception is a sender that keeps its
+ * message when it is read (`getCopies`), such as an overwrite node. `tried` lists the senders already visited.
  */
 function assign(node: Address, port: number, senders: Address[], tried: Address[]): boolean {
   for (let link = Chain.head[inletAt(node, port) + Inlet.edges]; link !== 0; link = Link.next[link]) {
+    // The link is embedded in an edge, so subtracting its offset gives the edge.
     const sender = Outlet.node[Edge.from[link - Edge.incoming]];
     if (tried.includes(sender) || !hasMessage(node, sender)) continue;
     tried.push(sender);
@@ -74,9 +79,7 @@ function assign(node: Address, port: number, senders: Address[], tried: Address[
   return false;
 }
 
-/**
- * Whether the sender has a message to reserve. Fails any messages of calls that are in front, as those may not pass.
- */
+/** Whether the sender has a message to reserve. First takes and fails any leading messages that belong to a call. */
 function hasMessage(node: Address, sender: Address): boolean {
   const { peek, take } = protocolOf(sender);
   if (peek === undefined) return false;
@@ -84,6 +87,7 @@ function hasMessage(node: Address, sender: Address): boolean {
   return peek(sender) !== 0;
 }
 
+/** Builds a tuple from a copy of each sender's next message. `consume` removes the originals. */
 function tupleFrom(senders: Address[]): Address {
   return compose(BlockType.tuple, 0, senders.map((sender) => copyMessage(protocolOf(sender).peek!(sender))));
 }

@@ -1,6 +1,7 @@
 /**
- * The nodes that order or match messages with a function of the user's. Any thread puts into their inbox, the owner
- * sorts that into its own tables, and any thread forwards what the owner moves to the outbox.
+ * The sequencer and the keyed join, which order or match messages with a function of the user's. Only the owner thread
+ * can call that function. So any thread puts into the inbox, the owner sorts the messages into tables outside the heap
+ * (`owner/nodes/sorter.ts`), and any thread forwards those that the owner moves to the outbox.
  */
 
 import { Message } from "../../memory/message.ts";
@@ -17,9 +18,10 @@ import { recordPeak } from "../routing.ts";
 import { queueProtocol } from "./buffer.ts";
 import { forward, takeHeld } from "./holder.ts";
 
-/** A job that carries no messages, and only keeps the graph busy while the owner works on the node. */
+/** Jobs that carry no messages. They only stop the graph from counting as idle while the owner works on the node. */
 export const ownerJobs: JobProtocol = { claim: openJob, commit: closeJob };
 
+/** A message taken from the inbox, and the port that it came in by. */
 export interface Unsorted {
   readonly message: Address;
   readonly inlet: Address;
@@ -45,6 +47,7 @@ export function takeUnsorted(node: Address, most: number): Unsorted[] {
       continue;
     }
     taken.push({ message, inlet: Message.inlet[message] });
+    // The field shares its word with `Message.position`, which later nodes read.
     Message.inlet[message] = 0;
     Node.stored[node]++;
   }
@@ -60,6 +63,7 @@ export function returnUnsorted(node: Address, taken: readonly Unsorted[]): void 
   Node.stored[node] -= taken.length;
 }
 
+/** Forwards the outbox. Returns `ready`, which schedules the node on the owner, if the inbox has messages to sort. */
 export function updateSorter(node: Address): Status {
   const status = forward(node);
   return Queue.size[node + Node.inbox] > 0 ? Status.ready : status;
@@ -68,6 +72,7 @@ export function updateSorter(node: Address): Status {
 export const sequencerProtocol: Protocol = {
   ...queueProtocol,
   kind: "sequencer",
+  // All messages share one sequence, so separate calls would interfere with each other. A call's message is failed.
   accept: (inlet, message) =>
     callOf(message) === 0 ? acceptUnsorted(inlet, message) : rejectCall(Inlet.node[inlet], message),
   acceptBatch: undefined,
