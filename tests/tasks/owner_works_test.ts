@@ -1,0 +1,291 @@
+import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import {
+  configure,
+  flow,
+  FunctionNode,
+  parallelMap,
+  parallelPipeline,
+  parallelReduce,
+  parallelScan,
+  parallelSort,
+  range,
+  run,
+  shutdown,
+  unlimited,
+} from "@millrace/flow";
+import { nextTurn } from "../../src/runtime/host.ts";
+import { startPool } from "../../src/scheduler/pool.ts";
+import { assertAborts } from "../support/checks.ts";
+import { open, reaches, valueOf } from "../support/gates.ts";
+import { suite, TIMEOUT_MS, withTimeout } from "../support/harness.ts";
+import { onBothSides } from "../support/sides.ts";
+import { eventually, isPending } from "../support/waits.ts";
+import {
+  type Algorithm,
+  algorithms,
+  all,
+  assertVisitedOnce,
+  forEachAlgorithm,
+  forEachOf,
+  inEveryMode,
+  whileThreadsAreHeld,
+  withAndWithoutOwner,
+} from "./algorithms.ts";
+import * as bodies from "./bodies.ts";
+import { atStep, type Probe, probeOf } from "./probe.ts";
+
+const WORKS = { ownerWorks: true };
+const COLD = { minThreads: 2, maxThreads: 2, ownPool: true };
+
+async function configured(threads: number, work: () => Promise<unknown>): Promise<void> {
+  configure({ threads, ownerWorks: true });
+  try {
+    await work();
+  } finally {
+    configure({ threads });
+  }
+}
+
+async function coldPool(threads: number): Promise<void> {
+  await shutdown();
+  configure({ threads });
+}
+
+const threadsStarted = (): number => startPool().supervisor.threads.length;
+
+function shuffled(length: number): Float64Array {
+  return Float64Array.from({ length }, (_, index) => index * 7919 % length);
+}
+
+async function assertOverlaps(start: (probe: Probe) => Promise<unknown>): Promise<void> {
+  const probe = probeOf(24, { awaits: true });
+  const job = start(probe);
+  try {
+    await withTimeout(reaches(probe.gate.inside, 4), TIMEOUT_MS / 3);
+  } finally {
+    open(probe.gate);
+    await job;
+  }
+  assertVisitedOnce(probe);
+}
+
+suite("An owner that works", (test, threads) => {
+  test("finishes every algorithm while all threads are held", () =>
+    whileThreadsAreHeld(threads, async () => {
+      await forEachAlgorithm(async (algorithm) => {
+        const probe = probeOf(200);
+        await algorithm(probe, WORKS);
+        assertVisitedOnce(probe);
+      });
+      const values = shuffled(70_000);
+      await parallelSort(values, WORKS);
+      assert(values.every((value, index) => value === index));
+    }));
+
+  test(
+    "takes its default from configure",
+    () =>
+      configured(
+        threads,
+        () => whileThreadsAreHeld(threads, () => forEachAlgorithm((algorithm) => algorithm(probeOf(20), {}))),
+      ),
+    { minThreads: 1 },
+  );
+
+  test("is off by default, and where the option overrides configure", async () => {
+    const assertOnPool = (ownerWorks?: boolean): Promise<void> =>
+      forEachAlgorithm(async (algorithm) => {
+        const probe = probeOf(20);
+        await algorithm(probe, { ownerWorks });
+        assertVisitedOnce(probe);
+        assertEquals(valueOf(probe.onOwner), 0);
+      });
+    await assertOnPool();
+    await configured(threads, () => assertOnPool(false));
+  }, { minThreads: 1 });
+
+  test("never runs a call, a node's body, or a step with a timeout", (g) =>
+    configured(threads, async () => {
+      const node = new FunctionNode(g, unlimited, bodies.threadIndex);
+      const timeout = 10_000;
+      const pending = await whileThreadsAreHeld(threads, async () => {
+        const pending = Promise.all([
+          run(bodies.threadIndex),
+          g.call(node, undefined, node),
+          parallelMap([1, 2], bodies.threadIndex, { ...WORKS, timeout }),
+          flow([1, 2]).map(bodies.echo).map(bodies.threadIndex, { timeout }).toArray(),
+          all(parallelPipeline([1, 2], [{ body: bodies.threadIndex, timeout }])),
+        ]);
+        assert(await isPending(pending));
+        return [pending];
+      });
+      assertEquals((await pending[0]).flat().map((index) => index > 0), Array(8).fill(true));
+    }), { minThreads: 1 });
+
+  test(
+    "begins before the event loop turns, and starts no thread for a short job",
+    () =>
+      forEachAlgorithm(async (algorithm) => {
+        await coldPool(threads);
+        // On a busy machine, the budget may be spent before the first body is reached.
+        let hasBegunAtOnce = false;
+        for (let attempt = 0; attempt < 5 && !hasBegunAtOnce; attempt++) {
+          await nextTurn();
+          const probe = probeOf(8);
+          const calls = nextTurn().then(() => valueOf(probe.onOwner));
+          await algorithm(probe, WORKS);
+          assertVisitedOnce(probe);
+          hasBegunAtOnce = await calls > 0;
+        }
+        assertEquals({ hasBegunAtOnce, threads: threadsStarted() }, { hasBegunAtOnce: true, threads: 0 });
+      }),
+    COLD,
+  );
+
+  test("starts a thread for a long job", () => {
+    const { parallelFor, parallelReduce, parallelMap, fold } = algorithms;
+    return forEachOf<Algorithm>({ parallelFor, parallelReduce, parallelMap, fold }, async (algorithm) => {
+      await coldPool(threads);
+      const probe = probeOf(500, { stallMs: 4 });
+      let isOver = false;
+      const job = algorithm(probe, WORKS).finally(() => isOver = true);
+      await eventually(() => isOver || threadsStarted() > 0);
+      assert(!isOver && valueOf(probe.onOwner) > 0);
+      open(probe.gate);
+      await job;
+      assertVisitedOnce(probe);
+    });
+  }, COLD);
+
+  test("has the pool's help with a long job, but no more bodies at once than there are threads", () =>
+    forEachAlgorithm(async (algorithm) => {
+      const [probe, controller] = [probeOf(4000, { stallMs: 1 }), new AbortController()];
+      const job = algorithm(probe, { ...WORKS, signal: controller.signal });
+      const onPool = (): number => valueOf(probe.gate.entered) - valueOf(probe.onOwner);
+      await eventually(() =>
+        valueOf(probe.passed) >= 20 && valueOf(probe.onOwner) >= 2 && (threads < 2 || onPool() >= 2)
+      );
+      controller.abort();
+      open(probe.gate);
+      await assertAborts(job);
+      assert(valueOf(probe.gate.peak) <= Math.max(1, threads), `${valueOf(probe.gate.peak)} bodies ran at once`);
+    }));
+
+  test(
+    "overlaps bodies that await, in a job that it began alone",
+    () => forEachAlgorithm((algorithm) => assertOverlaps((probe) => algorithm(probe, WORKS))),
+    { minThreads: 1, maxThreads: 1 },
+  );
+
+  test("keeps to a step's concurrency", async () => {
+    for (const conduct of [{ stallMs: 1 }, { awaits: true }]) {
+      const data = probeOf(12, conduct);
+      const job = parallelMap(range(0, 12), atStep, { ...WORKS, data, concurrency: 1 });
+      if (data.awaits) await isPending(job), open(data.gate);
+      await job;
+      assertEquals(valueOf(data.gate.peak), 1);
+    }
+  });
+
+  test("stops its job when the pool is shut down", async () => {
+    const probe = probeOf(2000, { stallMs: 1 });
+    const outcome = assertAborts(algorithms.parallelFor(probe, WORKS));
+    await reaches(probe.onOwner);
+    await shutdown();
+    await outcome;
+    assert(probe.visits.includes(0));
+  }, { minThreads: 1, maxThreads: 1, ownPool: true });
+
+  test("must be asked for with a boolean", async () => {
+    for (const ownerWorks of [1, "true", null] as never[]) {
+      assertThrows(() => configure({ threads, ownerWorks }), Error, "ownerWorks must be");
+      await assertRejects(() => parallelSort(shuffled(3), { ownerWorks }), Error, "ownerWorks must be");
+      await forEachAlgorithm((algorithm) =>
+        assertRejects(async () => await algorithm(probeOf(1), { ownerWorks }), Error, "ownerWorks must be")
+      );
+    }
+  });
+
+  onBothSides(test, (test, side) => {
+    test("gives the results that the pool gives, in the same order", () =>
+      forEachAlgorithm(async (algorithm) => {
+        for (const count of [0, 1, 100]) {
+          const probe = probeOf(count);
+          assertEquals(await algorithm(probe, WORKS, side), await algorithm(probeOf(count), {}));
+          assertVisitedOnce(probe);
+        }
+      }));
+  });
+});
+
+suite("Whoever runs the bodies", (test) => {
+  inEveryMode(test, (test, side, options) => {
+    test("a grain alone decides the grouping", async () => {
+      const join = (left: string, right: string): string => `(${left} ${right})`;
+      const grouped = await parallelReduce(3, 13, "", side(bodies.bracket), join, { ...options, grain: 3 });
+      assertEquals(grouped, "((([3,6) [6,9)) [9,12)) [12,13))");
+      const scanned = await parallelScan(3, 13, "", side(bodies.bracket), join, { ...options, grain: 3 });
+      assertEquals(scanned, "(([3,6) [6,9)) [9,12))[12,13)");
+    });
+
+    test("bodies that await overlap", () =>
+      forEachAlgorithm(async (algorithm, name) => {
+        // These call a closure for one item at a time.
+        if (!side.isThreaded && (name === "flatMap" || name === "fold")) return;
+        await assertOverlaps((probe) => algorithm(probe, options, side));
+      }));
+
+    test("a failure rejects the job with what was thrown", () =>
+      forEachAlgorithm(async (algorithm) => {
+        for (const failsAt of [0, 150]) {
+          await assertRejects(() => algorithm(probeOf(300, { failsAt }), options, side), RangeError, `No ${failsAt}`);
+        }
+      }));
+
+    test("an abort rejects the job with its reason, and the rest is not run", () =>
+      forEachAlgorithm(async (algorithm) => {
+        const [controller, reason, probe] = [new AbortController(), new Error("Enough"), probeOf(2000, { stallMs: 1 })];
+        const job = algorithm(probe, { ...options, signal: controller.signal }, side);
+        await reaches(probe.gate.entered);
+        controller.abort(reason);
+        open(probe.gate);
+        assertStrictEquals(await assertRejects(() => job), reason);
+        assert(probe.visits.includes(0));
+        const unrun = probeOf(10);
+        assertStrictEquals(
+          await assertRejects(() => algorithm(unrun, { ...options, signal: controller.signal }, side)),
+          reason,
+        );
+        assertEquals(valueOf(unrun.gate.entered), 0);
+      }));
+
+    test("a body can cancel its flow, and so can the flow's graph", async (g) => {
+      await assertAborts(flow(range(0, Infinity), options).forEach(side(bodies.cancelAt3)));
+      const results = flow(range(0, Infinity), { ...options, graph: g }).map(side(bodies.square)).forEach(() =>
+        g.cancel()
+      );
+      await assertAborts(results);
+    });
+  });
+});
+
+suite("An algorithm inside a threaded body", (test, threads) => {
+  withAndWithoutOwner(test, (test, options) => {
+    const outcomes = (body: typeof bodies.nested): Promise<unknown[]> => {
+      const job = (): Promise<unknown[]> => parallelMap([undefined, true, false], body, options);
+      return options.ownerWorks ? whileThreadsAreHeld(threads, job) : job();
+    };
+    const expected = Array(3).fill({ stayed: true, changes: 10, reduced: "[0,2)[2,4)", folded: 285 });
+
+    test("runs on the body's thread, and copies nothing", async () => {
+      assertEquals(await outcomes(bodies.nested), expected);
+    }, { minThreads: 1 });
+
+    test("gives the same results after the body has awaited", async () => {
+      for (const outcome of await parallelMap([undefined, true, false], bodies.nestedAfterAwait, options)) {
+        const { reduced, folded } = outcome as typeof expected[0];
+        assertEquals([reduced, folded], ["[0,2)[2,4)", 285]);
+      }
+    });
+  });
+});
