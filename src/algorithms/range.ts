@@ -75,7 +75,17 @@ export async function parallelForRange<Data = undefined>(
 function visitAll(name: string, body: AnyBody, range: Range, options: RangeOptions<unknown>): Promise<void> {
   const { grain, signal, ownerWorks } = options;
   const mostAhead = grain === undefined ? OVERLAP_PER_THREAD * threadCount() : undefined;
-  const plan = { name, kind: loopKernel, bodies: [body], data: range, mostAhead, signal, ownerWorks };
+  const plan = {
+    name,
+    label: name,
+    kind: loopKernel,
+    bodies: [body],
+    data: range,
+    mostAhead,
+    isCalledPerPiece: range.isWhole,
+    signal,
+    ownerWorks,
+  };
   return completeRange(plan, unitsIn(range));
 }
 

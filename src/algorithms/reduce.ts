@@ -112,7 +112,7 @@ export async function parallelScan<T, Data = undefined>(
 
   let total = identity;
   await complete(
-    { name, kind: scanKernel, bodies: [body as AnyBody], data: { data }, signal, ownerWorks },
+    { name, label: name, kind: scanKernel, bodies: [body as AnyBody], data: { data }, signal, ownerWorks },
     (group) => pieces.splice(0).forEach((piece) => group.add(piece, 1)),
     ({ value }) => total = (value as T[])[0],
   );
@@ -134,6 +134,7 @@ function reducePieces<T>(
   const mayPause = !isInsideBody();
   const plan = {
     name,
+    label: name,
     kind: reduceKernel,
     bodies: [body],
     data: { ...range, isWhole },
@@ -141,13 +142,17 @@ function reducePieces<T>(
     signal,
     ownerWorks,
   };
-  return completeRange({ ...plan, isOrdered: true }, unitsIn(range), async ({ from, units, value }) => {
-    for (const [index, sum] of (value as T[]).entries()) {
-      if (mayPause && mustPause()) await nextSlice();
-      signal?.throwIfAborted();
-      await use(sum, range.first + (from + (isWhole ? units : index + 1)) * range.grain);
-    }
-  });
+  return completeRange(
+    { ...plan, isOrdered: true, isCalledPerPiece: true },
+    unitsIn(range),
+    async ({ from, units, value }) => {
+      for (const [index, sum] of (value as T[]).entries()) {
+        if (mayPause && mustPause()) await nextSlice();
+        signal?.throwIfAborted();
+        await use(sum, range.first + (from + (isWhole ? units : index + 1)) * range.grain);
+      }
+    },
+  );
 }
 
 function isCopied(body: object): boolean {

@@ -6,8 +6,10 @@ import { runProtocol } from "../engine/kinds/bodies.ts";
 import { copy } from "../memory/codec/mod.ts";
 import { threadedRef } from "../modules/registry.ts";
 import { whenMemoryMoves, withinHeap } from "../owner/busy_heap.ts";
-import { Graph } from "../owner/graph.ts";
+import { coreOf, Graph } from "../owner/graph.ts";
+import { createBodyNode } from "../owner/nodes/body_node.ts";
 import { checkAttempts, unlimited } from "../owner/nodes/body_options.ts";
+import { draftIn } from "../owner/nodes/draft.ts";
 import { AlgorithmNode, causeOf, checkNotAtTopLevel, closeWhenStopped } from "../owner/own_graph.ts";
 import { onAbort } from "../runtime/abort.ts";
 import { checkFunction, checkInteger, checkMilliseconds, checkSignal } from "../runtime/describe.ts";
@@ -119,11 +121,10 @@ async function callWithMemory(
   options: RunOptions,
 ): Promise<unknown> {
   let stopListening: () => void;
-  await new Promise<void>((resolve) => {
+  await new Promise<void>((resolve, reject) => {
     stopListening = onAbort(options.signal, resolve);
-    whenMemoryMoves(() => withinHeap(0, () => resolve()));
-  });
-  stopListening!();
+    whenMemoryMoves((poison) => poison ? (reject(poison), true) : withinHeap(0, () => resolve()));
+  }).finally(() => stopListening());
   return await run(body, input, { ...options, data });
 }
 
@@ -143,7 +144,9 @@ function cachedNodeFor(body: AnyBody, { data, timeout, retries, priority }: RunO
   if (found?.callers === 0) closeNode(found);
   if (pool !== undefined && !withinHeap(0, () => {})) return undefined;
   const graph = new Graph({ name: "run" });
-  const node = new AlgorithmNode(graph, runProtocol, unlimited, body, { data: hasData, timeout, retries, priority });
+  const draft = draftIn(coreOf("run a body", graph), runProtocol, "run");
+  const options = { data: hasData, timeout, retries, priority };
+  const node = new AlgorithmNode(createBodyNode(draft, { concurrency: unlimited, body, options, outputs: 1 }));
   const cached = { body, settings, graph, node, callers: 0 };
   cachedNodes.set(body, (cachedNodes.get(body) ?? new Map()).set(settings, cached));
   return cached;
@@ -159,7 +162,7 @@ function closeNode(cached: CachedNode): void {
   const { body, settings, graph } = cached;
   idle.delete(cached);
   if (cachedNodes.get(body)?.get(settings) === cached) cachedNodes.get(body)!.delete(settings);
-  closeWhenStopped(graph);
+  closeWhenStopped(coreOf("run a body", graph));
 }
 
 async function runHere(body: AnyBody, input: unknown, { data, signal, retries = 0 }: RunOptions): Promise<unknown> {

@@ -245,11 +245,17 @@ export function indexOfInlet(inlet: Address): number {
 }
 
 export function inletsOf(node: Address): Address[] {
-  return Array.from({ length: Node.inletCount[node] }, (_, index) => inletAt(node, index));
+  return recordsAt(Node.inlets[node], Node.inletCount[node], Inlet.words);
 }
 
 export function outletsOf(node: Address): Address[] {
-  return Array.from({ length: Node.outletCount[node] }, (_, index) => outletAt(node, index));
+  return recordsAt(Node.outlets[node], Node.outletCount[node], Outlet.words);
+}
+
+function recordsAt(first: Address, count: number, words: number): Address[] {
+  const records: Address[] = [];
+  for (let index = 0; index < count; index++) records.push(first + index * words);
+  return records;
 }
 
 export function hasEdges(outlet: Address): boolean {

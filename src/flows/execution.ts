@@ -13,13 +13,13 @@ import { checkItems, closeUnread, type Items, type Source } from "../runtime/sou
 import { pace } from "../scheduler/time_slice.ts";
 import { type Cursor, END, type Failure, PENDING, type SourceCursor } from "../sources/cursor.ts";
 import { openItems } from "../sources/items.ts";
-import { isInsideBody } from "../tasks/owner_works.ts";
 import { OnFailure } from "../tasks/kernel.ts";
+import { isInsideBody } from "../tasks/owner_works.ts";
 import { Tokens } from "./adapters.ts";
 import { segmentKernel } from "./segment.ts";
 import { SegmentCursor } from "./segment_cursor.ts";
 import { ShownNodes } from "./shown_nodes.ts";
-import { type Adapter, type FlowLink, fuse, labelOf, planOf, type Step } from "./steps.ts";
+import { type Adapter, culpritOf, type FlowLink, fuse, planOf, type Step } from "./steps.ts";
 
 const PROGRESS_MS = 200;
 /** How long an ending waits for bodies that were told to stop. Those that go on are left to finish. */
@@ -88,9 +88,10 @@ export class Execution {
     this.#description = description;
   }
 
-  /** How long an iterator's `return` waits for earlier calls. An algorithm's waits as an async generator's does. */
+  /** How long an iterator's `return` waits for earlier calls. An algorithm's waits as an async generator's does. A flow's gives up soon if there is only the source to wait for. */
   get graceMs(): number {
-    return this.#description.algorithm ? Infinity : gracePeriods.beforeClose;
+    if (this.#description.algorithm) return Infinity;
+    return this.#segments.every(({ group }) => group.isIdle) ? STOP_MS : gracePeriods.beforeClose;
   }
 
   /** As a cursor's. The first call starts the flow. */
@@ -172,7 +173,7 @@ export class Execution {
     const first = this.#source = openItems(items, () => closer.abort(signal?.reason));
     if (algorithm?.tokens !== undefined) this.#tokens = new Tokens(first, algorithm.tokens);
     const chain = fuse(links);
-    const shown = graph && !isInsideBody() ? new ShownNodes(graph) : undefined;
+    const shown = graph && !isInsideBody() ? new ShownNodes() : undefined;
     const last = chain.reduce(
       (upstream: Cursor, link) =>
         typeof link === "function" ? link(upstream, first) : this.#addSegment(upstream, link, chain, shown),
@@ -195,9 +196,8 @@ export class Execution {
     const plan = {
       name: algorithm?.name ?? "flow",
       nodeName: name,
-      label: labelOf(steps),
+      ...culpritOf(steps, algorithm?.name),
       kind: segmentKernel,
-      bodies: steps.map(({ body }) => body),
       data: planOf(steps, source.locate !== undefined, failsFast),
       onFailure: failsFast ? OnFailure.cancel : skips && steps.length === 1 ? OnFailure.skip : OnFailure.stop,
       isOrdered: ordered,

@@ -63,7 +63,6 @@ export class Output {
 
   /** For the middle of an item that has many results. Returns a promise if the item must wait before it makes more. */
   sendIfDue(): Pending {
-    if (!this.#maySendAhead) return undefined;
     const isEarly = this.#piece.size === 1 && this.#results.count > GATHERED_SHARE * this.#sent;
     if (this.#room === undefined && (isEarly || this.bytes >= PIECE_BYTES || this.#isOverdue())) this.#send();
     return this.#room;

@@ -30,8 +30,8 @@ export class Results<T> implements AsyncGenerator<T, undefined, undefined> {
     return this.#last = this.#next(this.#open++ === 0 ? undefined : this.#last);
   }
 
-  return(): Answer<T> {
-    return this.#last = this.#return(this.#open++ === 0 ? undefined : this.#last);
+  return(value?: undefined | PromiseLike<undefined>): Answer<T> {
+    return this.#last = this.#return(this.#open++ === 0 ? undefined : this.#last, value);
   }
 
   async throw(error: unknown): Answer<T> {
@@ -93,12 +93,12 @@ export class Results<T> implements AsyncGenerator<T, undefined, undefined> {
   }
 
   /** Earlier calls may be waiting for a source that stays silent, so they get only a grace period to finish in. */
-  async #return(earlier: Promise<unknown> | undefined): Answer<T> {
+  async #return(earlier: Promise<unknown> | undefined, value: undefined | PromiseLike<undefined>): Answer<T> {
     try {
       if (earlier !== undefined) await settlesWithin(earlier, this.#execution.graceMs);
       await this.#end();
       await earlier?.catch(() => {});
-      return { done: true, value: undefined };
+      return { done: true, value: await value };
     } finally {
       this.#open--;
     }

@@ -5,6 +5,8 @@ import { type AnyBody, isThenable } from "../body/context.ts";
 import { copy } from "../memory/codec/mod.ts";
 import { callApart } from "../runtime/inlining.ts";
 import { openSource } from "../runtime/source.ts";
+import { isMain } from "../runtime/threads.ts";
+import { pace } from "../scheduler/time_slice.ts";
 import { type PartReader, readerOf } from "../sources/parts.ts";
 import type { Kernel, Piece } from "../tasks/kernel.ts";
 import { ListFeeder } from "./feeder.ts";
@@ -187,9 +189,13 @@ class Pass {
     const kept: unknown[] | undefined = plan.steps[step].skips && !isRead ? [] : undefined;
     const isCopied = copies && step === this.#steps.length - 1;
     this.#hasSpread = true;
+    // Sending results ahead also gives the owner's event loop its turns.
+    const giveWay = (): Pending => isMain ? pace() : undefined;
+    const afterValue = plan.isSingle ? giveWay : (): Pending => this.#output.sendIfDue();
     const use = (value: unknown): Pending => {
-      if (kept) return void kept.push(isCopied ? copy(value) : value);
-      return andThen(this.#send(step, item, value), () => this.#output.sendIfDue());
+      if (kept === undefined) return andThen(this.#send(step, item, value), afterValue);
+      kept.push(isCopied ? copy(value) : value);
+      return giveWay();
     };
     const sendKept = (): Pending => kept && this.#spread(step, item, kept, true);
     try {

@@ -3,17 +3,18 @@
 import { isThenable } from "../body/context.ts";
 import { NodeError, withBody } from "../body/errors.ts";
 import { bodySourceOf } from "../modules/registry.ts";
+import { currentContext } from "../runtime/async_context.ts";
 import { Cursor, END, type Failure, PENDING, type SourceCursor } from "../sources/cursor.ts";
 import { readError } from "../sources/files.ts";
 import { ListReader } from "../sources/list.ts";
 import { hasLines, readerOf } from "../sources/parts.ts";
 import { errorOf, explain } from "../tasks/failures.ts";
 import { type Taken, TaskGroup } from "../tasks/group.ts";
-import type { GroupPlan } from "../tasks/plan.ts";
 import { Outcome } from "../tasks/kernel.ts";
+import type { GroupPlan } from "../tasks/plan.ts";
 import { addLocation } from "./locations.ts";
 import type { Report, SegmentInput, SegmentPlan } from "./reports.ts";
-import { labelOf, type Step } from "./steps.ts";
+import { culpritOf, type Step } from "./steps.ts";
 import { Supply } from "./supply.ts";
 
 const NOTHING = new ListReader({ kind: "list", values: [] });
@@ -51,10 +52,11 @@ export class SegmentCursor extends Cursor {
     this.#source = source;
     this.#onReport = onReport;
     const group = this.group = new TaskGroup(plan);
-    const supply = this.#supply = new Supply(upstream, group, steps, plan.data, () => this.onReady());
+    const supply = this.#supply = new Supply(upstream, source, group, plan.data, () => this.onReady());
+    const context = currentContext();
     group.onReady = upstream.onReady = () => {
       // The source goes on being read while the consumer is away.
-      if (!this.#isBusy) this.#exclusively(() => supply.fill());
+      if (!this.#isBusy) context.run(() => this.#exclusively(() => supply.fill()));
       this.onReady();
     };
   }
@@ -100,7 +102,7 @@ export class SegmentCursor extends Cursor {
     const supply = this.#supply;
     supply.fill();
     const taken = this.group.take();
-    if (taken === END && supply.end !== END) throw supply.end!.error;
+    if (taken === END && supply.end !== END && !this.#isClosed) throw supply.end!.error;
     if (taken === PENDING || taken === END) return taken;
     const report = this.#report = taken.outcome >= Outcome.threw ? this.#reportOf(taken) : taken.value as Report;
     const { entry } = taken;
@@ -144,7 +146,7 @@ export class SegmentCursor extends Cursor {
     const { name, isUnnamed, body, onError } = this.#steps[step];
     const values = new ListReader(report.failureValues!);
     const thrown = values.itemAt(2 * index);
-    if (onError === undefined) explain(thrown, body, labelOf([this.#steps[step]]));
+    if (onError === undefined) explain(thrown, culpritOf([this.#steps[step]]));
     addLocation(thrown, this.#source, this.#firstOrigin + origin);
     if (onError === undefined) throw thrown;
     this.#aimAt(report, index + 1);

@@ -5,8 +5,8 @@ import { locked } from "../memory/lock.ts";
 import { wide } from "../memory/struct.ts";
 import type { GraphCore } from "../owner/core.ts";
 import { makeEdge } from "../owner/edges.ts";
-import type { Graph } from "../owner/graph.ts";
-import { vertexOf } from "../owner/node.ts";
+import { createBodyNode } from "../owner/nodes/body_node.ts";
+import { draftIn } from "../owner/nodes/draft.ts";
 import { AlgorithmNode } from "../owner/own_graph.ts";
 import type { Vertex } from "../owner/vertex.ts";
 import { Group, groupProtocol } from "../tasks/protocol.ts";
@@ -14,20 +14,17 @@ import type { Report } from "./reports.ts";
 import type { Step } from "./steps.ts";
 
 export class ShownNodes {
-  readonly #graph: Graph;
   /** For each segment, a node for each step. The first is the task group's own, and the others only show counters. */
   readonly #segments: (Vertex<GraphCore>[] | undefined)[] = [];
 
-  constructor(graph: Graph) {
-    this.#graph = graph;
-  }
-
   /** Adds the nodes of the segment with that `index`, whose group has just made the `first`. */
   add(index: number, first: Vertex<GraphCore>, steps: readonly Step[]): void {
-    const others = steps.slice(1).map(({ name, body, concurrency }) =>
-      vertexOf(new AlgorithmNode(this.#graph, groupProtocol, concurrency, body, { name }, { words: Group.words }))
-    );
+    const others = steps.slice(1).map(({ name, body, concurrency }) => {
+      const shape = { concurrency, body, options: {}, outputs: 1, words: Group.words };
+      return createBodyNode(draftIn(first.graph, groupProtocol, name), shape);
+    });
     const nodes = this.#segments[index] = [first, ...others];
+    for (const node of nodes) new AlgorithmNode(node);
     // A group that had to wait for memory may come after the next.
     const line = [this.#segments[index - 1]?.at(-1), ...nodes, this.#segments[index + 1]?.[0]].filter((node) => !!node);
     line.slice(1).forEach((node, before) => showEdge(line[before], node));

@@ -8,6 +8,7 @@ import { checkAttempts, serial, unlimited } from "../owner/nodes/body_options.ts
 import { checkFunction, checkLimit, invalid } from "../runtime/describe.ts";
 import { checkOptions } from "../runtime/options.ts";
 import type { Cursor, SourceCursor } from "../sources/cursor.ts";
+import type { Culprit } from "../tasks/failures.ts";
 import { takesUnitsSingly } from "../tasks/plan.ts";
 import { Action, type SegmentPlan, type StepPlan } from "./reports.ts";
 
@@ -100,8 +101,12 @@ export function planOf(steps: readonly Step[], keepsOrigins: boolean, throws: bo
   };
 }
 
-/** What errors call these steps, or nothing if their body says more than their names do. */
-export function labelOf(steps: readonly Step[]): string | undefined {
-  if (steps.length === 1 && steps[0].isUnnamed) return undefined;
-  return `${steps.length === 1 ? "step" : "one of the steps"} ${steps.map(({ name }) => `"${name}"`).join(", ")}`;
+/** What errors say of these steps, which may be those of an `algorithm`. */
+export function culpritOf(steps: readonly Step[], algorithm?: string): Culprit {
+  const names = steps.map(({ name }) => `"${name}"`).join(", ");
+  return {
+    bodies: steps.map(({ body }) => body),
+    label: algorithm ?? `${steps.length === 1 ? "step" : "one of the steps"} ${names}`,
+    isNamed: steps.length > 1 || !steps[0].isUnnamed,
+  };
 }

@@ -5,14 +5,15 @@ import { MAX_BATCH } from "../engine/sizing.ts";
 import { unlessPoisoned } from "../memory/lock.ts";
 import { afterTurn, foregroundTimeout } from "../runtime/host.ts";
 import { maxConcurrency } from "../scheduler/pool.ts";
-import { type Cursor, END, type Failure, PENDING } from "../sources/cursor.ts";
+import { type Cursor, END, type Failure, PENDING, type SourceCursor } from "../sources/cursor.ts";
 import { ListWriter } from "../sources/list.ts";
 import { hasLines, type Part, unitsOfPart } from "../sources/parts.ts";
+import { blame } from "../tasks/failures.ts";
 import type { TaskGroup } from "../tasks/group.ts";
 import { isInsideBody } from "../tasks/owner_works.ts";
 import { PIECE_BYTES } from "../tasks/sizing.ts";
+import { addLocation } from "./locations.ts";
 import { Action, type SegmentInput, type SegmentPlan } from "./reports.ts";
-import type { Step } from "./steps.ts";
 
 export class Supply {
   /** Set once nothing more is to be read: `END`, or what the items have failed with. */
@@ -23,7 +24,7 @@ export class Supply {
   readonly #mostPerList: number;
   /** A view of this size fills a list, which is then copied at once, so it need not be copied into that first. */
   readonly #directBytes: number;
-  readonly #action: string;
+  readonly #source: SourceCursor;
   readonly #list: ListWriter;
   /** The upstream's progress when the last part was added. */
   #addedTo = 0;
@@ -31,14 +32,14 @@ export class Supply {
   readonly #onFlush: () => void;
 
   /** `onFlush` is called after a part has been added outside `fill`. */
-  constructor(upstream: Cursor, group: TaskGroup, steps: readonly Step[], plan: SegmentPlan, onFlush: () => void) {
+  constructor(upstream: Cursor, source: SourceCursor, group: TaskGroup, plan: SegmentPlan, onFlush: () => void) {
     this.#upstream = upstream;
     this.#group = group;
     this.#carves = group.copies && !plan.isSingle && maxConcurrency() > 1;
     // Inside a body, `parallelForEach` is a plain loop.
-    this.#mostPerList = steps[0].action === Action.feed && isInsideBody() ? 1 : MAX_BATCH;
+    this.#mostPerList = plan.steps[0].action === Action.feed && isInsideBody() ? 1 : MAX_BATCH;
     this.#directBytes = plan.isSingle ? Infinity : PIECE_BYTES;
-    this.#action = `send an item to a threaded step, "${steps[0].name}"`;
+    this.#source = source;
     this.#list = new ListWriter(group.copies, plan.keepsOrigins);
     this.#onFlush = onFlush;
   }
@@ -86,7 +87,10 @@ export class Supply {
       try {
         list.add(item, upstream.origin, this.#directBytes);
       } catch (error) {
-        throw storeError(this.#action, error);
+        const explained = storeError("send an item to a threaded step", error);
+        if (explained !== error) blame(explained as Error, group.plan);
+        addLocation(explained, this.#source, upstream.origin);
+        throw explained;
       }
     }
     this.#flush();

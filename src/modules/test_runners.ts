@@ -8,6 +8,9 @@ const globals = globalThis as unknown as {
   expect?: { getState?(): { testPath?: string } };
 };
 
+/** What was found for a module's files, and under which script. Looking reads the disk, and every loop asks. */
+const obstacles = new WeakMap<readonly ModuleFile[], { script?: string; obstacle?: string }>();
+
 const RUNNERS = ["vitest", "@jest/globals", "bun:test", "node:test"];
 
 /** The name of the tool that runs the program, for error messages. */
@@ -30,12 +33,21 @@ export function importsTestRunner({ imports }: ModuleFile): boolean {
 
 /** Why a module that is made of `files` would not be the same on a thread, if the running test gives a reason. */
 export function obstacleTo(files: readonly ModuleFile[]): string | undefined {
+  const hosted = globals.__vitest_worker__?.filepath ?? (isJest ? globals.expect?.getState?.().testPath : undefined);
+  const script = hosted ?? hostProcess?.argv[1];
+  let known = obstacles.get(files);
+  if (known?.script !== script || known === undefined) {
+    obstacles.set(files, known = { script, obstacle: findObstacle(files, hosted, script) });
+  }
+  return known.obstacle;
+}
+
+/** `hosted` is the test file that vitest or jest is running, and `script` that or else the program. */
+function findObstacle(files: readonly ModuleFile[], hosted?: string, script?: string): string | undefined {
   const worker = globals.__vitest_worker__;
-  const hosted = worker?.filepath ?? (isJest ? globals.expect?.getState?.().testPath : undefined);
   const test = files.find((file) => hosted ? file.path === hosted || importsTestRunner(file) : hasUnguardedTests(file));
   if (test) return `${test.path} belongs to the tests, which a thread cannot import. Move the bodies to another module`;
 
-  const script = hosted ?? hostProcess?.argv[1];
   for (const path of script === undefined || files.length === 0 ? [] : [script, ...worker?.config?.setupFiles ?? []]) {
     const mocked = readModuleFile(path)?.mocks.find((specifier) =>
       isUsedBy(files, resolveFrom(path, specifier) ?? specifier)

@@ -13,7 +13,7 @@ import { requestMaintenance } from "../scheduler/sleep.ts";
 import { thisWorker } from "../scheduler/worker.ts";
 
 /** Each tries again, and returns whether it has got in. Oldest first. */
-const waiting = new Set<() => boolean>();
+const waiting = new Set<(poison?: Error) => boolean>();
 
 /**
  * Calls `store`, unless the heap has no room for about `bytes` more and other work may yet make some. Returns whether it
@@ -33,10 +33,10 @@ export function withinHeap(bytes: number, store: (share: Share) => void): boolea
   }
 }
 
-/** Calls `retry`, in the present async context, whenever memory may have been freed, until it returns true. */
-export function whenMemoryMoves(retry: () => boolean): void {
+/** Calls `retry`, in the present async context, whenever memory may have been freed, until it returns true. If the heap is poisoned instead, it gets that error. */
+export function whenMemoryMoves(retry: (poison?: Error) => boolean): void {
   const context = currentContext();
-  waiting.add(() => context.run(retry));
+  waiting.add((poison) => context.run(() => retry(poison)));
   section(() => {
     Graphs.hasWaitingPuts[GRAPHS] = 1;
     // The work that it waits for may have ended just now.
@@ -45,9 +45,9 @@ export function whenMemoryMoves(retry: () => boolean): void {
 }
 
 /** Returns whether any are still waiting. */
-export function admitWaitingJobs(): boolean {
+export function admitWaitingJobs(poison?: Error): boolean {
   for (const retry of waiting) {
-    if (!retry()) return true;
+    if (!retry(poison)) return true;
     waiting.delete(retry);
   }
   return false;

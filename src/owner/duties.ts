@@ -51,6 +51,7 @@ export const ownerWork: OwnerWork = {
       graph.end(error);
     }
     pollSignals();
+    admitWaitingJobs(error);
     callMaintenanceCallbacks();
   },
 };

@@ -1,7 +1,6 @@
 /** What `run`, flows and algorithms share: their options and checks, and the nodes and graphs that they make for themselves. */
 
 import { NodeError } from "../body/errors.ts";
-import type { BodyProtocol } from "../engine/body_node/protocol.ts";
 import { Job, Progress } from "../engine/jobs.ts";
 import { Chain, members } from "../memory/chain.ts";
 import { encode, isShared } from "../memory/codec/mod.ts";
@@ -11,11 +10,10 @@ import { checkBoolean, checkFunction, checkSignal } from "../runtime/describe.ts
 import { checkOptions } from "../runtime/options.ts";
 import { isMain } from "../runtime/threads.ts";
 import { ownerOnlyError, thisWorker, Worker } from "../scheduler/worker.ts";
-import { coreOf, type Graph } from "./graph.ts";
+import type { GraphCore } from "./core.ts";
+import { closeGraph } from "./lifecycle.ts";
 import { PipeNode } from "./node.ts";
-import { type BodyPlan, createBodyNode } from "./nodes/body_node.ts";
-import { draftNode } from "./nodes/draft.ts";
-import type { FunctionOptions } from "./nodes/function.ts";
+import type { Vertex } from "./vertex.ts";
 
 /** The options that every algorithm has. */
 export interface AlgorithmOptions {
@@ -25,18 +23,10 @@ export interface AlgorithmOptions {
   ownerWorks?: boolean;
 }
 
-/** A node that calls a user's body the way one algorithm does. */
+/** The public face of a node that `run` or a flow has made. */
 export class AlgorithmNode<In, Out> extends PipeNode<In, Out> {
-  constructor(
-    graph: Graph,
-    protocol: BodyProtocol,
-    concurrency: number,
-    body: unknown,
-    options: FunctionOptions = {},
-    plan: Pick<BodyPlan, "words" | "fused"> = {},
-  ) {
-    const draft = draftNode(graph, protocol, { name: options.name ?? graph.name });
-    super(createBodyNode(draft, { concurrency, body, options, outputs: 1, ...plan }));
+  constructor(vertex: Vertex<GraphCore>) {
+    super(vertex);
   }
 }
 
@@ -61,11 +51,11 @@ export function checkNotAtTopLevel(name: string): void {
 }
 
 /** Cancels a graph, and closes it once its bodies have ended, however long they take. It never rejects. */
-export async function closeWhenStopped(graph: Graph): Promise<void> {
+export async function closeWhenStopped(core: GraphCore): Promise<void> {
   try {
-    graph.cancel();
-    await coreOf("close a graph", graph).until(({ stopped }) => stopped);
-    await graph.close();
+    core.cancel();
+    await core.until(({ stopped }) => stopped);
+    await closeGraph(core, 0);
   } catch (error) {
     ignorePoison(error);
   }

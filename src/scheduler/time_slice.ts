@@ -59,7 +59,8 @@ function awaitTurn(): void {
   afterTurn(() => {
     isTurnDue = false;
     startedAt = 0;
-    if (waiting.length > 1) awaitTurn();
-    waiting.shift()?.();
+    if (waiting.length === 0) return;
+    begin();
+    waiting.shift()!();
   });
 }

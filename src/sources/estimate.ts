@@ -21,31 +21,39 @@ export function estimateBytes(value: unknown, counted: WeakSet<object>): number 
   if (typeof value !== "object") return ownBytesOf(value);
   valuesLeft = LOOK.values;
   try {
-    return measure(value, counted, 0);
+    return measure(value, counted, []);
   } catch {
     // A proxy may refuse to be looked into.
     return 0;
   }
 }
 
-function measure(value: unknown, counted: WeakSet<object>, depth: number): number {
+/** `path` has the objects that lead to `value`, so that a cycle is followed only once. */
+function measure(value: unknown, counted: WeakSet<object>, path: object[]): number {
   valuesLeft--;
   if (typeof value !== "object" || value === null) return ownBytesOf(value);
-  if (depth > 0 && counted.has(value)) return 0;
+  if (path.length > 0 && (path.includes(value) || counted.has(value))) return 0;
   let bytes = ownBytesOf(value);
-  if (!ArrayBuffer.isView(value) && depth < LOOK.depth) {
-    const members = membersOf(value);
-    let [seen, sum] = [0, 0];
-    while (seen < members.length && valuesLeft > 0) sum += measure(members[seen++], counted, depth + 1);
-    bytes += members.length * (BYTES_PER_FIELD + (seen === 0 ? 0 : sum / seen));
+  if (!ArrayBuffer.isView(value) && path.length < LOOK.depth) {
+    const [count, members] = membersOf(value);
+    let seen = 0;
+    let sum = 0;
+    path.push(value);
+    for (const member of members) {
+      if (valuesLeft <= 0) break;
+      sum += measure(member, counted, path);
+      seen++;
+    }
+    path.pop();
+    bytes += count * (BYTES_PER_FIELD + (seen === 0 ? 0 : sum / seen));
   }
-  if (depth > 0 && bytes >= SHARED_BYTES) counted.add(value);
+  if (path.length > 0 && bytes >= SHARED_BYTES) counted.add(value);
   return bytes;
 }
 
-function membersOf(value: object): readonly unknown[] {
-  if (Array.isArray(value)) return value;
-  if (value instanceof Map) return [...value.keys(), ...value.values()];
-  if (value instanceof Set) return [...value];
-  return Object.keys(value).map((key) => Object.getOwnPropertyDescriptor(value, key)!.value);
+function membersOf(value: object): [count: number, members: Iterable<unknown>] {
+  if (Array.isArray(value)) return [value.length, value];
+  if (value instanceof Map || value instanceof Set) return [value.size, value];
+  const values = Object.keys(value).map((key) => Object.getOwnPropertyDescriptor(value, key)!.value);
+  return [values.length, values];
 }

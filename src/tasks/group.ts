@@ -30,7 +30,7 @@ import {
 } from "../scheduler/pool.ts";
 import { mustPause, nextSlice, sliceEnd } from "../scheduler/time_slice.ts";
 import { END, PENDING } from "../sources/cursor.ts";
-import { errorOf } from "./failures.ts";
+import { errorOf, explain } from "./failures.ts";
 import { OnFailure, Outcome, type PieceResult } from "./kernel.ts";
 import { type LocalHost, LocalQueue } from "./local_queue.ts";
 import {
@@ -53,6 +53,9 @@ import { nextSize, PIECE_MS } from "./sizing.ts";
 export interface Taken extends PieceResult {
   readonly entry: Entry | undefined;
 }
+
+/** Stands in for a failure, to keep a closed group from doing anything more. */
+const CLOSED = { error: undefined };
 
 export class TaskGroup implements LocalHost, SharedHost {
   readonly plan: GroupPlan;
@@ -136,7 +139,12 @@ export class TaskGroup implements LocalHost, SharedHost {
 
   /** What the kernels have carried from piece to piece. Good once `take` has returned `END`. */
   get states(): unknown[] {
-    return [...this.#local.states, ...this.#shared?.states ?? []];
+    try {
+      const own = [...this.#local.states, ...this.#shared?.ownStates ?? []];
+      return [...this.#shared?.states ?? [], ...this.copies ? own.map((state) => copy(state)) : own];
+    } catch (error) {
+      throw explain(error, this.plan);
+    }
   }
 
   /** Adds `units`, which each add `weight` to the progress. The `input` is copied at once if it is to be copied at all. */
@@ -163,6 +171,7 @@ export class TaskGroup implements LocalHost, SharedHost {
   /** The next result, `PENDING` or `END`. It may execute pieces first. A failure is a result, unless it ends the group. */
   take(): Taken | typeof PENDING | typeof END {
     for (let mayWork = this.#isInsideBody || this.#ownerWorks;;) {
+      if (this.#failure === CLOSED) return END;
       if (this.#failure) throw this.#failure.error;
       if (this.#buffer.isReady) return this.#takeReady();
       this.#exchange(mayWork ? AlertOn.nothing : this.#ownerWorks && !this.#isPaused ? AlertOn.work : AlertOn.results);
@@ -175,18 +184,19 @@ export class TaskGroup implements LocalHost, SharedHost {
     }
   }
 
-  /** Stops the group. If bodies are still running in a graph of its own, returns a promise of their end. */
+  /** Stops the group. If bodies are still running, other than in a user's graph, returns a promise of their end. */
   close(): Promise<void> | undefined {
     if (this.#isClosed) return undefined;
     this.#isClosed = true;
     const busyMs = this.#local.busyMs + (this.#shared?.busyMs ?? 0);
     const isWhole = this.#failure === undefined && this.#isEnded && busyMs > 0 && this.#weight < Infinity;
     if (isWhole && !this.#isInsideBody) recordUnitMs(this.plan.bodies[0], busyMs / this.#weight);
-    this.#failure ??= { error: undefined };
+    this.#failure ??= CLOSED;
     this.#stopListening();
     this.#readAhead.close();
     this.#local.cancel();
-    return this.#shared?.close();
+    const [shared, local] = [this.#shared?.close(), this.#local.pending];
+    return shared && local ? shared.then(() => local) : shared ?? local;
   }
 
   /** The rest of the public methods are for the two queues. */
@@ -220,11 +230,20 @@ export class TaskGroup implements LocalHost, SharedHost {
     if (!this.#isClosed) this.onReady();
   }
 
+  /** Only the engine overlaps bodies that wait. */
+  onWait(): void {
+    if (this.#shares || this.#failure) return;
+    this.#shares = true;
+    this.#local.pushFront(this.#local.piece!.takeRest());
+    this.onChange();
+  }
+
   #takeReady(): Taken {
     const result = this.#buffer.shift();
     const entry = this.#buffer.consume(result);
     if (result.isShared) this.#shared!.consume(result);
-    this.#exchange(AlertOn.results);
+    // A stream's window is narrow, so the threads may be waiting for this.
+    if (this.plan.stream) this.#exchange(AlertOn.results);
     return { ...result, entry };
   }
 
@@ -242,22 +261,27 @@ export class TaskGroup implements LocalHost, SharedHost {
     for (let isStale = true; isStale && !shared.isStopped && !this.#failure;) {
       const hadWaited = shared.hasWaited;
       readAhead.update(shared.size, hadWaited);
-      const results = shared.exchange(this.#window(), awaited);
-      for (const result of results) this.onResult(result);
-      isStale = hadWaited !== shared.hasWaited || (results.length > 0 && !buffer.isReady);
+      try {
+        const results = shared.exchange(this.#window(), awaited);
+        for (const result of results) this.onResult(result);
+        isStale = hadWaited !== shared.hasWaited || (results.length > 0 && !buffer.isReady);
+      } catch (unreadable) {
+        this.fail(unreadable);
+      }
     }
-    shared.isHoldingUp = buffer.isReady && buffer.hasPartial;
+    shared.setHoldingUp(buffer.isReady && buffer.hasHadPartial);
     if (shared.isStopped && !shared.isDrained) this.cancel();
   }
 
   #window(): Window {
-    const { isReady, next, orderedFrom } = this.#buffer;
+    const { isReady, isHeldUp, next, orderedFrom } = this.#buffer;
     const { pieces, bytes, units } = this.#readAhead;
     return {
       mostAhead: pieces,
       mostBytes: bytes,
       mostUnits: units,
-      awaited: isReady || next < orderedFrom ? NaN : next,
+      // Results that are held up may be waiting for any of the units that need no order.
+      awaited: isReady ? NaN : next >= orderedFrom ? next : isHeldUp ? orderedFrom : NaN,
       isEnded: this.#isEnded && this.#isLocalDone(),
     };
   }
@@ -266,7 +290,8 @@ export class TaskGroup implements LocalHost, SharedHost {
   #share(): void {
     if (!this.#shares || this.#awaitsMemory || this.#failure || this.#moveUnits()) return;
     this.#awaitsMemory = true;
-    whenMemoryMoves(() => {
+    whenMemoryMoves((poison) => {
+      if (poison) this.fail(poison);
       this.#awaitsMemory = !this.#failure && !this.#moveUnits();
       if (!this.#awaitsMemory) queueMicrotask(() => this.onChange());
       return !this.#awaitsMemory;
@@ -289,6 +314,7 @@ export class TaskGroup implements LocalHost, SharedHost {
   }
 
   #open(): void {
+    assertNotStopping();
     const { stream, wholeUnits, bodies: [body] } = this.plan;
     const eachMs = this.#local.eachMs || (stream === undefined ? unitMsOf(body) ?? 0 : 0);
     const helpers = this.#ownerWorks ? threadCount() - 1 : UNBOUNDED;
@@ -317,12 +343,9 @@ export class TaskGroup implements LocalHost, SharedHost {
       local.piece?.resume();
       return this.#shared !== undefined && (this.#shared.help(sliceEnd()) || this.#shared.spin());
     }
-    if (local.piece?.isWaiting) {
-      // Only the engine overlaps bodies that wait.
-      local.pushFront(local.piece.takeRest());
-      return this.#shares = true;
-    }
     if (local.head !== undefined && local.piece === undefined && isWorthSharing(this.#leftMs())) {
+      // There is room for more input now.
+      if (!this.#isEnded) queueMicrotask(() => this.#isClosed || this.onReady());
       return this.#shares = true;
     }
     if (local.size * QUICK_MS > PIECE_MS && this.#end > MANY_UNITS) requestMonitor();

@@ -22,6 +22,7 @@ import { type Address, wide } from "../memory/struct.ts";
 import { read } from "../memory/values.ts";
 import { now } from "../runtime/host.ts";
 import { asyncWorkOf, isRetiring, thisWorker, Worker } from "../scheduler/worker.ts";
+import { Outcome } from "./kernel.ts";
 import { failGroup, Group, toggleHolder, wantsStates } from "./protocol.ts";
 
 /** A thread stays with a group for this many times as long as saving took, up to `mostMs`, so that it seldom has to save. */
@@ -92,7 +93,7 @@ function putAway(): void {
     }
   } catch (error) {
     const message = enterWith(error, encodeThrown(error), Share.engine);
-    if (isWanted()) failGroup(node, message);
+    if (isWanted()) failGroup(node, message, Outcome.threw);
     else freeMessage(message);
     leave();
   }

@@ -39,7 +39,7 @@ export interface Piece {
 
   /** Sends part of the result ahead. If it returns a promise, the kernel must await that before it makes more. */
   emit(value: object, bytes: number): Promise<void> | undefined;
-  /** Adds units to the group, numbered from `from`. They go last if that is `EXTRA`, and otherwise in their turn. */
+  /** Adds units to the group, numbered from `from`, which is `EXTRA` for work that a body adds. */
   add(input: object, from: number, units: number): void;
   /** Whether other threads would be idle without more work. */
   isGroupShort(): boolean;
@@ -57,7 +57,7 @@ export interface Ending {
   readonly leastUnits: number;
 }
 
-/** The number of the first unit of any work that a body adds. It is outside the group's order. */
+/** The number of the first unit of any work that a body adds. Such work goes first, and has no window or order. */
 export const EXTRA: number = -(2 ** 31);
 
 /** One thread's way to execute a group's pieces. */

@@ -12,7 +12,7 @@ import { POOL } from "../memory/areas.ts";
 import { copy, encodeThrown } from "../memory/codec/mod.ts";
 import { Word } from "../memory/struct.ts";
 import { threadedRef } from "../modules/registry.ts";
-import { now } from "../runtime/host.ts";
+import { afterTurn, now } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
 import { threadCount } from "../scheduler/pool.ts";
 import { Pool } from "../scheduler/worker.ts";
@@ -28,6 +28,8 @@ export interface LocalHost {
   onResult(result: PieceResult): void;
   /** For a piece that has ended later, or has added work after its end. */
   onChange(): void;
+  /** For a piece of an owner that works, which is waiting for a body. */
+  onWait(): void;
   /** For a body that cancels its own job. */
   cancel(): void;
 }
@@ -46,6 +48,7 @@ export class LocalQueue {
   #head: UnitRange | undefined;
   #tail: UnitRange | undefined;
   #kernel: Kernel | undefined;
+  #pending: Promise<void> | undefined;
   #stopAt = Infinity;
   #controller: AbortController | undefined;
 
@@ -57,9 +60,13 @@ export class LocalQueue {
     return this.#head;
   }
 
+  /** Settles when the piece that is under way has ended. */
+  get pending(): Promise<void> | undefined {
+    return this.piece && this.#pending;
+  }
+
   get states(): unknown[] {
-    const states = this.#kernel?.states ?? [];
-    return this.host.copies ? states.map((state) => copy(state)) : states;
+    return this.#kernel?.states ?? [];
   }
 
   get signal(): AbortSignal {
@@ -127,7 +134,8 @@ export class LocalQueue {
       return fail(error);
     }
     if (!isThenable(value)) return succeed(value);
-    Promise.resolve(value).then(copyOf).then(succeed, fail).then(() => this.host.onChange());
+    piece.watch();
+    this.#pending = Promise.resolve(value).then(copyOf).then(succeed, fail).then(() => this.host.onChange());
   }
 
   #end(piece: LocalPiece, outcome: number, value: unknown, startedAt: number): void {
@@ -164,6 +172,7 @@ class LocalPiece implements Piece, Scope {
   #next: number;
   #to: number;
   #lastClaim = 0;
+  #paused: Promise<void> | undefined;
   #wake: (() => void) | undefined;
 
   constructor(queue: LocalQueue, range: UnitRange, size: number, deadline: number) {
@@ -200,14 +209,21 @@ class LocalPiece implements Piece, Scope {
     return this;
   }
 
-  /** Whether it is waiting for a body's promise, and not just for the caller. */
-  get isWaiting(): boolean {
-    return this.#wake === undefined;
+  /** Goes on after an `emit`. */
+  resume(): false {
+    if (this.#paused === undefined) return false;
+    this.#paused = undefined;
+    this.#wake!();
+    this.watch();
+    return false;
   }
 
-  resume(): false {
-    this.#wake?.();
-    return false;
+  /** For a piece that has returned a promise: tells the group if a turn of the event loop finds it waiting for a body's. */
+  watch(): void {
+    if (this.#deadline === Infinity) return;
+    afterTurn(() => {
+      if (this.#queue.piece === this && this.#paused === undefined) this.#queue.host.onWait();
+    });
   }
 
   claim(most: number = Infinity): number {
@@ -244,7 +260,7 @@ class LocalPiece implements Piece, Scope {
     if (this.isCancelled()) return undefined;
     host.onResult({ from: this.from, units: 0, outcome: Outcome.partial, value: this.#copyOf(value), bytes });
     queueMicrotask(() => host.onChange());
-    return new Promise<void>((resolve) => this.#wake = resolve).then(() => this.#wake = undefined);
+    return this.#paused ??= new Promise((resolve) => this.#wake = resolve);
   }
 
   add(input: unknown, from: number, units: number): void {

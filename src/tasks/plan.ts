@@ -10,8 +10,9 @@ export interface GroupPlan {
   /** The name of the algorithm, for errors, and that of the group's node. */
   readonly name: string;
   readonly nodeName?: string;
-  /** What errors call its steps, if they have names. Otherwise they point to the first body. */
-  readonly label?: string;
+  /** What errors call it. Unless it `isNamed` by the user, they point to its first body instead, where they can. */
+  readonly label: string;
+  readonly isNamed?: boolean;
   readonly signal?: AbortSignal;
   readonly kind: KernelKind;
   /** Either all are threaded, or none is. */
@@ -32,6 +33,8 @@ export interface GroupPlan {
   readonly timeout?: number;
   /** For a kernel that must take its piece whole: the most units in one. Their sizes then follow from their positions. */
   readonly wholeUnits?: number;
+  /** Set if a body takes many units in one call, so that quick units do not mean quick calls. */
+  readonly isCalledPerPiece?: boolean;
   /** For a caller that adds input as it goes. Otherwise only bytes bound how far the group gets ahead. */
   readonly stream?: StreamPlan;
 

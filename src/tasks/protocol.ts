@@ -25,8 +25,8 @@ import { type Address, struct, wide, Word } from "../memory/struct.ts";
 import { threadsFor } from "../scheduler/ready_queues.ts";
 import { requestMaintenance } from "../scheduler/sleep.ts";
 import { ownerWorker, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
-import { MAX_UNITS, nextSize, wholeSize } from "./sizing.ts";
 import { OnFailure, Outcome } from "./kernel.ts";
+import { MAX_UNITS, nextSize, WHOLE_EVIDENCE_MS, WHOLE_GROWTH, wholeSize } from "./sizing.ts";
 
 export const Group = struct({
   body: Body,
@@ -50,7 +50,7 @@ export const Group = struct({
   /** The results that the caller has not consumed, and their bytes. */
   unconsumed: "int",
   bytes: "float",
-  /** The unit whose result the caller is waiting for, or NaN. Its piece may go beyond the window. */
+  /** The last unit whose result the caller may be waiting for, or NaN. Pieces up to it may go beyond the window. */
   awaited: "float",
   /** Set when a piece is waiting for room in the window, in the middle of its result. */
   hasPaused: "int",
@@ -73,9 +73,6 @@ export const Group = struct({
 /** The values of `Node.awaited`: what the owner wants an alert for. `work` includes `results`, which include the end. */
 export const AlertOn = { nothing: 0, results: 1, work: 2 } as const;
 
-/** A whole piece that ends after pieces have grown this many times has timed a thread's start, or a stall. */
-const STALE_RATIO = 16;
-
 const pieces: Pieces = {
   mayStart(node) {
     const head = Queue.head[node + Node.inbox];
@@ -84,7 +81,8 @@ const pieces: Pieces = {
     const ahead = piecesAhead(node);
     const bytes = Group.bytes[wide(node)] + Node.running[node] * Node.eachBytes[node];
     const hasRoom = ahead < Group.mostAhead[node] && (bytes < Group.mostBytes[wide(node)] || ahead < threadsFor(node));
-    return hasRoom || from === Group.awaited[wide(node)] || isRetry(head);
+    // A body may be waiting for the work that it has added.
+    return hasRoom || from <= Group.awaited[wide(node)] || from < 0 || isRetry(head);
   },
 
   split(job) {
@@ -117,8 +115,11 @@ const pieces: Pieces = {
     const [node, units, ms] = [Job.node[job], Job.units[job], Job.elapsedMs[wide(job)]];
     const at = wide(node);
     const hasWaited = isAsyncJob(job, thisWorker);
-    if (Group.wholeUnits[at] > 0 && !hasWaited && units * STALE_RATIO > Group.lastUnits[node]) {
-      Group.eachMs[at] = Math.min(ms / units, Node.eachMs[at] || Infinity);
+    // A piece that ends two rounds late has timed a thread's start, or a stall.
+    if (Group.wholeUnits[at] > 0 && !hasWaited && units * WHOLE_GROWTH >= Group.lastUnits[node]) {
+      if (Group.eachMs[at] > 0 || ms > WHOLE_EVIDENCE_MS) {
+        Group.eachMs[at] = Math.min(ms / units, Node.eachMs[at] || Infinity);
+      }
       Group.leastMs[at] = Math.min(ms, Group.leastMs[at] || Infinity);
     }
     Node.eachMs[at] = ms / units;
@@ -202,7 +203,7 @@ export function addResult(node: Address, message: Address, outcome: number, byte
   Message.resultBytes[message] = bytes;
   Group.unconsumed[node]++;
   Group.bytes[wide(node)] += bytes;
-  if (startOf(message) === Group.awaited[wide(node)]) Group.awaited[wide(node)] = NaN;
+  if (startOf(message) <= Group.awaited[wide(node)]) Group.awaited[wide(node)] = NaN;
   push(node + Node.outbox, message);
   markDirty(node);
 }
@@ -211,7 +212,7 @@ export function addResult(node: Address, message: Address, outcome: number, byte
 export function mayEmit(node: Address, from: number): boolean {
   const hasRoom = Group.unconsumed[node] < Group.mostAhead[node] &&
     Group.bytes[wide(node)] < Group.mostBytes[wide(node)];
-  return hasRoom || from === Group.awaited[wide(node)];
+  return hasRoom || from <= Group.awaited[wide(node)];
 }
 
 /** Starts nothing more, and tells the running bodies to stop. The graph is left alone. */
@@ -226,8 +227,8 @@ export function stopGroup(node: Address): void {
 }
 
 /** Ends the group for a failure that belongs to no piece. It takes over the message `error`. */
-export function failGroup(node: Address, error: Address): void {
-  addResult(node, failureOf(error), Outcome.lost, 0);
+export function failGroup(node: Address, error: Address, outcome: number): void {
+  addResult(node, failureOf(error), outcome, 0);
   stopGroup(node);
 }
 

@@ -25,6 +25,8 @@ export class ReorderBuffer {
   progress = 0;
   /** From this unit on, results are taken in order. */
   orderedFrom = Infinity;
+  /** Whether any piece has sent part of its result ahead. */
+  hasHadPartial = false;
   /** Sorted by position. The parts of one piece's result stay in the order in which they came. */
   readonly #results: PieceResult[] = [];
 
@@ -44,10 +46,6 @@ export class ReorderBuffer {
     return this.#results.length > 0 && !this.isReady;
   }
 
-  get hasPartial(): boolean {
-    return this.#results.some(({ outcome }) => outcome === Outcome.partial);
-  }
-
   add(entry: Entry): void {
     this.entries.push(entry);
     this.bytes += entry.bytes;
@@ -55,6 +53,7 @@ export class ReorderBuffer {
 
   receive(result: PieceResult): void {
     const results = this.#results;
+    this.hasHadPartial ||= result.outcome === Outcome.partial;
     let index = results.length;
     while (index > 0 && results[index - 1].from > result.from) index--;
     results.splice(index, 0, result);

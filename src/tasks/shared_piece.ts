@@ -23,7 +23,7 @@ import { firstIn, runsOnOwner } from "../scheduler/ready_queues.ts";
 import { nextSlice } from "../scheduler/time_slice.ts";
 import { Pool, thisWorker, Worker } from "../scheduler/worker.ts";
 import { holdStates, takeSavedState } from "./held_state.ts";
-import { type Ending, EXTRA, type Kernel, kernelKinds, Outcome, type Piece } from "./kernel.ts";
+import { type Ending, type Kernel, kernelKinds, Outcome, type Piece } from "./kernel.ts";
 import { addResult, addUnits, Group, mayEmit, stopGroup } from "./protocol.ts";
 import { nextClaim } from "./sizing.ts";
 
@@ -130,7 +130,7 @@ class SharedPiece implements Piece, Scope {
 
   add(input: unknown, from: number, units: number): void {
     const { node } = this.#view;
-    this.#send(input, (message) => addUnits(node, message, from, units, from === EXTRA));
+    this.#send(input, (message) => addUnits(node, message, from, units));
   }
 
   isGroupShort(): boolean {

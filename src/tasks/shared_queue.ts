@@ -1,9 +1,9 @@
 /** The owner's side of a group's node: it adds input, takes results, and may execute pieces too. Owner only. */
 
 import type { BodyExecutor } from "../body/body_executor.ts";
-import { tick } from "../body/clock.ts";
+import { lastTick, tick } from "../body/clock.ts";
 import { executorAt } from "../body/executors.ts";
-import { enter, enterWith, executeJob, finish, leave, section } from "../body/section.ts";
+import { enter, enterBetweenJobs, enterWith, executeJob, leave, section } from "../body/section.ts";
 import { alert, markDirty } from "../engine/activity.ts";
 import { preempt } from "../engine/batches.ts";
 import { Body } from "../engine/body_node/record.ts";
@@ -13,19 +13,19 @@ import { Inlet, inletAt, isCancelled, Node, UNBOUNDED } from "../engine/records.
 import { recordPeak } from "../engine/routing.ts";
 import { WAKE_MS } from "../engine/sizing.ts";
 import { POOL } from "../memory/areas.ts";
-import { copy } from "../memory/codec/mod.ts";
 import type { Share } from "../memory/heap.ts";
 import { ignorePoison, locked } from "../memory/lock.ts";
 import { bytesIn, freeMessage, Message } from "../memory/message.ts";
 import { pop, Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { prepare, read, storeReference } from "../memory/values.ts";
-import { type GraphCore, type GraphListener, pendingGraphs } from "../owner/core.ts";
-import { coreOf, Graph } from "../owner/graph.ts";
+import { GraphCore, type GraphListener, pendingGraphs } from "../owner/core.ts";
+import { coreOf } from "../owner/graph.ts";
 import { closeIdleGraph } from "../owner/lifecycle.ts";
-import { vertexOf } from "../owner/node.ts";
+import { createBodyNode } from "../owner/nodes/body_node.ts";
 import { unlimited } from "../owner/nodes/body_options.ts";
-import { AlgorithmNode, causeOf, closeWhenStopped } from "../owner/own_graph.ts";
+import { draftIn } from "../owner/nodes/draft.ts";
+import { causeOf, closeWhenStopped } from "../owner/own_graph.ts";
 import type { Vertex } from "../owner/vertex.ts";
 import { now } from "../runtime/host.ts";
 import { startThreads } from "../scheduler/pool.ts";
@@ -73,31 +73,30 @@ export class SharedQueue implements GraphListener {
   hasWaited = false;
   size = 1;
   busyMs = 0;
-  /** The kernels' states, once it is drained. */
+  /** Once it is drained: the states that threads have saved, and those of the owner, which never has to. */
   states: unknown[] = [];
+  ownStates: unknown[] = [];
   /** Whether the caller waits for work that no job stands for, which must keep the process alive. */
   isAwaited = false;
-  /** Whether the caller has part of a result in hand, for which its piece may be waiting. */
-  isHoldingUp = false;
 
   readonly #host: SharedHost;
-  readonly #graph: Graph;
   readonly #core: GraphCore;
   readonly #vertex: Vertex<GraphCore>;
   readonly #node: Address;
   #consumed = 0;
   #consumedBytes = 0;
   #isHelping = false;
+  #isHoldingUp = false;
 
   /** `helpers` is how many pool threads may take part. `eachMs` is what a unit is expected to take, or 0. */
   constructor(host: SharedHost, window: Window, helpers: number, size: number, eachMs: number) {
-    const { name, nodeName, kind, bodies, data, concurrency = unlimited, retries, timeout, ...plan } = host.plan;
-    const graph = this.#graph = plan.graph ?? new Graph({ name });
-    const core = this.#core = coreOf(`run ${name}`, graph);
-    const options = { name: nodeName, retries, timeout, data: { kind: kernelKinds.indexOf(kind), data } };
+    const { plan } = host;
+    const { name, nodeName = name, kind, bodies, concurrency = unlimited, retries, timeout } = plan;
+    const core = this.#core = plan.graph ? coreOf(`run ${name}`, plan.graph) : new GraphCore(name, {});
+    const options = { retries, timeout, data: { kind: kernelKinds.indexOf(kind), data: plan.data } };
     try {
-      const shape = { words: Group.words, fused: bodies.slice(1) };
-      this.#vertex = vertexOf(new AlgorithmNode(graph, groupProtocol, concurrency, bodies[0], options, shape));
+      const shape = { concurrency, body: bodies[0], fused: bodies.slice(1), options, outputs: 1, words: Group.words };
+      this.#vertex = createBodyNode(draftIn(core, groupProtocol, nodeName), shape);
     } catch (error) {
       if (!plan.graph) closeIdleGraph(core, false);
       throw error;
@@ -122,12 +121,21 @@ export class SharedQueue implements GraphListener {
   }
 
   get pausedJobs(): number {
-    return this.isHoldingUp ? Node.running[this.#node] : 0;
+    return this.#isHoldingUp ? Node.running[this.#node] : 0;
   }
 
   /** How long the group should go on gathering input, as threads would have to save their states for each. */
   get gatherMs(): number {
     return this.#core.closed ? 0 : stayMs(this.#node);
+  }
+
+  /** Says whether pieces may be waiting for the caller to take a result. If not, they keep the process alive again. */
+  setHoldingUp(isHoldingUp: boolean): void {
+    const core = this.#core;
+    if (this.#isHoldingUp && !isHoldingUp && !core.closed && !pendingGraphs.has(core)) {
+      section(() => alert(core.address));
+    }
+    this.#isHoldingUp = isHoldingUp;
   }
 
   onAlert(): void {
@@ -165,7 +173,8 @@ export class SharedQueue implements GraphListener {
     if (messages.length > 0) Group.awaited[at] = NaN;
     if (hasMoved && Group.hasPaused[node] === 1) this.#resumePieces();
 
-    this.isDrained = Body.isStopped[node] === 0 && isDrained(node);
+    // Stopping a group, or cancelling its graph, also empties it.
+    this.isDrained = Body.isStopped[node] === 0 && !isCancelled(node) && isDrained(node);
     this.isStopped = Body.isStopped[node] === 1 || this.isDrained;
     this.isAwaited = window.isEnded && Group.holderCount[node] > 0;
     this.hasWaited = Group.hasWaited[node] === 1;
@@ -178,9 +187,11 @@ export class SharedQueue implements GraphListener {
     markDirty(node);
     leave();
 
+    const own = this.isDrained ? executorAt(node) as BodyExecutor | undefined : undefined;
+    this.ownStates = (own?.state as Kernel | undefined)?.states?.splice(0) ?? [];
     try {
       if (this.isDrained) {
-        this.states = [...states.map((state) => (read(state) as { value: unknown }).value), ...this.#own()];
+        this.states = states.map((state) => (read(state) as { value: unknown }).value);
       }
       return messages.map(resultIn);
     } finally {
@@ -188,20 +199,31 @@ export class SharedQueue implements GraphListener {
     }
   }
 
-  /** Executes a piece on the owner. False if there is none, or if the last is still waiting for a promise. */
+  /**
+   * Executes pieces on the owner: one for a caller who has input to add, and otherwise as many as it can before
+   * `deadline`. False if there is none, or if the last is still waiting for a promise.
+   */
   help(deadline: number): boolean {
     const node = this.#node;
-    if (this.#isHelping) return false;
-    const job = section(() => this.#claim() || (this.#steal() ? this.#claim() : 0));
+    let job = this.#isHelping ? 0 : section(() => this.#claim());
     if (job === 0) return false;
-    // With bodies this quick, reading the clock after each would cost more than a thread that keeps time for the owner.
-    if (Node.eachMs[wide(node)] < QUICK_MS && Node.eachMs[wide(node)] > 0) startThreads(Group.helpers[node] + 1);
     tick();
-    const pending = asBody(() => executeJob(job, deadline));
-    if (pending === undefined) {
-      if (!this.#core.closed) finish(job);
-      return true;
+    for (;;) {
+      const pending = asBody(() => executeJob(job, deadline));
+      if (pending !== undefined) return this.#helpAfter(pending);
+      if (this.#core.closed) return true;
+      enterBetweenJobs();
+      groupProtocol.jobs!.commit(job);
+      job = lastTick > deadline || this.#host.plan.stream ? 0 : this.#claim();
+      leave();
+      if (job === 0) break;
     }
+    // With bodies this quick, reading the clock after each would cost more than a thread that keeps time for the owner.
+    if (Node.eachMs[wide(node)] < QUICK_MS && !this.#host.plan.isCalledPerPiece) startThreads(Group.helpers[node] + 1);
+    return true;
+  }
+
+  #helpAfter(pending: Promise<unknown>): false {
     this.#isHelping = true;
     pending.then(() => {
       this.#isHelping = false;
@@ -239,7 +261,7 @@ export class SharedQueue implements GraphListener {
       return Node.running[node] === 0;
     });
     if (this.#host.plan.graph) return undefined;
-    if (!isIdle || core.isCancelled) return closeWhenStopped(this.#graph);
+    if (!isIdle || core.isCancelled) return closeWhenStopped(core);
     closeFinishedGraph(core, !runsOnOwner(node) ? bytesIn(Body.spec[node]) : undefined);
   }
 
@@ -252,23 +274,16 @@ export class SharedQueue implements GraphListener {
     Group.isEnded[node] = +isEnded;
   }
 
-  /** In a section, like the next two. */
+  /** Claims a piece, if need be by taking back what a helper has not begun. In a section, like the next. */
   #claim(): Address {
     const node = this.#node;
     if (Body.isStopped[node] === 1 || isCancelled(node)) return 0;
-    const job = groupProtocol.jobs!.claim(node);
-    if (job !== 0) markDirty(node);
-    return job;
-  }
-
-  /** Takes back what a helper has not claimed, if that is worth more than waiting for it. */
-  #steal(): boolean {
-    const node = this.#node;
-    const victim = jobsAtWork(Node.graph[node]).find((job) =>
-      Job.node[job] === node && Job.unclaimed[job] * Node.eachMs[wide(node)] > WAKE_MS / 2
-    );
+    const isWorthTaking = (job: Address): boolean =>
+      Job.node[job] === node && Job.unclaimed[job] * Node.eachMs[wide(node)] > WAKE_MS / 2;
+    const victim = Queue.size[node + Node.inbox] === 0 ? jobsAtWork(Node.graph[node]).find(isWorthTaking) : undefined;
     if (victim !== undefined) preempt(victim);
-    return victim !== undefined;
+    markDirty(node);
+    return groupProtocol.jobs!.claim(node);
   }
 
   #resumePieces(): void {
@@ -277,17 +292,14 @@ export class SharedQueue implements GraphListener {
     alert(this.#core.address);
   }
 
-  /** The states of the owner's own kernel, which it never has to save. */
-  #own(): unknown[] {
-    const executor = executorAt(this.#node) as BodyExecutor | undefined;
-    const states = (executor?.state as Kernel | undefined)?.states?.splice(0) ?? [];
-    return executor?.threaded ? states.map((state) => copy(state)) : states;
-  }
-
   #recover(worker: Address, cause: Error): void {
     if (!isHolder(this.#node, worker)) return;
     toggleHolder(this.#node, worker);
-    failGroup(this.#node, storeReference(new Error(`One of its accumulators is lost: ${cause.message}`, { cause })));
+    failGroup(
+      this.#node,
+      storeReference(new Error(`One of its accumulators is lost: ${cause.message}`, { cause })),
+      Outcome.lost,
+    );
   }
 }
 

@@ -21,15 +21,21 @@ export function nextClaim(last: number, size: number): number {
 }
 
 /** A whole piece that would take over `mostMs` is cut to `cutMs`, but kept many times longer than its fixed cost. */
-const WHOLE = { growth: 15, mostMs: 100, cutMs: 25, timesFixedCost: 30 };
+const WHOLE = { mostMs: 100, cutMs: 25, timesFixedCost: 30 };
+/** Each round of whole pieces, one for each thread, is this many times as large as the last. */
+export const WHOLE_GROWTH = 16;
+/** Until a whole piece has taken this long, their times are mostly fixed costs and noise, and foretell nothing. */
+export const WHOLE_EVIDENCE_MS = 20;
 
 /**
  * The size of the piece at `from`, for a kernel that takes its piece whole, as a reduction does. Pieces grow to `most` by
  * position alone, so the grouping repeats. Only one that would keep other work waiting is cut by time: `eachMs` is what a
- * unit takes, and `leastMs` the quickest piece so far, which stands for a piece's fixed cost.
+ * unit takes, or 0, and `leastMs` the quickest piece so far, which stands for a piece's fixed cost.
  */
 export function wholeSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
-  const size = Math.min(most, MAX_UNITS, Math.max(1, Math.floor(WHOLE.growth * from / threads)));
+  let size = 1;
+  for (let roundEnd = threads; roundEnd <= from && size < most; roundEnd += threads * size) size *= WHOLE_GROWTH;
+  size = Math.min(size, most, MAX_UNITS);
   const cutMs = Math.max(WHOLE.cutMs, WHOLE.timesFixedCost * leastMs);
   return size * eachMs > Math.max(WHOLE.mostMs, cutMs) ? Math.max(1, Math.floor(cutMs / eachMs)) : size;
 }

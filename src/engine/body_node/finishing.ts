@@ -10,7 +10,7 @@ import { isMain } from "../../runtime/threads.ts";
 import { thisWorker, Worker } from "../../scheduler/worker.ts";
 import { addActivity, markDirty } from "../activity.ts";
 import { emitDeferred, endBatch, finishedIn, recount, unbook } from "../batches.ts";
-import { enqueueFirst } from "../boxes.ts";
+import { enqueueFirst, mergeFront } from "../boxes.ts";
 import { releaseHolds } from "../holds.ts";
 import { closeJob, freeJob, isAsyncJob, Job, moveJob, Progress, releaseSlot, Settler } from "../jobs.ts";
 import { cancelMessage, discardAll, duplicate, hasCalls, hasFailedCall, leaveCall } from "../lineage.ts";
@@ -157,6 +157,7 @@ function failAttempt(node: Address, message: Address, error: Address, { pieces }
     Message.attempts[message]++;
     freeMessage(error);
     enqueueFirst(node, Node.inbox, message);
+    if (pieces !== undefined) mergeFront(node, Node.inbox, 1, pieces.startOf);
   } else if (pieces !== undefined) {
     pieces.fail(node, message, error, isLost);
   } else {

@@ -47,11 +47,16 @@ export function draftNode<P extends Protocol>(graph: Graph, protocol: P, options
   checkOptions(unnamed, options, ["name", ...OPTIONS[protocol.kind] ?? []]);
   const { name = `${protocol.kind}${core.vertices.length + 1}` } = options;
   if (typeof name !== "string") throw invalid(unnamed, "name", "a string", name);
+  return draftIn(core, protocol, name, options.name === undefined);
+}
+
+/** The same for a node that the library makes for itself, whose options need no check. */
+export function draftIn<P extends Protocol>(core: GraphCore, protocol: P, name: string, isUnnamed = false): Draft<P> {
   const action = `create node "${name}"`;
   core.assertOpen(action);
   if (core.vertices.length >= MAX_NODES) throw new RangeError(`Cannot ${action} as a graph holds at most ${MAX_NODES}`);
   const add: Draft["add"] = (plan) => core.addVertex(name, { onError: core.handlers.onError, ...plan, protocol });
-  return { core, protocol, name, isUnnamed: options.name === undefined, action, add };
+  return { core, protocol, name, isUnnamed, action, add };
 }
 
 export function checkPortCount({ action }: Draft, name: string, count: unknown, least = 1): number {
