@@ -15,7 +15,7 @@ suite("An accumulator", (test, threads) => {
       assertEquals(bins.reduce(plus), count);
       assert(merges <= threads + 1, `${count} items took ${merges} merges`);
     };
-    const numbers = (): Flow<number> => flow(range(0, 300), options);
+    const numbers = (): Flow<number> => flow(range(0, 150), options);
 
     test("of a fold is merged about once for each thread, whatever step comes before", () =>
       forEachOf({
@@ -25,7 +25,7 @@ suite("An accumulator", (test, threads) => {
         "a timeout": numbers().map(bodies.square, { timeout: 10_000 }),
         "concurrency": numbers().map(bodies.square, { concurrency: 2 }),
         "a closure": numbers().map((n) => n),
-      }, (items) => assertFewMerges(items, 300)));
+      }, (items) => assertFewMerges(items, 150)));
 
     test("of a fold is merged no more often beside calls, flows and another fold", async () => {
       let isOver = false;

@@ -14,11 +14,11 @@ import {
   run,
 } from "@millrace/flow";
 import { gate, open, reaches } from "../support/gates.ts";
-import type { Test } from "../support/harness.ts";
+import { type Test, TIMEOUT_MS, withTimeout } from "../support/harness.ts";
 import { onBothSides, type Side } from "../support/sides.ts";
 import { blocked } from "./bodies.ts";
 import * as probes from "./probe.ts";
-import { type Item, type Probe, stalled } from "./probe.ts";
+import { type Item, type Probe, probeOf, stalled } from "./probe.ts";
 
 export interface Options {
   readonly ownerWorks?: boolean;
@@ -90,6 +90,19 @@ export function forEachAlgorithm(check: (algorithm: Algorithm, name: string) => 
 
 export function assertVisitedOnce({ visits }: Probe): void {
   assertEquals(visits.findIndex((count) => count !== 1), -1, "An index was not visited exactly once");
+}
+
+/** Checks that several bodies that await are under way at once. */
+export async function assertOverlaps(start: (probe: Probe) => Promise<unknown>): Promise<void> {
+  const probe = probeOf(24, { awaits: true });
+  const job = start(probe);
+  try {
+    await withTimeout(reaches(probe.gate.inside, 4), TIMEOUT_MS / 3);
+  } finally {
+    open(probe.gate);
+    await job;
+  }
+  assertVisitedOnce(probe);
 }
 
 /** Runs one set of tests with threaded bodies on the pool, again with an owner that works, and again with closures. */

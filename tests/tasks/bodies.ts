@@ -125,7 +125,7 @@ export const halfway = threaded(import.meta, function* (n: number) {
 });
 export const halfwayLater = threaded(import.meta, async function* (n: number) {
   yield n;
-  await new Promise((resolve) => n < 4 ? setTimeout(resolve) : resolve(0));
+  await new Promise((resolve) => n === 1 ? setTimeout(resolve) : resolve(0));
   if (n % 2 === 1) throw new RangeError(`No ${n}`);
   yield n;
 });

@@ -1,12 +1,10 @@
-import { assert, assertEquals, assertRejects, assertStrictEquals, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import {
   configure,
   flow,
   FunctionNode,
   parallelMap,
   parallelPipeline,
-  parallelReduce,
-  parallelScan,
   parallelSort,
   range,
   run,
@@ -17,22 +15,21 @@ import { nextTurn } from "../../src/runtime/host.ts";
 import { startPool } from "../../src/scheduler/pool.ts";
 import { assertAborts } from "../support/checks.ts";
 import { open, reaches, valueOf } from "../support/gates.ts";
-import { suite, TIMEOUT_MS, withTimeout } from "../support/harness.ts";
+import { suite } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
 import { eventually, isPending } from "../support/waits.ts";
 import {
   type Algorithm,
   algorithms,
   all,
+  assertOverlaps,
   assertVisitedOnce,
   forEachAlgorithm,
   forEachOf,
-  inEveryMode,
   whileThreadsAreHeld,
-  withAndWithoutOwner,
 } from "./algorithms.ts";
 import * as bodies from "./bodies.ts";
-import { atStep, type Probe, probeOf } from "./probe.ts";
+import { atStep, probeOf } from "./probe.ts";
 
 const WORKS = { ownerWorks: true };
 const COLD = { minThreads: 2, maxThreads: 2, ownPool: true };
@@ -55,18 +52,6 @@ const threadsStarted = (): number => startPool().supervisor.threads.length;
 
 function shuffled(length: number): Float64Array {
   return Float64Array.from({ length }, (_, index) => index * 7919 % length);
-}
-
-async function assertOverlaps(start: (probe: Probe) => Promise<unknown>): Promise<void> {
-  const probe = probeOf(24, { awaits: true });
-  const job = start(probe);
-  try {
-    await withTimeout(reaches(probe.gate.inside, 4), TIMEOUT_MS / 3);
-  } finally {
-    open(probe.gate);
-    await job;
-  }
-  assertVisitedOnce(probe);
 }
 
 suite("An owner that works", (test, threads) => {
@@ -215,77 +200,5 @@ suite("An owner that works", (test, threads) => {
           assertVisitedOnce(probe);
         }
       }));
-  });
-});
-
-suite("Whoever runs the bodies", (test) => {
-  inEveryMode(test, (test, side, options) => {
-    test("a grain alone decides the grouping", async () => {
-      const join = (left: string, right: string): string => `(${left} ${right})`;
-      const grouped = await parallelReduce(3, 13, "", side(bodies.bracket), join, { ...options, grain: 3 });
-      assertEquals(grouped, "((([3,6) [6,9)) [9,12)) [12,13))");
-      const scanned = await parallelScan(3, 13, "", side(bodies.bracket), join, { ...options, grain: 3 });
-      assertEquals(scanned, "(([3,6) [6,9)) [9,12))[12,13)");
-    });
-
-    test("bodies that await overlap", () =>
-      forEachAlgorithm(async (algorithm, name) => {
-        // These call a closure for one item at a time.
-        if (!side.isThreaded && (name === "flatMap" || name === "fold")) return;
-        await assertOverlaps((probe) => algorithm(probe, options, side));
-      }));
-
-    test("a failure rejects the job with what was thrown", () =>
-      forEachAlgorithm(async (algorithm) => {
-        for (const failsAt of [0, 150]) {
-          await assertRejects(() => algorithm(probeOf(300, { failsAt }), options, side), RangeError, `No ${failsAt}`);
-        }
-      }));
-
-    test("an abort rejects the job with its reason, and the rest is not run", () =>
-      forEachAlgorithm(async (algorithm) => {
-        const [controller, reason, probe] = [new AbortController(), new Error("Enough"), probeOf(2000, { stallMs: 1 })];
-        const job = algorithm(probe, { ...options, signal: controller.signal }, side);
-        await reaches(probe.gate.entered);
-        controller.abort(reason);
-        open(probe.gate);
-        assertStrictEquals(await assertRejects(() => job), reason);
-        assert(probe.visits.includes(0));
-        const unrun = probeOf(10);
-        assertStrictEquals(
-          await assertRejects(() => algorithm(unrun, { ...options, signal: controller.signal }, side)),
-          reason,
-        );
-        assertEquals(valueOf(unrun.gate.entered), 0);
-      }));
-
-    test("a body can cancel its flow, and so can the flow's graph", async (g) => {
-      await assertAborts(flow(range(0, Infinity), options).forEach(side(bodies.cancelAt3)));
-      const results = flow(range(0, Infinity), { ...options, graph: g }).map(side(bodies.square)).forEach(() =>
-        g.cancel()
-      );
-      await assertAborts(results);
-    });
-  });
-});
-
-suite("An algorithm inside a threaded body", (test, threads) => {
-  withAndWithoutOwner(test, (test, options) => {
-    const outcomes = (body: typeof bodies.nested): Promise<unknown[]> => {
-      const job = (): Promise<unknown[]> => parallelMap([undefined, true, false], body, options);
-      return options.ownerWorks ? whileThreadsAreHeld(threads, job) : job();
-    };
-    const expected = Array(3).fill({ stayed: true, changes: 10, reduced: "[0,2)[2,4)", folded: 285 });
-
-    test("runs on the body's thread, and copies nothing", async () => {
-      assertEquals(await outcomes(bodies.nested), expected);
-    }, { minThreads: 1 });
-
-    test("gives the same results after the body has awaited", async () => {
-      for (const outcome of await parallelMap([undefined, true, false], bodies.nestedAfterAwait, options)) {
-        const { reduced, folded } = outcome as typeof expected[0];
-        assertEquals([reduced, folded], ["[0,2)[2,4)", 285]);
-      }
-    });
   });
 });

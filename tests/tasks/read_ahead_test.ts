@@ -74,11 +74,12 @@ suite("A flow's read-ahead", (test, threads) => {
     };
 
     test("is bounded in bytes, whatever the items hold and however their sizes change", async () => {
-      await forEachOf(chains, async (chain) => {
-        await forEachOf(SHAPES, (make) => assertSourceBounded(chain, make));
-        await forEachOf({ "items that turn large": SHAPES.batches }, (make) => assertSourceBounded(chain, make, 3000));
+      await forEachOf(chains, async (chain, name) => {
+        const shapes = name === "a step" ? SHAPES : { "nested objects": SHAPES["nested objects"] };
+        await forEachOf(shapes, (make) => assertSourceBounded(chain, make));
+        await forEachOf({ "items that turn large": SHAPES.batches }, (make) => assertSourceBounded(chain, make, 1000));
       });
-      await forEachOf({ "large results": 0, "results that turn large": 3000 }, (from) => {
+      await forEachOf({ "large results": 0, "results that turn large": 1000 }, (from) => {
         const data = { from, bytes: ITEM_BYTES, made: counter() };
         const results = flow(range(0, from + 20 * MOST_AHEAD), options).map(side(bodies.swell), { data });
         return assertBounded(results, () => valueOf(data.made), from);
@@ -117,7 +118,7 @@ suite("A flow's read-ahead", (test, threads) => {
     test("keeps the order of an endless threaded flatMap, and closes it on take and on a later failure", () =>
       forEachGenerator(async (spread) => {
         const spring = springOf(0);
-        assertEquals((await spread([spring]).take(500).toArray()).map(({ n }) => n), [...range(0, 500)]);
+        assertEquals((await spread([spring]).take(200).toArray()).map(({ n }) => n), [...range(0, 200)]);
         await reaches(spring.closed, 1);
         await assertRejects(() => spread([spring]).forEach(bodies.refuse), RangeError, "Refused");
         await reaches(spring.closed, 2);

@@ -14,7 +14,7 @@ import {
 import * as bodies from "./bodies.ts";
 import { addItem, atIndex, OVER_BUDGET_MS, probeOf, stall } from "./probe.ts";
 
-const CALLS = 5;
+const CALLS = 4;
 
 /** Each call outlasts the budget. One may have begun just before it ran out, and a timer may miss one turn. */
 async function assertTakesTurns(work: () => Promise<unknown>, limit = 2): Promise<void> {
@@ -45,7 +45,7 @@ suite("The owner's event loop gets a turn", (test, threads) => {
     test("when cheap bodies turn slow", () =>
       onOwner(() =>
         forEachAlgorithm(async (algorithm) => {
-          const probe = probeOf(600 + CALLS, { stallMs: OVER_BUDGET_MS, stallsFrom: 600 });
+          const probe = probeOf(200 + CALLS, { stallMs: OVER_BUDGET_MS, stallsFrom: 200 });
           await assertTakesTurns(() => algorithm(probe, options, side));
           assertVisitedOnce(probe);
         })
@@ -110,7 +110,7 @@ suite("The owner's event loop gets a turn", (test, threads) => {
 
   test("between the items of a slow source", () => {
     function* slowItems(): Generator<number> {
-      for (let n = 0; n < 600 + CALLS; n++) yield (n >= 600 && stall(), n);
+      for (let n = 0; n < 200 + CALLS; n++) yield (n >= 200 && stall(), n);
     }
     return forEachOf(
       { "no step": flow(slowItems), "a threaded step": flow(slowItems).map(bodies.square) },

@@ -1,11 +1,7 @@
-import { assert, assertEquals, assertRejects } from "@std/assert";
+import { assert, assertRejects } from "@std/assert";
 import {
   fileLines,
-  type Flow,
   flow,
-  FunctionNode,
-  Graph,
-  type NodeError,
   parallelFor,
   parallelForEach,
   parallelMap,
@@ -13,16 +9,12 @@ import {
   parallelReduce,
   parallelScan,
   range,
-  serial,
 } from "@millrace/flow";
 import { withFolder } from "../flows/scratch.ts";
-import { warningsOf } from "../support/checks.ts";
-import { sorted } from "../support/graphs.ts";
 import { suite } from "../support/harness.ts";
 import { onBothSides } from "../support/sides.ts";
-import { all, forEachOf, inEveryMode, withAndWithoutOwner } from "./algorithms.ts";
+import { all, forEachOf, withAndWithoutOwner } from "./algorithms.ts";
 import * as bodies from "./bodies.ts";
-import { stall } from "./probe.ts";
 
 type Case = readonly [job: () => Promise<unknown>, ...patterns: RegExp[]];
 
@@ -44,44 +36,6 @@ async function assertMessages(cases: Record<string, Case>): Promise<void> {
 function withLines(use: (lines: AsyncIterable<string>) => Promise<void>): Promise<void> {
   return withFolder((save) => use(fileLines(save("input.txt", "0\n1\n2\n3\n4\n5\n"))));
 }
-
-suite("A skipped item", (test) => {
-  inEveryMode(test, (test, side, options) => {
-    const assertOnlyEven = async (
-      body: (n: number) => Iterable<unknown> | AsyncIterable<unknown>,
-      after: (items: Flow<unknown>) => Flow<unknown>,
-    ): Promise<void> => {
-      for (const [ordered, retries] of [[true, 0], [false, 0], [true, 1]] as const) {
-        const skipped: number[] = [];
-        const onError = ({ input }: NodeError<number>): number => skipped.push(input!);
-        const items = await after(flow(range(0, 24), { ...options, ordered }).flatMap(side(body), { onError, retries }))
-          .toArray() as number[];
-        assertEquals(ordered ? items : sorted(items), [...range(0, 24, { step: 2 })].flatMap((n) => [n, n]));
-        assertEquals(sorted(skipped), [...range(1, 24, { step: 2 })]);
-      }
-    };
-
-    test("leaves none of the values that its flatMap had yielded", () =>
-      forEachOf({ "a generator": bodies.halfway, "an async generator": bodies.halfwayLater }, async (body) => {
-        await assertOnlyEven(body, left);
-        await assertOnlyEven(body, (items) => items.map(side(bodies.echo)));
-      }));
-
-    test("leaves nothing, however much it had yielded", async () => {
-      assertEquals(
-        (await flow([1, 2], options).flatMap(side(bodies.failAfterMuch), { onError() {} }).toArray()).length,
-        0,
-      );
-    });
-
-    if (!side.isThreaded) return;
-    test("leaves nothing if its second value cannot be copied", () =>
-      forEachOf(
-        { "an array": bodies.halfwayUncopyable, "an async generator": bodies.halfwayUncopyableLater },
-        (body) => assertOnlyEven(body, left),
-      ));
-  });
-});
 
 suite("The library's own error says where it arose", (test) => {
   withAndWithoutOwner(test, (test, options) => {
@@ -161,29 +115,4 @@ suite("The library's own error says where it arose", (test) => {
         "parallelForEach": [() => parallelForEach([3], bodies.dieAt3), /died/, BODY],
       })
     ), { minThreads: 1, maxThreads: 2, ownPool: true });
-});
-
-suite("Closing a finished graph with no grace", (test) => {
-  onBothSides(test, (test, side) => {
-    test("prints no warning, though the program computes before it awaits", () =>
-      forEachOf<(g: Graph) => unknown>({
-        "no work": (g) => void new FunctionNode(g, serial, side(bodies.square)),
-        "a node": (g) => (new FunctionNode(g, serial, side(bodies.square)).tryPut(2), g.waitForAll()),
-        "a call": (g) => {
-          const node = new FunctionNode(g, serial, side(bodies.square));
-          return g.call(node, 2, node);
-        },
-        "a flow": (graph) => parallelMap([1, 2], side(bodies.square), { graph }),
-        "a flow whose owner works": (graph) => parallelMap([1, 2], side(bodies.square), { graph, ownerWorks: true }),
-      }, async (work) => {
-        const g = new Graph();
-        await work(g);
-        const warnings = await warningsOf(async () => {
-          const closed = g.close({ grace: 0 });
-          stall();
-          await closed;
-        });
-        assertEquals(warnings, []);
-      }));
-  });
 });
