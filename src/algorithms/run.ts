@@ -123,7 +123,7 @@ async function callWithMemory(
   let stopListening: () => void;
   await new Promise<void>((resolve, reject) => {
     stopListening = onAbort(options.signal, resolve);
-    whenMemoryMoves((poison) => poison ? (reject(poison), true) : withinHeap(0, () => resolve()));
+    whenMemoryMoves((poison) => poison ? (reject(poison), true) : withinHeap(0, true, () => resolve()));
   }).finally(() => stopListening());
   return await run(body, input, { ...options, data });
 }
@@ -142,7 +142,7 @@ function cachedNodeFor(body: AnyBody, { data, timeout, retries, priority }: RunO
   const found = cachedNodes.get(body)?.get(settings);
   if (found !== undefined && !found.graph.isCancelled) return found;
   if (found?.callers === 0) closeNode(found);
-  if (pool !== undefined && !withinHeap(0, () => {})) return undefined;
+  if (pool !== undefined && !withinHeap(0, false, () => {})) return undefined;
   const graph = new Graph({ name: "run" });
   const draft = draftIn(coreOf("run a body", graph), runProtocol, "run");
   const options = { data: hasData, timeout, retries, priority };

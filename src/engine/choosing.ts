@@ -4,7 +4,7 @@ import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
 import { type Address, wide } from "../memory/struct.ts";
 import { isMain } from "../runtime/threads.ts";
-import { firstIn, nextTask, runsHere } from "../scheduler/ready_queues.ts";
+import { firstIn, nextTask, recordTaken, runsHere } from "../scheduler/ready_queues.ts";
 import { wake } from "../scheduler/sleep.ts";
 import { ANY_THREAD, Task } from "../scheduler/tasks.ts";
 import {
@@ -49,7 +49,7 @@ export function chooseNode(): Address {
  * puts it at the back of the queue.
  */
 export function claimNode(node: Address): Address {
-  if (Task.home[node] === ANY_THREAD) Pool.hasClaimed[POOL] = 1;
+  recordTaken(node);
   setStatus(node, Status.idle);
   markDirty(node);
   return protocolOf(node).jobs?.claim(node) ?? 0;

@@ -67,15 +67,12 @@ export class Results<T> implements AsyncGenerator<T, undefined, undefined> {
     const execution = this.#execution;
     try {
       if (earlier !== undefined) await earlier.catch(() => {});
-      if (this.#hasBegun) {
-        execution.giveBackToken();
-        if (mustPause()) await nextSlice();
-      } else {
-        // The source is opened in the same turn, since one that starts by itself would lose items.
-        this.#hasBegun = true;
-        dropped?.register(this, execution, this);
-      }
+      if (this.#hasBegun) execution.giveBackToken();
+      else dropped?.register(this, execution, this);
       while (!this.#isOver) {
+        // The source is opened in the same turn, since one that starts by itself would lose items.
+        if (mustPause() && this.#hasBegun) await nextSlice();
+        this.#hasBegun = true;
         const item = execution.poll();
         if (item === END) await this.#end();
         else if (item === PENDING) await execution.ready();

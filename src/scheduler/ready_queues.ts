@@ -49,7 +49,14 @@ export function runsHere(task: Address): boolean {
   return Task.home[task] === ANY_THREAD ? servesPool(thisWorker) : Task.home[task] === thisWorker;
 }
 
+/** It belongs to the thread. */
 let poolGoesFirst = false;
+
+/** Records that this thread has taken `task`, so that its other ready queue wins the next tie. */
+export function recordTaken(task: Address): void {
+  poolGoesFirst = Task.home[task] !== ANY_THREAD;
+  if (!poolGoesFirst) Pool.hasClaimed[POOL] = 1;
+}
 
 /** The most urgent task that this thread may run, or 0. At a tie, its own ready queue and the pool's alternate. */
 export function nextTask(): Address {
@@ -58,7 +65,6 @@ export function nextTask(): Address {
   const shared = servesPool(thisWorker) ? firstIn(POOL_QUEUE) : 0;
   if (own === 0 || shared === 0) return own || shared;
   const lead = Task.priority[shared] - Task.priority[own];
-  poolGoesFirst = !poolGoesFirst;
   return lead > 0 || (lead === 0 && poolGoesFirst) ? shared : own;
 }
 

@@ -5,6 +5,7 @@
  * graphs stay open for a moment, and a loop inside a time step finds the buffers of its `data` still known.
  */
 
+import { isTight } from "../memory/heap.ts";
 import { unlessPoisoned } from "../memory/lock.ts";
 import type { GraphCore } from "../owner/core.ts";
 import { closeIdleGraph } from "../owner/lifecycle.ts";
@@ -19,7 +20,7 @@ let hasTimer = false;
 
 /** `dataBytes` is the size of the copy that pool threads were given, if they were. */
 export function closeFinishedGraph(core: GraphCore, dataBytes: number | undefined): void {
-  if (dataBytes === undefined || dataBytes > LATE.bytes) return closeIdleGraph(core, true);
+  if (dataBytes === undefined || dataBytes > LATE.bytes || isTight()) return closeIdleGraph(core, true);
   // Sleeping threads need not wake for this one, as they will for the rest.
   if (finished.push(core) > LATE.graphs) closeIdleGraph(finished.shift()!, false);
   if (hasTimer) return;

@@ -13,7 +13,7 @@
 
 import { cancelledError, storeError } from "../body/errors.ts";
 import { UNBOUNDED } from "../engine/records.ts";
-import { copy } from "../memory/codec/mod.ts";
+import { copy, encodeThrown } from "../memory/codec/mod.ts";
 import { checkCopyable } from "../memory/copyable.ts";
 import { unlessPoisoned } from "../memory/lock.ts";
 import { threadedRef } from "../modules/registry.ts";
@@ -143,7 +143,7 @@ export class TaskGroup implements LocalHost, SharedHost {
       const own = [...this.#local.states, ...this.#shared?.ownStates ?? []];
       return [...this.#shared?.states ?? [], ...this.copies ? own.map((state) => copy(state)) : own];
     } catch (error) {
-      throw explain(error, this.plan);
+      throw explain(copy(error, encodeThrown), this.plan);
     }
   }
 
@@ -302,9 +302,9 @@ export class TaskGroup implements LocalHost, SharedHost {
   #moveUnits(): boolean {
     const local = this.#local;
     try {
-      if (this.#shared === undefined && !withinHeap(0, () => this.#open())) return false;
+      if (this.#shared === undefined && !withinHeap(0, true, () => this.#open())) return false;
       while (local.head !== undefined && !this.#failure) {
-        if (!withinHeap(local.head.bytes, (share) => this.#shared!.add(local.head!, share))) return false;
+        if (!withinHeap(local.head.bytes, false, (share) => this.#shared!.add(local.head!, share))) return false;
         local.shift();
       }
     } catch (error) {

@@ -12,14 +12,14 @@ import { atMaintenance } from "../body/maintenance.ts";
 import { enterWith, leave, section } from "../body/section.ts";
 import { Body } from "../engine/body_node/record.ts";
 import { Job, jobsOf } from "../engine/jobs.ts";
-import { encode, encodeThrown } from "../memory/codec/mod.ts";
+import { encodeThrown } from "../memory/codec/mod.ts";
 import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { Share } from "../memory/heap.ts";
 import { locked } from "../memory/lock.ts";
 import { freeMessage } from "../memory/message.ts";
 import { pop, push, Queue } from "../memory/queue.ts";
 import { type Address, wide } from "../memory/struct.ts";
-import { read } from "../memory/values.ts";
+import { prepare, read } from "../memory/values.ts";
 import { now } from "../runtime/host.ts";
 import { asyncWorkOf, isRetiring, thisWorker, Worker } from "../scheduler/worker.ts";
 import { Outcome } from "./kernel.ts";
@@ -58,7 +58,7 @@ export function takeSavedState({ node }: NodeView): { value: unknown } | undefin
   enterLibrary();
   const message = locked(() => pop(node + Group.states));
   try {
-    return message === 0 ? undefined : read(message) as { value: unknown };
+    return message === 0 ? undefined : { value: read(message) };
   } finally {
     if (message !== 0) locked(() => freeMessage(message));
     leaveLibrary();
@@ -86,7 +86,7 @@ function putAway(): void {
   setAffinity(undefined);
   try {
     for (const value of section(isWanted) ? states.splice(0) : []) {
-      const message = enterWith({ value }, encode({ value }), Share.dueResult);
+      const message = enterWith(value, prepare(value, true), Share.dueResult);
       if (isWanted()) push(node + Group.states, message);
       else freeMessage(message);
       leave();

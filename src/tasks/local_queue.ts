@@ -197,7 +197,9 @@ class LocalPiece implements Piece, Scope {
   }
 
   /** Gives up the units from `from` on. By default, those that are not claimed, which a waiting body should not hold. */
-  takeRest(from: number = this.#queue.host.plan.wholeUnits ? this.from + this.size : this.#next): UnitRange {
+  takeRest(
+    from: number = this.#queue.host.plan.wholeUnits ? this.from + this.size : Math.max(this.#next, this.from + 1),
+  ): UnitRange {
     const rest = { input: this.input, from, to: this.#to, bytes: this.#range.bytes };
     this.#to = from;
     return rest;

@@ -191,7 +191,7 @@ export class SharedQueue implements GraphListener {
     this.ownStates = (own?.state as Kernel | undefined)?.states?.splice(0) ?? [];
     try {
       if (this.isDrained) {
-        this.states = states.map((state) => (read(state) as { value: unknown }).value);
+        this.states = states.map(read);
       }
       return messages.map(resultIn);
     } finally {
