@@ -68,5 +68,5 @@ export function checkStage(action: string, stage: AnyStage, index: number): Step
   if (threadedRef(body)) checkCopyable(`${action} with stages[${index}]`, { data });
   const step = stepOf("map", index + 1, body, { data, retries, timeout, concurrency: isSerial ? serial : unlimited });
   // A function such as `parseInt` has its own use for a second argument.
-  return { ...step, isBare: (data ?? retries ?? timeout) === undefined };
+  return { ...step, name: `stages[${index}]`, isBare: (data ?? retries ?? timeout) === undefined };
 }

@@ -106,7 +106,11 @@ export function culpritOf(steps: readonly Step[], algorithm?: string): Culprit {
   const names = steps.map(({ name }) => `"${name}"`).join(", ");
   return {
     bodies: steps.map(({ body }) => body),
-    label: algorithm ?? `${steps.length === 1 ? "step" : "one of the steps"} ${names}`,
+    label: steps[0].action === Action.feed
+      ? algorithm!
+      : algorithm
+      ? `${names} of ${algorithm}`
+      : `${steps.length === 1 ? "step" : "one of the steps"} ${names}`,
     isNamed: steps.length > 1 || !steps[0].isUnnamed,
   };
 }
