@@ -26,7 +26,7 @@ import { type PoolWork, SLICE_MS, STALL_CHECK_MS } from "./work.ts";
 import { becomeWorker, type Boot, hasOpenWork, isRetiring, ownerWorker, Pool, thisWorker, Worker } from "./worker.ts";
 
 /** How long an idle thread spins. It is about the cost of one sleep and wake-up. */
-const SPIN_MS = Number((globalThis as any).process.env.SPIN ?? 0.03);
+const SPIN_MS = 0.03;
 const POLLS_PER_CLOCK_READ = 32;
 /** A blocked thread wakes faster than a parked one, but its timers wait, so it blocks only briefly. */
 const BLOCK_MS = 1;
