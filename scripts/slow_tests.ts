@@ -12,7 +12,6 @@ export const SLOW_TESTS: readonly string[] = [
   "keeps a fenced thread out",
   "close settles while a body awaits",
   "leaving the loop waits for a slow stage",
-  "if their items turn slow",
   // These vary a test that stays.
   "A thread that dies.*on: (throw|unhandled)",
   "A long path.*(of (lightweight|AsyncNodes|JoinNodes)|laps)",

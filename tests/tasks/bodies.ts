@@ -11,7 +11,7 @@ import {
   run,
   threaded,
 } from "@millrace/flow";
-import { blockUntil, bump, type Counter, type Gate, passBlocking, reaches } from "../support/gates.ts";
+import { blockUntil, bump, type Counter, type Gate, passBlocking, reaches, valueOf } from "../support/gates.ts";
 import { stall } from "./probe.ts";
 
 export const echo = threaded(import.meta, <T>(item: T) => item);
@@ -32,12 +32,14 @@ export const addLengths = threaded(
   (first: number, last: number, sum: number, data: Uint8Array) => sum + (last - first) * data.length,
 );
 
-/** Of some neighbours spread over the array, the share that are out of order. */
-export const disorderOf = threaded(import.meta, (values: Float64Array) => {
-  let descents = 0;
-  const stride = Math.floor(values.length / 1000);
-  for (let sample = 0; sample < 1000; sample++) if (values[sample * stride] > values[sample * stride + 1]) descents++;
-  return descents / 1000;
+export const feedUntilOpened = threaded(import.meta, (running: Gate, feeder: Feeder<Gate>) => {
+  bump(running.entered);
+  if (valueOf(running.opened) === 0) feeder.add(running);
+});
+
+/** It computes between its values, so that the caller has nothing but the thread to wait for. */
+export const slowValues = threaded(import.meta, function* () {
+  for (let n = 0; n < 3; n++) yield (stall(30), n);
 });
 
 // Grouping.

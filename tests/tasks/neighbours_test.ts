@@ -1,10 +1,10 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
-import { flow, parallelFor, parallelSort, run } from "@millrace/flow";
+import { flow, parallelFor, parallelForEach, run } from "@millrace/flow";
+import { type SortPiece, sortPiece } from "../../src/algorithms/quicksort.ts";
 import { gracePeriods } from "../../src/runtime/grace_periods.ts";
 import { warningsOf } from "../support/checks.ts";
 import { type Counter, counter, gate, open, reaches, valueOf } from "../support/gates.ts";
 import { suite } from "../support/harness.ts";
-import { eventually } from "../support/waits.ts";
 import {
   type Algorithm,
   algorithms,
@@ -59,24 +59,22 @@ suite("Beside other jobs", (test, threads) => {
       }
     }, { minThreads: 1, maxThreads: 2, ownPool: true });
 
-    test("a sort lets a short call through", async () => {
-      const values = new Float64Array(new SharedArrayBuffer(8 * 2 ** 20));
-      await run(bodies.disorderOf, values);
-      // No gate can hold a sort, so on a busy machine it may be over before the call is made.
-      for (let attempt = 0;; attempt++) {
-        assert(attempt < 4, "The call always ran after most of the sort");
-        for (let index = 0, state = 1; index < values.length; index++) {
-          values[index] = state = state * 48_271 % 2_147_483_647;
-        }
-        const [start, controller] = [values.slice(0, 64), new AbortController()];
-        const sorting = parallelSort(values, { ...options, signal: controller.signal }).catch(() => {});
-        await eventually(() => start.some((value, index) => value !== values[index]));
-        const disorder = await run(bodies.disorderOf, values);
-        controller.abort();
-        await sorting;
-        if (disorder > 0.2) break;
-      }
+    test("work that keeps adding work, as a sort does, lets a short call through", async () => {
+      const running = gate();
+      const job = parallelForEach(Array(threads + 1).fill(running), bodies.feedUntilOpened, options);
+      await reaches(running.entered, 10);
+      assertEquals(await run(bodies.square, 7), 49);
+      open(running);
+      await job;
     });
+  });
+
+  test("a sort divides a long array in several calls, between which other work can run", () => {
+    const values = Int32Array.from({ length: 2 ** 21 }, (_, index) => -index);
+    const added: SortPiece[] = [];
+    sortPiece({ values }, { add: (piece) => added.push(piece) });
+    assertEquals(added.map(({ seen }) => seen), [2 ** 20]);
+    assert(values.subarray(2 ** 20).every((value, index) => value === -index - 2 ** 20));
   });
 
   inEveryMode(test, (test, side, options) => {

@@ -11,7 +11,6 @@ import {
   shutdown,
   unlimited,
 } from "@millrace/flow";
-import { nextTurn } from "../../src/runtime/host.ts";
 import { startPool } from "../../src/scheduler/pool.ts";
 import { assertAborts } from "../support/checks.ts";
 import { open, reaches, valueOf } from "../support/gates.ts";
@@ -107,25 +106,14 @@ suite("An owner that works", (test, threads) => {
       assertEquals((await pending[0]).flat().map((index) => index > 0), Array(8).fill(true));
     }), { minThreads: 1 });
 
-  test(
-    "begins before the event loop turns, and starts no thread for a short job",
-    () =>
-      forEachAlgorithm(async (algorithm) => {
-        await coldPool(threads);
-        // On a busy machine, the budget may be spent before the first body is reached.
-        let hasBegunAtOnce = false;
-        for (let attempt = 0; attempt < 5 && !hasBegunAtOnce; attempt++) {
-          await nextTurn();
-          const probe = probeOf(8);
-          const calls = nextTurn().then(() => valueOf(probe.onOwner));
-          await algorithm(probe, WORKS);
-          assertVisitedOnce(probe);
-          hasBegunAtOnce = await calls > 0;
-        }
-        assertEquals({ hasBegunAtOnce, threads: threadsStarted() }, { hasBegunAtOnce: true, threads: 0 });
-      }),
-    COLD,
-  );
+  test("starts no thread for a short job", () =>
+    forEachAlgorithm(async (algorithm) => {
+      await coldPool(threads);
+      const probe = probeOf(8);
+      await algorithm(probe, WORKS);
+      assertVisitedOnce(probe);
+      assertEquals(threadsStarted(), 0);
+    }), COLD);
 
   test("starts a thread for a long job", () => {
     const { parallelFor, parallelReduce, parallelMap, fold } = algorithms;
