@@ -14,7 +14,7 @@ export interface Plan {
 }
 
 /** This kind, and those that are listed after it, are made only by algorithms and flows. */
-const FIRST_OWN_KIND = "parallelFor";
+const FIRST_OWN_KIND = "run";
 
 export async function runWithDeaths(plan: Plan): Promise<string> {
   const { messages, kills, retries } = plan;
