@@ -4,8 +4,8 @@ import { POOL } from "../memory/areas.ts";
 import { Chain, Link } from "../memory/chain.ts";
 import { firstOf } from "../scheduler/ready_queues.ts";
 import { flushOwnerWake, requestMaintenance } from "../scheduler/sleep.ts";
+import { Task } from "../scheduler/tasks.ts";
 import { asyncWorkOf, ownerWorker, Pool, Worker } from "../scheduler/worker.ts";
-import { protocolOf } from "./protocol.ts";
 import { Node } from "./records.ts";
 import { bodiesWaiting } from "./sizing.ts";
 
@@ -24,7 +24,7 @@ export function requestThreads(): void {
     graphQueue = Link.next[graphQueue]
   ) {
     for (let node = firstOf(graphQueue); node !== 0 && wanted < size; node = Link.next[node]) {
-      const most = Math.min(Node.concurrency[node] - Node.running[node], protocolOf(node).mostThreads?.(node) ?? size);
+      const most = Math.min(Node.concurrency[node] - Node.running[node], (Task.teamSize[node] || Infinity) - 1);
       wanted += Math.max(1, Math.min(bodiesWaiting(node) + Node.claimed[node], most));
     }
   }

@@ -42,8 +42,6 @@ export interface Protocol {
   update(node: Address): Status;
   /** For a kind whose messages each stand for many calls of the body: how many such calls are waiting. */
   unitsWaiting?(node: Address): number;
-  /** The most pool threads that may work on it at once, if that is less than its concurrency. */
-  mostThreads?(node: Address): number;
 
   /** Whether the node has a request open for resource handles. */
   awaitsHandles?(node: Address): boolean;

@@ -11,6 +11,8 @@ export const Task = struct({
   home: "int",
   /** The `GraphQueues` of the task's graph. */
   graphQueues: "int",
+  /** 0, unless the owner executes the task too. Then it is how many threads may do so at once, the owner included. */
+  teamSize: "int",
 });
 
 export const ANY_THREAD: Address = 0;

@@ -12,7 +12,6 @@
  */
 
 import { cancelledError, storeError } from "../body/errors.ts";
-import { UNBOUNDED } from "../engine/records.ts";
 import { copy, encodeThrown } from "../memory/codec/mod.ts";
 import { checkCopyable } from "../memory/copyable.ts";
 import { unlessPoisoned } from "../memory/lock.ts";
@@ -317,8 +316,8 @@ export class TaskGroup implements LocalHost, SharedHost {
     assertNotStopping();
     const { stream, wholeUnits, bodies: [body] } = this.plan;
     const eachMs = this.#local.eachMs || (stream === undefined ? unitMsOf(body) ?? 0 : 0);
-    const helpers = this.#ownerWorks ? threadCount() - 1 : UNBOUNDED;
-    this.#shared = new SharedQueue(this, this.#window(), helpers, this.#local.size, wholeUnits ? 0 : eachMs);
+    const teamSize = this.#ownerWorks ? threadCount() : 0;
+    this.#shared = new SharedQueue(this, this.#window(), teamSize, this.#local.size, wholeUnits ? 0 : eachMs);
     if (this.#failure) this.#shared.stop();
   }
 

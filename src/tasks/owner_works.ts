@@ -2,7 +2,6 @@
 
 import type { AnyBody } from "../body/context.ts";
 import { section } from "../body/section.ts";
-import { WAKE_MS } from "../engine/sizing.ts";
 import { POOL } from "../memory/areas.ts";
 import { onAttach } from "../memory/struct.ts";
 import { isMain } from "../runtime/threads.ts";
@@ -15,6 +14,9 @@ import { Pool } from "../scheduler/worker.ts";
  * `warmUpMs` foretell nothing, as the code is yet to be compiled.
  */
 const START = { ms: 150, warmUpMs: 20 };
+
+/** Sharing a job takes the owner about half of this, so a shorter one ends sooner without help. */
+const SHARE_MS = 0.3;
 
 /** Below this time for a body, reading the clock after each costs a good share of the work. */
 export const QUICK_MS = 0.001;
@@ -42,7 +44,7 @@ export function recordOwnWork(ms: number): void {
 /** `leftMs` is how long the rest of the job looks, if anything is known of that. */
 export function isWorthSharing(leftMs: number | undefined): boolean {
   if (threadCount() === 1) return false;
-  if (Pool.started[POOL] === 1) return leftMs === undefined || leftMs > WAKE_MS;
+  if (Pool.started[POOL] === 1) return leftMs === undefined || leftMs > SHARE_MS;
   return workedMs > START.warmUpMs && workedMs + (leftMs ?? 0) > START.ms;
 }
 

@@ -16,7 +16,7 @@ import { isRetry } from "../engine/body_node/turns.ts";
 import { enqueue, enqueueFirst, mergeFront } from "../engine/boxes.ts";
 import { isAsyncJob, Job, jobsAtWork } from "../engine/jobs.ts";
 import { discardAll } from "../engine/lineage.ts";
-import { Inlet, inletAt, Node, Status, UNBOUNDED } from "../engine/records.ts";
+import { Inlet, inletAt, Node, Status } from "../engine/records.ts";
 import { batchSize } from "../engine/sizing.ts";
 import { POOL } from "../memory/areas.ts";
 import { BlockType, compose, copyMessage, freeMessage, isBlock, Message, releasePayload } from "../memory/message.ts";
@@ -24,6 +24,7 @@ import { items, push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide, Word } from "../memory/struct.ts";
 import { threadsFor } from "../scheduler/ready_queues.ts";
 import { requestMaintenance } from "../scheduler/sleep.ts";
+import { Task } from "../scheduler/tasks.ts";
 import { ownerWorker, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { OnFailure, Outcome } from "./kernel.ts";
 import { MAX_UNITS, nextSize, WHOLE_EVIDENCE_MS, WHOLE_GROWTH, wholeSize } from "./sizing.ts";
@@ -33,8 +34,6 @@ export const Group = struct({
   /** From the `GroupPlan`. */
   onFailure: "int",
   wholeUnits: "float",
-  /** How many pool threads may execute it at once. It is bounded only if the owner works too. */
-  helpers: "int",
 
   /** Where a message of 0 units ends. That stands for a range too long to count in a word. */
   end: "float",
@@ -156,7 +155,7 @@ export const groupProtocol: BodyProtocol = {
   update(node) {
     if (Body.isStopped[node] === 1) discardAll(node + Node.inbox);
     const status = base.update(node);
-    const helpers = Group.helpers[node];
+    const teamSize = Task.teamSize[node];
     if (Group.holderCount[node] > 0 && wantsStates(node)) holdersOf(node).forEach(requestMaintenance);
     const beginsToWait = Group.hasWaited[node] === 0 && jobsUnderWay(node) > threadsFor(node);
     if (beginsToWait) Group.hasWaited[node] = 1;
@@ -168,7 +167,7 @@ export const groupProtocol: BodyProtocol = {
       alert(Node.graph[node]);
     }
     // A group that waits for its caller is idle, so that it keeps nobody waiting for its graph.
-    return status === Status.ready && (helpers === UNBOUNDED || helpersAtWork(node) < helpers) ? status : Status.idle;
+    return status === Status.ready && (teamSize === 0 || helpersAtWork(node) + 1 < teamSize) ? status : Status.idle;
   },
 
   unitsWaiting(node) {
@@ -177,7 +176,6 @@ export const groupProtocol: BodyProtocol = {
     return head === 0 ? 0 : Math.min(room, unitsOf(node, head) * Queue.size[node + Node.inbox]);
   },
 
-  mostThreads: (node) => Group.helpers[node],
   extras: (node) => items(node + Group.states),
   clear: (node) => discardAll(node + Group.states),
 };

@@ -9,7 +9,7 @@ import { preempt } from "../engine/batches.ts";
 import { Body } from "../engine/body_node/record.ts";
 import { Job, jobsAtWork } from "../engine/jobs.ts";
 import { discardAll } from "../engine/lineage.ts";
-import { Inlet, inletAt, isCancelled, Node, UNBOUNDED } from "../engine/records.ts";
+import { Inlet, inletAt, isCancelled, Node } from "../engine/records.ts";
 import { recordPeak } from "../engine/routing.ts";
 import { WAKE_MS } from "../engine/sizing.ts";
 import { POOL } from "../memory/areas.ts";
@@ -31,6 +31,7 @@ import { now } from "../runtime/host.ts";
 import { startThreads } from "../scheduler/pool.ts";
 import { runsOnOwner } from "../scheduler/ready_queues.ts";
 import { requestMaintenance } from "../scheduler/sleep.ts";
+import { Task } from "../scheduler/tasks.ts";
 import { hasOpenWork, Pool, workers } from "../scheduler/worker.ts";
 import { closeFinishedGraph } from "./finished_graphs.ts";
 import { stayMs } from "./held_state.ts";
@@ -88,8 +89,8 @@ export class SharedQueue implements GraphListener {
   #isHelping = false;
   #isHoldingUp = false;
 
-  /** `helpers` is how many pool threads may take part. `eachMs` is what a unit is expected to take, or 0. */
-  constructor(host: SharedHost, window: Window, helpers: number, size: number, eachMs: number) {
+  /** `teamSize` is that of `Task`. `eachMs` is what a unit is expected to take, or 0. */
+  constructor(host: SharedHost, window: Window, teamSize: number, size: number, eachMs: number) {
     const { plan } = host;
     const { name, nodeName = name, kind, bodies, concurrency = unlimited, retries, timeout } = plan;
     const core = this.#core = plan.graph ? coreOf(`run ${name}`, plan.graph) : new GraphCore(name, {});
@@ -106,9 +107,9 @@ export class SharedQueue implements GraphListener {
     const node = this.#node = this.#vertex.address;
     Group.onFailure[node] = plan.onFailure ?? OnFailure.cancel;
     Group.wholeUnits[wide(node)] = plan.wholeUnits ?? 0;
-    Group.helpers[node] = helpers;
+    Task.teamSize[node] = teamSize;
     Group.stopAt[wide(node)] = Infinity;
-    Node.awaited[node] = helpers === UNBOUNDED ? AlertOn.results : AlertOn.nothing;
+    Node.awaited[node] = teamSize === 0 ? AlertOn.results : AlertOn.nothing;
     this.#setWindow(window);
     Node.batchLimit[node] = this.size = size;
     Node.eachMs[wide(node)] = eachMs;
@@ -219,7 +220,7 @@ export class SharedQueue implements GraphListener {
       if (job === 0) break;
     }
     // With bodies this quick, reading the clock after each would cost more than a thread that keeps time for the owner.
-    if (Node.eachMs[wide(node)] < QUICK_MS && !this.#host.plan.isCalledPerPiece) startThreads(Group.helpers[node] + 1);
+    if (Node.eachMs[wide(node)] < QUICK_MS && !this.#host.plan.isCalledPerPiece) startThreads(Task.teamSize[node]);
     return true;
   }
 
