@@ -100,6 +100,8 @@ export const Job = struct({
   /** How many `reserveWait` calls the running body has made and not released. Each keeps the graph from being idle. */
   reservations: "int",
   startedAt: "float",
+  /** Until this time, stall checks preempt the job only if other work is waiting for its thread. */
+  dueAt: "float",
   elapsedMs: "float",
 });
 

@@ -1,14 +1,16 @@
 /** The stall check, which the owner and the monitor each make every few milliseconds while batches are open. */
 
 import { Chain, members } from "../memory/chain.ts";
-import type { Address } from "../memory/struct.ts";
-import { hasOpenWork, thisWorker, Worker, workers } from "../scheduler/worker.ts";
+import { type Address, wide } from "../memory/struct.ts";
+import { now } from "../runtime/host.ts";
+import { othersWaitingFor } from "../scheduler/ready_queues.ts";
 import { StallCheck } from "../scheduler/sleep.ts";
 import { GraphQueue } from "../scheduler/tasks.ts";
+import { asyncWorkOf, hasOpenWork, thisWorker, Worker, workers } from "../scheduler/worker.ts";
+import { preempt } from "./batches.ts";
 import { Pin, unpin } from "./body_node/pinning.ts";
 import { Body } from "./body_node/record.ts";
 import { Job, Progress } from "./jobs.ts";
-import { preempt } from "./batches.ts";
 
 /** Preempts other threads' batches that this `StallCheck` has seen before. Returns whether another check is needed. */
 export function preemptStalled(check: number): boolean {
@@ -18,12 +20,18 @@ export function preemptStalled(check: number): boolean {
     for (const job of members(worker + Worker.jobs)) {
       if ((Job.stallChecks[job] & check) === 0 || Job.isPreempted[job] === 1) continue;
       found = true;
-      if ((Job.unseenBy[job] & check) === 0) preempt(job);
+      if ((Job.unseenBy[job] & check) === 0 && !mayRunOn(job, worker)) preempt(job);
       Job.unseenBy[job] &= ~check;
     }
     if (check === StallCheck.monitor && withdrawOffers(worker)) found = true;
   }
   return found;
+}
+
+/** Whether the job was meant to be long, and nothing else is waiting for its thread. */
+function mayRunOn(job: Address, worker: Address): boolean {
+  return now() < Job.dueAt[wide(job)] && othersWaitingFor(worker, Job.node[job]) === 0 &&
+    asyncWorkOf(worker) + Worker.needsMaintenance[worker] === 0;
 }
 
 /**

@@ -74,6 +74,12 @@ export function hasWork(): boolean {
     nextTask() !== 0;
 }
 
+/** Above 0 if a task other than `task` is ready for the worker. Without the lock, it is only a hint. */
+export function othersWaitingFor(worker: Address, task: Address): number {
+  const isAlone = firstIn(POOL_QUEUE) === task && Link.next[task] === 0;
+  return Chain.size[POOL_QUEUE] - +isAlone + Chain.size[worker + Worker.readyQueue];
+}
+
 export function firstOf(graphQueue: Address): Address {
   return Chain.head[graphQueue + GraphQueue.tasks];
 }

@@ -241,8 +241,8 @@ export class TaskGroup implements LocalHost, SharedHost {
     const result = this.#buffer.shift();
     const entry = this.#buffer.consume(result);
     if (result.isShared) this.#shared!.consume(result);
-    // A stream's window is narrow, so the threads may be waiting for this.
-    if (this.plan.stream) this.#exchange(AlertOn.results);
+    // A stream's window is narrow, so the threads may be waiting for this, and the caller may not come back soon.
+    if (this.plan.stream?.takesAll === false) this.#exchange(AlertOn.results);
     return { ...result, entry };
   }
 
@@ -273,14 +273,14 @@ export class TaskGroup implements LocalHost, SharedHost {
   }
 
   #window(): Window {
-    const { isReady, isHeldUp, next, orderedFrom } = this.#buffer;
+    const { isReady, heldUp, next, orderedFrom } = this.#buffer;
     const { pieces, bytes, units } = this.#readAhead;
     return {
       mostAhead: pieces,
       mostBytes: bytes,
       mostUnits: units,
       // Results that are held up may be waiting for any of the units that need no order.
-      awaited: isReady ? NaN : next >= orderedFrom ? next : isHeldUp ? orderedFrom : NaN,
+      awaited: isReady ? NaN : next >= orderedFrom ? next : heldUp > 0 ? orderedFrom : NaN,
       isEnded: this.#isEnded && this.#isLocalDone(),
     };
   }

@@ -13,7 +13,7 @@ import { Pool } from "../scheduler/worker.ts";
  * Threads start once the owner's work, done and foreseen, comes to `ms`, which is about twice what a start costs. The first
  * `warmUpMs` foretell nothing, as the code is yet to be compiled.
  */
-const START = { ms: 150, warmUpMs: 20 };
+const START = { ms: 250, warmUpMs: 20 };
 
 /** Sharing a job takes the owner about half of this, so a shorter one ends sooner without help. */
 const SHARE_MS = 0.3;

@@ -22,18 +22,21 @@ import { POOL } from "../memory/areas.ts";
 import { BlockType, compose, copyMessage, freeMessage, isBlock, Message, releasePayload } from "../memory/message.ts";
 import { items, push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide, Word } from "../memory/struct.ts";
-import { threadsFor } from "../scheduler/ready_queues.ts";
+import { now } from "../runtime/host.ts";
+import { isMain } from "../runtime/threads.ts";
+import { runsOnOwner, threadsFor } from "../scheduler/ready_queues.ts";
 import { requestMaintenance } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
 import { ownerWorker, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { OnFailure, Outcome } from "./kernel.ts";
-import { MAX_UNITS, nextSize, WHOLE_EVIDENCE_MS, WHOLE_GROWTH, wholeSize } from "./sizing.ts";
+import { longPieceMs, MAX_UNITS, nextSize, PIECE_MS, WHOLE_EVIDENCE_MS, WHOLE_GROWTH, wholeSize } from "./sizing.ts";
 
 export const Group = struct({
   body: Body,
   /** From the `GroupPlan`. */
   onFailure: "int",
   wholeUnits: "float",
+  takesAll: "int",
 
   /** Where a message of 0 units ends. That stands for a range too long to count in a word. */
   end: "float",
@@ -95,6 +98,7 @@ const pieces: Pieces = {
     Group.lastUnits[node] = Job.units[job] = Message.units[message] = units;
     Job.unclaimed[job] = Group.wholeUnits[wide(node)] > 0 ? 0 : units - 1;
     watchForStall(job);
+    if (!isMain) Job.dueAt[wide(job)] = now() + 2 * (pieceMsOf(node) - PIECE_MS);
   },
 
   /**
@@ -123,7 +127,7 @@ const pieces: Pieces = {
     }
     Node.eachMs[at] = ms / units;
     // A piece ends at a body that has to wait, so a longer one would only be taken back.
-    const size = nextSize(hasWaited ? units / 2 : Node.batchLimit[node], units, ms, Job.bytes[job]);
+    const size = nextSize(hasWaited ? units / 2 : Node.batchLimit[node], units, ms, Job.bytes[job], pieceMsOf(node));
     Node.batchLimit[node] = Math.max(size, Job.leastUnits[job]);
   },
 
@@ -280,6 +284,11 @@ function helpersAtWork(node: Address): number {
     .filter((job) => Job.node[job] === node && Job.chain[job] !== ownerWorker() + Worker.jobs).length;
 }
 
+function pieceMsOf(node: Address): number {
+  const isLong = Group.takesAll[node] === 1 && !runsOnOwner(node);
+  return isLong ? longPieceMs(Node.busyMs[wide(node)] / threadsFor(node)) : PIECE_MS;
+}
+
 /** A piece leaves each other thread a share of what waits, as rayon's splitter does. */
 function sizeAt(node: Address, from: number, left: number): number {
   const at = wide(node);
@@ -287,7 +296,9 @@ function sizeAt(node: Address, from: number, left: number): number {
     const threads = Inlet.copies[inletAt(node, 0)] === 1 ? Math.max(1, Pool.size[POOL]) : 1;
     return wholeSize(threads, from, Group.wholeUnits[at], Group.eachMs[at], Group.leastMs[at]);
   }
-  return Math.min(Group.mostUnits[at], batchSize(node, left * (1 + Queue.size[node + Node.inbox]), Infinity));
+  const size = batchSize(node, left * (1 + Queue.size[node + Node.inbox]), Infinity);
+  // A small remainder is not worth a piece.
+  return Math.min(Group.mostUnits[at], left < 1.5 * size ? left : size);
 }
 
 /** Returns the last `units` of the job's piece to the inbox. */

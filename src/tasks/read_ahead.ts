@@ -61,7 +61,8 @@ export class ReadAhead {
     const isSingle = takesUnitsSingly(this.#plan);
     const [few, many] = [PIECES_PER_THREAD.few * this.#threads, PIECES_PER_THREAD.many * this.#threads];
     if (waits && !this.#hasLearnt) this.#widenLater();
-    const wanted = (waits && this.#hasLearnt) || this.#buffer.isHeldUp ? many : isSingle ? few * size : few;
+    // Results that wait for an earlier one take no place from the pieces that keep the threads busy.
+    const wanted = this.#buffer.heldUp + (waits && this.#hasLearnt ? many : isSingle ? few * size : few);
     const least = Math.max(few, stream.least, concurrency === Infinity ? 0 : 2 * concurrency);
     this.pieces = Math.min(UNBOUNDED, Math.max(least, Math.ceil(Math.min(wanted, many))));
     this.units = stream.takesAll && !isSingle ? Infinity : this.listLength;

@@ -41,9 +41,9 @@ export class ReorderBuffer {
     return first !== undefined && (first.from < this.orderedFrom || first.from === this.next);
   }
 
-  /** Whether results are waiting for an earlier one. */
-  get isHeldUp(): boolean {
-    return this.#results.length > 0 && !this.isReady;
+  /** How many results are waiting for an earlier one. */
+  get heldUp(): number {
+    return this.isReady ? 0 : this.#results.length;
   }
 
   add(entry: Entry): void {

@@ -10,7 +10,6 @@ import { Body } from "../engine/body_node/record.ts";
 import { Job } from "../engine/jobs.ts";
 import { GraphRecord, Node } from "../engine/records.ts";
 import { POOL } from "../memory/areas.ts";
-import { Chain } from "../memory/chain.ts";
 import { Share } from "../memory/heap.ts";
 import { freeMessage, Message } from "../memory/message.ts";
 import { Queue } from "../memory/queue.ts";
@@ -19,9 +18,9 @@ import { prepare } from "../memory/values.ts";
 import { MAX_INT32 } from "../runtime/describe.ts";
 import { nextTurn } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
-import { firstIn, runsOnOwner } from "../scheduler/ready_queues.ts";
+import { othersWaitingFor, runsOnOwner } from "../scheduler/ready_queues.ts";
 import { nextSlice } from "../scheduler/time_slice.ts";
-import { Pool, thisWorker, Worker } from "../scheduler/worker.ts";
+import { Pool, thisWorker } from "../scheduler/worker.ts";
 import { holdStates, takeSavedState } from "./held_state.ts";
 import { type Ending, type Kernel, kernelKinds, Outcome, type Piece } from "./kernel.ts";
 import { addResult, addUnits, Group, mayEmit, stopGroup } from "./protocol.ts";
@@ -90,11 +89,7 @@ class SharedPiece implements Piece, Scope {
 
   isContended(): boolean {
     if (isMain) return isOwnerLate(this.#view.deadline);
-    // Without the lock this is only a hint. The group's own node is often ready too, and does not count.
-    const queue = POOL + Pool.readyQueue;
-    const others = Chain.size[queue] + Chain.size[thisWorker + Worker.readyQueue] -
-      +(firstIn(queue) === this.#view.node);
-    return Job.isPreempted[this.#job] === 1 && others > 0;
+    return Job.isPreempted[this.#job] === 1 && othersWaitingFor(thisWorker, this.#view.node) > 0;
   }
 
   isCancelled(): boolean {

@@ -107,6 +107,7 @@ export class SharedQueue implements GraphListener {
     const node = this.#node = this.#vertex.address;
     Group.onFailure[node] = plan.onFailure ?? OnFailure.cancel;
     Group.wholeUnits[wide(node)] = plan.wholeUnits ?? 0;
+    Group.takesAll[node] = +(plan.stream?.takesAll ?? true);
     Task.teamSize[node] = teamSize;
     Group.stopAt[wide(node)] = Infinity;
     Node.awaited[node] = teamSize === 0 ? AlertOn.results : AlertOn.nothing;

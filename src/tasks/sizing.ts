@@ -7,9 +7,24 @@ export const PIECE_BYTES: number = 128 * 1024;
 /** A piece's size must fit in a word. */
 export const MAX_UNITS: number = 2 ** 30;
 
-/** The size after `size`, given that `units` took `ms` and made `bytes`. It at most doubles, and shrinks at once. */
-export function nextSize(size: number, units: number, ms: number, bytes: number): number {
-  return Math.floor(Math.max(1, Math.min(units * PIECE_MS / ms, units * PIECE_BYTES / bytes, 2 * size, MAX_UNITS)));
+/**
+ * A job whose caller awaits all of it gets longer pieces as it goes on: this share of its time so far, up to `mostMs`. With
+ * few pieces, the code that hands them out never has to be compiled, which would cost a short program a fifth of its time.
+ */
+const LONG = { share: 1 / 8, mostMs: 30 };
+
+/** How long a piece of such a job should take, once each of its threads has worked for `busyMs`. */
+export function longPieceMs(busyMs: number): number {
+  return Math.max(PIECE_MS, Math.min(LONG.mostMs, LONG.share * busyMs));
+}
+
+/**
+ * The size after `size`, given that `units` took `ms` and made `bytes`. It at most doubles, and shrinks at once. A piece that
+ * was cut short is mostly fixed cost, so its time shrinks nothing.
+ */
+export function nextSize(size: number, units: number, ms: number, bytes: number, pieceMs: number = PIECE_MS): number {
+  const byTime = Math.max(units * pieceMs / ms, ms < PIECE_MS / 2 && size < Infinity ? size : 1);
+  return Math.floor(Math.max(1, Math.min(byTime, units * PIECE_BYTES / bytes, 2 * size, MAX_UNITS)));
 }
 
 /**
