@@ -55,6 +55,8 @@ export const Job = struct({
   stallChecks: "int",
   /** Those of `stallChecks` that have not seen the job yet. A check preempts a job that it has seen before. */
   unseenBy: "int",
+  /** How many more checks a job that is meant to be long may outlast, while no other work waits for its thread. */
+  spareChecks: "int",
   /** For an async job with a timeout: its link in `Body.clocked`. */
   clocked: Link,
   isClocked: "int",
@@ -100,8 +102,6 @@ export const Job = struct({
   /** How many `reserveWait` calls the running body has made and not released. Each keeps the graph from being idle. */
   reservations: "int",
   startedAt: "float",
-  /** Until this time, stall checks preempt the job only if other work is waiting for its thread. */
-  dueAt: "float",
   elapsedMs: "float",
 });
 

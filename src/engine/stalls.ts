@@ -1,8 +1,7 @@
 /** The stall check, which the owner and the monitor each make every few milliseconds while batches are open. */
 
 import { Chain, members } from "../memory/chain.ts";
-import { type Address, wide } from "../memory/struct.ts";
-import { now } from "../runtime/host.ts";
+import type { Address } from "../memory/struct.ts";
 import { othersWaitingFor } from "../scheduler/ready_queues.ts";
 import { StallCheck } from "../scheduler/sleep.ts";
 import { GraphQueue } from "../scheduler/tasks.ts";
@@ -28,9 +27,9 @@ export function preemptStalled(check: number): boolean {
   return found;
 }
 
-/** Whether the job was meant to be long, and nothing else is waiting for its thread. */
+/** Uses up one of the job's spare checks, and returns whether that saves it from preemption. */
 function mayRunOn(job: Address, worker: Address): boolean {
-  return now() < Job.dueAt[wide(job)] && othersWaitingFor(worker, Job.node[job]) === 0 &&
+  return Job.spareChecks[job]-- > 0 && othersWaitingFor(worker, Job.node[job]) === 0 &&
     asyncWorkOf(worker) + Worker.needsMaintenance[worker] === 0;
 }
 

@@ -22,11 +22,11 @@ import { POOL } from "../memory/areas.ts";
 import { BlockType, compose, copyMessage, freeMessage, isBlock, Message, releasePayload } from "../memory/message.ts";
 import { items, push, Queue } from "../memory/queue.ts";
 import { type Address, struct, wide, Word } from "../memory/struct.ts";
-import { now } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
 import { runsOnOwner, threadsFor } from "../scheduler/ready_queues.ts";
 import { requestMaintenance } from "../scheduler/sleep.ts";
 import { Task } from "../scheduler/tasks.ts";
+import { STALL_CHECK_MS } from "../scheduler/work.ts";
 import { ownerWorker, Pool, thisWorker, Worker, workers } from "../scheduler/worker.ts";
 import { OnFailure, Outcome } from "./kernel.ts";
 import { longPieceMs, MAX_UNITS, nextSize, PIECE_MS, WHOLE_EVIDENCE_MS, WHOLE_GROWTH, wholeSize } from "./sizing.ts";
@@ -98,7 +98,7 @@ const pieces: Pieces = {
     Group.lastUnits[node] = Job.units[job] = Message.units[message] = units;
     Job.unclaimed[job] = Group.wholeUnits[wide(node)] > 0 ? 0 : units - 1;
     watchForStall(job);
-    if (!isMain) Job.dueAt[wide(job)] = now() + 2 * (pieceMsOf(node) - PIECE_MS);
+    if (!isMain) Job.spareChecks[job] = 2 * (pieceMsOf(node) - PIECE_MS) / STALL_CHECK_MS;
   },
 
   /**
