@@ -4,6 +4,7 @@ import { type AnyBody, isThenable } from "../body/context.ts";
 import { copy } from "../memory/codec/mod.ts";
 import { Word } from "../memory/struct.ts";
 import { threadedRef } from "../modules/registry.ts";
+import { asInteger } from "../runtime/integers.ts";
 import { specialise } from "../runtime/specialise.ts";
 import { isMain } from "../runtime/threads.ts";
 import type { Kernel, Piece } from "../tasks/kernel.ts";
@@ -53,7 +54,7 @@ export function loopKernel([body]: readonly AnyBody[], range: Range): Kernel {
     let claimedTo = piece.from;
     for (let units = piece.claim(); units > 0; units = piece.mustYield() ? 0 : piece.claim()) {
       const end = Math.min(count, (claimedTo += units) * grain);
-      do index = visit(body, range, small(index), small(end), piece.stops, piece.stopIndex, paused); while (
+      do index = visit(body, range, asInteger(index), asInteger(end), piece.stops, piece.stopIndex, paused); while (
         index < end && paused.promise === undefined && !mustStop(index)
       );
       if (paused.promise !== undefined) return finishUnit(piece, index, paused.promise);
@@ -119,11 +120,6 @@ function sweepFor(body: AnyBody): typeof sweep {
   return sweeps.get(body)!;
 }
 
-/** A number that has been a float would make every index one. */
-function small(number: number): number {
-  return (number | 0) === number ? number | 0 : number;
-}
-
 /** A piece's result has a value for each call of the body: one for a whole piece, and otherwise one for each unit. */
 export function reduceKernel([body]: readonly AnyBody[], range: Reduction): Kernel {
   const { first, count, grain, identity, data } = range;
@@ -134,7 +130,7 @@ export function reduceKernel([body]: readonly AnyBody[], range: Reduction): Kern
       while (to === piece.from || (!range.isWhole && !isThenable(values.at(-1)) && !piece.mustYield())) {
         const units = range.isWhole ? piece.size : piece.claim(1);
         if (units === 0) break;
-        const [start, end] = [small(first + to * grain), small(first + Math.min(count, (to += units) * grain))];
+        const [start, end] = [asInteger(first + to * grain), asInteger(first + Math.min(count, (to += units) * grain))];
         values.push(
           range.isScan ? body(start, end, copy(identity), false, data) : body(start, end, copy(identity), data),
         );
@@ -151,7 +147,7 @@ export function scanKernel([body]: readonly AnyBody[], { data }: { readonly data
   return {
     execute({ input }: Piece): unknown {
       const { first, last, prefix, isLast } = input as ScanPiece;
-      const sum = body(small(first), small(last), prefix, true, data);
+      const sum = body(asInteger(first), asInteger(last), prefix, true, data);
       const resultOf = (sum: unknown): unknown => isLast ? [sum] : undefined;
       return isThenable(sum) ? Promise.resolve(sum).then(resultOf) : resultOf(sum);
     },

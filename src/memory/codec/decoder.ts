@@ -5,6 +5,7 @@
  */
 
 import type { Region } from "../../runtime/bytes.ts";
+import { asInteger } from "../../runtime/integers.ts";
 import { NONE } from "./encoded.ts";
 import { blankError, DOM_EXCEPTION } from "./error_fields.ts";
 import { DecodeError, malformed } from "./failures.ts";
@@ -90,7 +91,7 @@ class Decoder {
       case Tag.ARRAY:
         return this.#array(operand, deeper(depth));
       case Tag.FLOAT:
-        return this.#in.float();
+        return asInteger(this.#in.float());
       case Tag.CONSTANT:
         return constant(operand);
       case Tag.UTF16:
