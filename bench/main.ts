@@ -1,4 +1,5 @@
-// Usage: npm run bench -- [deno] [bun] [node] [ROW_FILTER...] [--rounds=N] [--runs=N] [--chart=FILE] [--sources] [--list]
+// Usage: npm run bench -- [deno] [bun] [node] [ROW_FILTER...] [--rounds=N] [--runs=N] [--chart=FILE] [--sources]
+// [--list]
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";

@@ -40,7 +40,9 @@ export async function writeBuiltProject(folder: string): Promise<void> {
   write(join(folder, PACKAGE, "package.json"), manifest);
 }
 
-/** Points a copy's imports from src at the package, and those from scripts at the checkout. Lines keep their numbers. */
+/**
+ * Points a copy's imports from src at the package, and those from scripts at the checkout. Lines keep their numbers.
+ */
 function redirectImports(folder: string, file: string, internals: Internals): void {
   const copy = join(folder, file);
   const redirect = (statement: string, head: string, list: string | undefined, path: string): string => {

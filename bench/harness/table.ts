@@ -43,7 +43,9 @@ function verdict(target: Target, relative: number, cost: number, { unit }: Row):
   return `${bound} ${met ? "met" : "MISSED"}`;
 }
 
-/** Our median as a multiple of the best peer's, or without peers, as it is. Nothing if a side that it needs has failed. */
+/**
+ * Our median as a multiple of the best peer's, or without peers, as it is. Nothing if a side that it needs has failed.
+ */
 function relativeCost([ours, ...peers]: readonly Outcome[]): number | undefined {
   const peerCosts = peers.filter(({ error }) => !error).map((peer) => median(costs(peer)));
   if (ours.error || (peers.length > 0 && peerCosts.length === 0)) return undefined;

@@ -17,8 +17,8 @@ export interface PipelineOptions extends AlgorithmOptions {
 
 /**
  * Sends each item through the stages, several items at a time, and yields the results in the order of the source. It
- * starts when it is first iterated, and leaving the loop cancels it. Throws what a stage threw. Inside a pool thread, it
- * is a plain loop.
+ * starts when it is first iterated, and leaving the loop cancels it. Throws what a stage threw. Inside a pool thread,
+ * it is a plain loop.
  *
  * @example
  * ```ts

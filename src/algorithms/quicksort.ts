@@ -56,8 +56,8 @@ function pivotOf(piece: Sortable): number | bigint {
 }
 
 /**
- * Lomuto's partition, without a branch to mispredict, of the values from `from` up to `to`. Those below `pivot` join the
- * `below` at the front. Returns how many are there then.
+ * Lomuto's partition, without a branch to mispredict, of the values from `from` up to `to`. Those below `pivot` join
+ * the `below` at the front. Returns how many are there then.
  */
 function partition(
   values: Sortable,

@@ -14,7 +14,10 @@ const MAX_GRAINS = 65_536;
 
 /** Options of {@linkcode parallelForRange}, {@linkcode parallelReduce} and {@linkcode parallelScan}. */
 export interface RangeOptions<Data = undefined> extends AlgorithmOptions {
-  /** The least number of indices that are run as one piece. Default: chosen from the range, the threads and the time taken. */
+  /**
+   * The least number of indices that are run as one piece. Default: chosen from the range, the threads and the time
+   * taken.
+   */
   grain?: number;
   /** The body's last argument. Each thread gets one copy; shared memory stays shared. */
   data?: Data;
@@ -50,8 +53,8 @@ export async function parallelFor<Data = undefined>(
 }
 
 /**
- * Cuts the range from `first` up to `last` into pieces, and calls `body` once for each, in any order: on the pool if it is
- * threaded. Rejects with what a body threw. Inside a pool thread, the range is one piece.
+ * Cuts the range from `first` up to `last` into pieces, and calls `body` once for each, in any order: on the pool if it
+ * is threaded. Rejects with what a body threw. Inside a pool thread, the range is one piece.
  *
  * @example
  * ```ts

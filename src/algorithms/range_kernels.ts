@@ -84,7 +84,9 @@ interface Paused {
   promise: PromiseLike<unknown> | undefined;
 }
 
-/** Calls `body` from one index up to another, until it returns a promise or `stops[at]` is set. Returns the next index. */
+/**
+ * Calls `body` from one index up to another, until it returns a promise or `stops[at]` is set. Returns the next index.
+ */
 function sweep(
   body: AnyBody,
   { first, step, data }: Range,

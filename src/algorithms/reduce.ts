@@ -12,8 +12,8 @@ import { rangeOf, type RangeOptions } from "./range.ts";
 import { reduceKernel, type Reduction, scanKernel, type ScanPiece, unitsIn } from "./range_kernels.ts";
 
 /**
- * How many pieces a loop without a grain comes to for each thread. Many balance the load better, but an accumulator that
- * is an object has to be copied for each. An async body gets many in any case, to overlap its waits.
+ * How many pieces a loop without a grain comes to for each thread. Many balance the load better, but an accumulator
+ * that is an object has to be copied for each. An async body gets many in any case, to overlap its waits.
  */
 const PIECES_PER_THREAD = { many: 32, few: 4 };
 
@@ -61,9 +61,9 @@ export async function parallelReduce<T, Data = undefined>(
 }
 
 /**
- * A prefix scan. It cuts the range into pieces, and calls `body` twice for most: first with `isFinal` false, only to sum
- * the piece, and then with `isFinal` true and an accumulator that holds all before it, to write its results too. Resolves
- * with the total. `join` runs on the caller's thread, and must be associative.
+ * A prefix scan. It cuts the range into pieces, and calls `body` twice for most: first with `isFinal` false, only to
+ * sum the piece, and then with `isFinal` true and an accumulator that holds all before it, to write its results too.
+ * Resolves with the total. `join` runs on the caller's thread, and must be associative.
  *
  * @example
  * ```ts

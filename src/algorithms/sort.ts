@@ -22,8 +22,8 @@ export interface TypedArray extends ArrayBufferView {
 const COPY_BYTES = 2 ** 20;
 
 /**
- * Sorts a typed array in place, as its own `sort()` would. One that is not in shared memory is copied there and back, so
- * leave it alone meanwhile. After an abort it has the same values, in no promised order.
+ * Sorts a typed array in place, as its own `sort()` would. One that is not in shared memory is copied there and back,
+ * so leave it alone meanwhile. After an abort it has the same values, in no promised order.
  *
  * @example
  * ```ts

@@ -4,10 +4,9 @@ import { Node, Status } from "../engine/records.ts";
 import type { Address } from "../memory/struct.ts";
 import { nextTask, runsHere } from "../scheduler/ready_queues.ts";
 import { Task } from "../scheduler/tasks.ts";
-import type { NodeView } from "./context.ts";
 
 export interface Affinity {
-  readonly view: NodeView;
+  readonly view: { readonly node: Address; readonly closed: boolean };
   /** Until then, the thread takes the node's work before any other that is no more urgent. */
   readonly until: number;
   /** Called before the thread executes another node's job. It must end the affinity. */

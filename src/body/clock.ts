@@ -23,10 +23,10 @@ export function isLate(deadline: number): boolean {
 }
 
 /**
- * The same for a piece of a task group, whose bodies may be quicker than the clock. The owner reads the clock only while
- * `Pool.ownerMustLook` is set, and clears that only while an idle monitor will set it again within a few milliseconds. A
- * monitor that leaves clears `monitorIsIdle` and then sets the flag, and the owner does the reverse, so at least one of
- * them sees the other's write, and the flag ends up set.
+ * The same for a piece of a task group, whose bodies may be quicker than the clock. The owner reads the clock only
+ * while `Pool.ownerMustLook` is set, and clears that only while an idle monitor will set it again within a few
+ * milliseconds. A monitor that leaves clears `monitorIsIdle` and then sets the flag, and the owner does the reverse, so
+ * at least one of them sees the other's write, and the flag ends up set.
  */
 export function isOwnerLate(deadline: number): boolean {
   if (Pool.ownerMustLook[POOL] === 0) return false;

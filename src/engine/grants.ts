@@ -16,8 +16,8 @@ import { addActivity, markDirty } from "./activity.ts";
 import { Node } from "./records.ts";
 
 /**
- * A limiter, followed in memory by its `Handle`s. `users` is a reference count of clients and requests, `waiters` is the
- * wait queue of `Ticket`s, and `idle` lists the free handles.
+ * A limiter, followed in memory by its `Handle`s. `users` is a reference count of clients and requests, `waiters` is
+ * the wait queue of `Ticket`s, and `idle` lists the free handles.
  */
 export const Resource = struct({ users: "int", size: "int", waiters: Chain, idle: Chain });
 

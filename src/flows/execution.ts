@@ -39,7 +39,9 @@ export interface FlowOptions {
   signal?: AbortSignal;
   /** With `false`, results come as they are ready. Default: in the order of the source. */
   ordered?: boolean;
-  /** Where the steps get their nodes, for `toTable`, traces and the live page. Default: a graph that closes by itself. */
+  /**
+   * Where the steps get their nodes, for `toTable`, traces and the live page. Default: a graph that closes by itself.
+   */
   graph?: Graph;
   /** Called a few times a second, and at the end. */
   onProgress?: (progress: FlowProgress) => unknown;
@@ -88,7 +90,10 @@ export class Execution {
     this.#description = description;
   }
 
-  /** How long an iterator's `return` waits for earlier calls. An algorithm's waits as an async generator's does. A flow's gives up soon if there is only the source to wait for. */
+  /**
+   * How long an iterator's `return` waits for earlier calls. An algorithm's waits as an async generator's does. A
+   * flow's gives up soon if there is only the source to wait for.
+   */
   get graceMs(): number {
     if (this.#description.algorithm) return Infinity;
     return this.#segments.every(({ group }) => group.isIdle) ? STOP_MS : gracePeriods.beforeClose;

@@ -8,8 +8,8 @@ import { EXTRA, type Piece } from "../tasks/kernel.ts";
 import type { SegmentInput } from "./reports.ts";
 
 /**
- * Gathers the items that bodies add into lists, as each list costs a section. A list goes at once if other threads would
- * otherwise be idle, or if nothing else would send it soon.
+ * Gathers the items that bodies add into lists, as each list costs a section. A list goes at once if other threads
+ * would otherwise be idle, or if nothing else would send it soon.
  */
 export class ListFeeder {
   /** What a body is given. */

@@ -62,8 +62,8 @@ export interface Flow<T> extends AsyncIterable<T> {
   /** Runs `body` on each result. */
   forEach<Data = unknown>(body: FlowBody<T, unknown, Data>, options?: StepOptions<T, Data>): Promise<void>;
   /**
-   * Adds each result to an accumulator. If `add` is threaded, each thread starts from a copy of `initial` and sees items
-   * in no promised order, and `merge` joins the accumulators on the owner.
+   * Adds each result to an accumulator. If `add` is threaded, each thread starts from a copy of `initial` and sees
+   * items in no promised order, and `merge` joins the accumulators on the owner.
    */
   fold<Sum>(
     initial: Sum,
@@ -197,6 +197,7 @@ export async function parallelMap<In, Out, Data = unknown>(
   options: FlowOptions & StepOptions<In, Data> = {},
 ): Promise<Out[]> {
   checkOptions("run parallelMap", options, [...FLOW_OPTIONS, ...STEP_OPTIONS]);
-  const { name, data, retries, timeout, concurrency, onError, ...ofFlow } = options;
+  const { name, data, retries, timeout, concurrency, onError } = options;
+  const ofFlow = Object.fromEntries(FLOW_OPTIONS.map((option) => [option, options[option as keyof FlowOptions]]));
   return await flow(items, ofFlow).map(body, { name, data, retries, timeout, concurrency, onError }).toArray();
 }

@@ -12,8 +12,8 @@ export function andThen(pending: Pending, next: () => Pending): Pending {
 }
 
 /**
- * Gives `use` each value of `reader`, and closes that early once it `isOver` or if `use` throws. It returns a promise only
- * if it has to wait, and calls `onWait` before each wait.
+ * Gives `use` each value of `reader`, and closes that early once it `isOver` or if `use` throws. It returns a promise
+ * only if it has to wait, and calls `onWait` before each wait.
  */
 export function readEach(
   reader: SourceReader<unknown>,

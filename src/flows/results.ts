@@ -1,4 +1,6 @@
-/** A flow's results, for a `for await` loop or a stream. It answers calls in their order, as an async generator does. */
+/**
+ * A flow's results, for a `for await` loop or a stream. It answers calls in their order, as an async generator does.
+ */
 
 import { unlessPoisoned } from "../memory/lock.ts";
 import { settlesWithin } from "../runtime/host.ts";

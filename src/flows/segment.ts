@@ -182,7 +182,9 @@ class Pass {
     }
   }
 
-  /** Hands on each of `values` as it comes. But an item that may be skipped must leave no output, so it is read first. */
+  /**
+   * Hands on each of `values` as it comes. But an item that may be skipped must leave no output, so it is read first.
+   */
   #spread(step: number, item: unknown, values: unknown, isRead = false): Pending {
     const { plan, copies } = this.#segment;
     const fail = (error: unknown): undefined => this.#fail(step, item, error);

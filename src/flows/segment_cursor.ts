@@ -118,7 +118,9 @@ export class SegmentCursor extends Cursor {
     supply.fill();
   }
 
-  /** For a piece that failed as a whole. If it can have done so only at one item in one step, that is reported as such. */
+  /**
+   * For a piece that failed as a whole. If it can have done so only at one item in one step, that is reported as such.
+   */
   #reportOf(taken: Taken): Report {
     const { from, units, entry } = taken;
     const error = errorOf(taken, this.group.plan);

@@ -81,8 +81,8 @@ export abstract class PerThread<T> extends Ticketed {
   }
 
   /**
-   * Disposes of an instance's values and frees it, whether or not a disposer throws. Without a disposer, it does not wait
-   * for a thread that is in a long body: that drops its value afterwards.
+   * Disposes of an instance's values and frees it, whether or not a disposer throws. Without a disposer, it does not
+   * wait for a thread that is in a long body: that drops its value afterwards.
    */
   async close(): Promise<void> {
     const id = this.#id;

@@ -13,7 +13,9 @@ import { foregroundTimeout } from "../runtime/host.ts";
 import { requestMaintenance } from "../scheduler/sleep.ts";
 import { thisWorker } from "../scheduler/worker.ts";
 
-/** How long a new job waits in a heap in which nothing is running. Callers may be about to end jobs that have finished. */
+/**
+ * How long a new job waits in a heap in which nothing is running. Callers may be about to end jobs that have finished.
+ */
 const REST_MS = 100;
 
 /** Each tries again, and returns whether it has got in. Oldest first. */
@@ -22,9 +24,9 @@ let cancelRest: (() => void) | undefined;
 let hasRested = false;
 
 /**
- * Calls `store`, unless the heap has no room for about `bytes` more and other work may yet make some. Returns whether it
- * did. If nothing else can move, it is called regardless, and may throw. A job that `isNew` holds no memory yet, so it is
- * the last to be let in that way.
+ * Calls `store`, unless the heap has no room for about `bytes` more and other work may yet make some. Returns whether
+ * it did. If nothing else can move, it is called regardless, and may throw. A job that `isNew` holds no memory yet, so
+ * it is the last to be let in that way.
  */
 export function withinHeap(bytes: number, isNew: boolean, store: (share: Share) => void): boolean {
   const words = bytes / WORD_BYTES;
@@ -40,7 +42,10 @@ export function withinHeap(bytes: number, isNew: boolean, store: (share: Share) 
   }
 }
 
-/** Calls `retry`, in the present async context, whenever memory may have been freed, until it returns true. If the heap is poisoned instead, it gets that error. */
+/**
+ * Calls `retry`, in the present async context, whenever memory may have been freed, until it returns true. If the heap
+ * is poisoned instead, it gets that error.
+ */
 export function whenMemoryMoves(retry: (poison?: Error) => boolean): void {
   const context = currentContext();
   waiting.add((poison) => context.run(() => retry(poison)));

@@ -1,4 +1,7 @@
-/** What `run`, flows and algorithms share: their options and checks, and the nodes and graphs that they make for themselves. */
+/**
+ * What `run`, flows and algorithms share: their options and checks, and the nodes and graphs that they make for
+ * themselves.
+ */
 
 import { NodeError } from "../body/errors.ts";
 import { Job, Progress } from "../engine/jobs.ts";

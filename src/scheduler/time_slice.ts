@@ -1,8 +1,8 @@
 /**
  * Keeps code that never has to wait, such as a loop of awaits or a flow of closures, from starving the event loop.
  *
- * All such work on a thread shares one slice of `SLICE_MS`. Whoever finds it used up waits in line, and each turn of the
- * event loop gives a new slice to the first in line. Each thread has its own.
+ * All such work on a thread shares one slice of `SLICE_MS`. Whoever finds it used up waits in line, and each turn of
+ * the event loop gives a new slice to the first in line. Each thread has its own.
  */
 
 import { afterTurn, isEdge, nextTurn, now, wallMs } from "../runtime/host.ts";

@@ -31,20 +31,20 @@ export abstract class Cursor {
   abstract close(): void;
 
   /**
-   * The next items as one part that threads read for themselves, if they can be had so just now. `count` is about how many
-   * items a piece would have.
+   * The next items as one part that threads read for themselves, if they can be had so just now. `count` is about how
+   * many items a piece would have.
    */
   carve?(count: number): Part | undefined;
 
   /**
-   * Learns of the next `count` lines of such a part, which may be its last, and returns the origin of the first. It must be
-   * told in order.
+   * Learns of the next `count` lines of such a part, which may be its last, and returns the origin of the first. It
+   * must be told in order.
    */
   countLines?(part: LinesPart, count: number, isLast: boolean): number;
 
   /**
-   * Whether `poll` must return `PENDING`, to give the event loop a turn. `onReady` is then called. The next item `isCheap`
-   * if no code of the user's makes it.
+   * Whether `poll` must return `PENDING`, to give the event loop a turn. `onReady` is then called. The next item
+   * `isCheap` if no code of the user's makes it.
    */
   protected pauses(isCheap = false): boolean {
     if (this.#isPaused || !mustPause(isCheap)) return this.#isPaused;

@@ -3,7 +3,9 @@
 const BYTES_PER_FIELD = 16;
 /** How many values one estimate looks at, and how deep. Of a longer collection it scales up what it has seen. */
 const LOOK = { values: 4096, depth: 16 };
-/** A member of this size is counted only for the first item that has it, as it is probably a table that they all share. */
+/**
+ * A member of this size is counted only for the first item that has it, as it is probably a table that they all share.
+ */
 const SHARED_BYTES = 4096;
 
 /** It belongs to the thread. */

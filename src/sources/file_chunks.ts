@@ -9,8 +9,8 @@ import type { Part } from "./parts.ts";
 const MOST_CHUNK_BYTES = 2 ** 30;
 
 /**
- * The bytes of a file or a pipe, `size` at a time. The last chunk may be shorter, and an empty file has none. In a flow,
- * each thread reads its own chunks of a plain file.
+ * The bytes of a file or a pipe, `size` at a time. The last chunk may be shorter, and an empty file has none. In a
+ * flow, each thread reads its own chunks of a plain file.
  */
 export function fileChunks(path: string | URL, size: number): AsyncIterable<Uint8Array> {
   const name = checkPath("read chunks", path);

@@ -51,7 +51,10 @@ function checkEncoding(action: string, encoding: string): string {
   }
 }
 
-/** It reads blocks in order until the lines prove cheap. From then on it leaves the decoding to threads, and for a plain file the reading too. */
+/**
+ * It reads blocks in order until the lines prove cheap. From then on it leaves the decoding to threads, and for a plain
+ * file the reading too.
+ */
 class LineCursor extends LoadingCursor {
   readonly #names: readonly string[];
   readonly #options: TextOptions;

@@ -1,6 +1,6 @@
 /**
- * The lines that start within a piece of text, decoded a few at a time. Were all alive at once, every collection would copy
- * them, and the runtime's heap grow.
+ * The lines that start within a piece of text, decoded a few at a time. Were all alive at once, every collection would
+ * copy them, and the runtime's heap grow.
  */
 
 import { BYTES_PER_DECODE, type Format, nextLineStart, splitLines, unitOf } from "./lines.ts";

@@ -1,6 +1,6 @@
 /**
- * A part is some consecutive items of a flow's source, in a form that any thread can read. Most kinds only say where the
- * items are. A part is measured in units, which are its items, or for lines the code units of their text.
+ * A part is some consecutive items of a flow's source, in a form that any thread can read. Most kinds only say where
+ * the items are. A part is measured in units, which are its items, or for lines the code units of their text.
  */
 
 import { type FileMark, LEAST_READ_BYTES, withFile } from "./files.ts";

@@ -12,7 +12,8 @@ export interface NumberRangeOptions {
 }
 
 /**
- * The numbers from `first` to below `last`, which may be `Infinity`. In a flow, each thread counts through its own pieces.
+ * The numbers from `first` to below `last`, which may be `Infinity`. In a flow, each thread counts through its own
+ * pieces.
  *
  * @example
  * ```ts

@@ -6,8 +6,8 @@ import { type Taken, TaskGroup } from "./group.ts";
 import type { GroupPlan } from "./plan.ts";
 
 /**
- * Runs the units that `fill` adds, and gives `use` each result. It rejects with the first failure or the signal's reason,
- * once the bodies that are running have ended.
+ * Runs the units that `fill` adds, and gives `use` each result. It rejects with the first failure or the signal's
+ * reason, once the bodies that are running have ended.
  */
 export async function complete(
   plan: GroupPlan,

@@ -1,8 +1,8 @@
 /**
  * Closing the graphs of groups that have finished. Owner only.
  *
- * A shared buffer is posted to every thread when it first appears in the heap, and again once it has left. So the last few
- * graphs stay open for a moment, and a loop inside a time step finds the buffers of its `data` still known.
+ * A shared buffer is posted to every thread when it first appears in the heap, and again once it has left. So the last
+ * few graphs stay open for a moment, and a loop inside a time step finds the buffers of its `data` still known.
  */
 
 import { isTight } from "../memory/heap.ts";

@@ -146,7 +146,9 @@ export class TaskGroup implements LocalHost, SharedHost {
     }
   }
 
-  /** Adds `units`, which each add `weight` to the progress. The `input` is copied at once if it is to be copied at all. */
+  /**
+   * Adds `units`, which each add `weight` to the progress. The `input` is copied at once if it is to be copied at all.
+   */
   add(input: object | undefined, units: number, bytes = 0, weight = 1): void {
     if (this.#failure || units === 0) return;
     const range = { input, from: this.#end, to: this.#end += units, bytes };
@@ -167,7 +169,9 @@ export class TaskGroup implements LocalHost, SharedHost {
     this.#isEnded = true;
   }
 
-  /** The next result, `PENDING` or `END`. It may execute pieces first. A failure is a result, unless it ends the group. */
+  /**
+   * The next result, `PENDING` or `END`. It may execute pieces first. A failure is a result, unless it ends the group.
+   */
   take(): Taken | typeof PENDING | typeof END {
     for (let mayWork = this.#isInsideBody || this.#ownerWorks;;) {
       if (this.#failure === CLOSED) return END;

@@ -1,9 +1,9 @@
 /**
  * A kernel's state on a pool thread, such as a fold's accumulator.
  *
- * The thread holds it from piece to piece, so that it is not copied for each. But a job must not wait for another's body,
- * or be lost with it. So before the thread turns to other work it saves the state in the group's record, where any thread
- * can take it over. A thread therefore holds the state of one group at most.
+ * The thread holds it from piece to piece, so that it is not copied for each. But a job must not wait for another's
+ * body, or be lost with it. So before the thread turns to other work it saves the state in the group's record, where
+ * any thread can take it over. A thread therefore holds the state of one group at most.
  */
 
 import { setAffinity } from "../body/affinity.ts";
@@ -25,7 +25,10 @@ import { asyncWorkOf, isRetiring, thisWorker, Worker } from "../scheduler/worker
 import { Outcome } from "./kernel.ts";
 import { failGroup, Group, toggleHolder, wantsStates } from "./protocol.ts";
 
-/** A thread stays with a group for this many times as long as saving took, up to `mostMs`, so that it seldom has to save. */
+/**
+ * A thread stays with a group for this many times as long as saving took, up to `mostMs`, so that it seldom has to
+ * save.
+ */
 const STAY = { factor: 8, mostMs: 100 };
 
 /** It belongs to the thread. */

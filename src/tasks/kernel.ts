@@ -1,7 +1,8 @@
 /**
  * What a task group asks of the code that it runs.
  *
- * A group's work is a line of numbered **units**: indices, items or bytes. A thread takes a **piece** of that line, and a
+ * A group's work is a line of numbered **units**: indices, items or bytes. A thread takes a **piece** of that line, and
+ * a
  * **kernel** executes it. A kernel knows nothing of threads, queues or order, so one kernel serves on the pool, on the owner and
  * inside a body.
  */
@@ -35,7 +36,7 @@ export interface Piece {
   /** Tells that a promise of the kernel's has settled, so that it is still making progress. */
   resumed(): void;
   /** Says how many units were done. The rest go back to the group. */
-  finish(units: number, ending?: Ending): void;
+  finish(units: number, ending?: PieceEnd): void;
 
   /** Sends part of the result ahead. If it returns a promise, the kernel must await that before it makes more. */
   emit(value: object, bytes: number): Promise<void> | undefined;
@@ -48,7 +49,7 @@ export interface Piece {
 }
 
 /** What a kernel may say of a piece besides its size. */
-export interface Ending {
+export interface PieceEnd {
   /** Whether no later unit should be started. */
   readonly isLast: boolean;
   /** The size of a result that goes by reference, and so has no copy to measure. */
@@ -68,7 +69,9 @@ export interface Kernel {
   readonly states?: unknown[];
 }
 
-/** Makes a kernel from a group's bodies and its copy of `data`. `copies` says whether what it returns will be copied. */
+/**
+ * Makes a kernel from a group's bodies and its copy of `data`. `copies` says whether what it returns will be copied.
+ */
 export type KernelKind<Data = never> = (bodies: readonly AnyBody[], data: Data, copies: boolean) => Kernel;
 
 /** The same list on every thread, so that an index means the same kind. */
@@ -88,5 +91,7 @@ export interface PieceResult {
   readonly isShared?: boolean;
 }
 
-/** What a piece's failure does: it ends the group at once, lets only earlier units go on, or concerns that piece alone. */
+/**
+ * What a piece's failure does: it ends the group at once, lets only earlier units go on, or concerns that piece alone.
+ */
 export const OnFailure = { cancel: 0, stop: 1, skip: 2 } as const;

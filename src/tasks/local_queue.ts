@@ -1,8 +1,8 @@
 /**
  * The units of a group that no other thread can see. It belongs to the group's caller.
  *
- * All input arrives here. Inside a body it stays, and the caller executes it. So does an owner that works, until the job
- * proves long enough to share. Otherwise it moves on to the shared queue as soon as the heap has room.
+ * All input arrives here. Inside a body it stays, and the caller executes it. So does an owner that works, until the
+ * job proves long enough to share. Otherwise it moves on to the shared queue as soon as the heap has room.
  */
 
 import type { Scope } from "../body/call_context.ts";
@@ -16,7 +16,7 @@ import { afterTurn, now } from "../runtime/host.ts";
 import { isMain } from "../runtime/threads.ts";
 import { threadCount } from "../scheduler/pool.ts";
 import { Pool } from "../scheduler/worker.ts";
-import { type Ending, type Kernel, OnFailure, Outcome, type Piece, type PieceResult } from "./kernel.ts";
+import { type Kernel, OnFailure, Outcome, type Piece, type PieceEnd, type PieceResult } from "./kernel.ts";
 import { asBody } from "./owner_works.ts";
 import type { GroupPlan, UnitRange } from "./plan.ts";
 import { nextClaim, nextSize, wholeSize } from "./sizing.ts";
@@ -102,7 +102,9 @@ export class LocalQueue {
     if (isMain && this.piece !== undefined) Atomics.store(Pool.ownerMustLook, POOL, 1);
   }
 
-  /** Executes the next piece, of `mostUnits` at most, or has one that is paused go on. False if there is nothing to do. */
+  /**
+   * Executes the next piece, of `mostUnits` at most, or has one that is paused go on. False if there is nothing to do.
+   */
   execute(mostUnits: number, deadline: number): boolean {
     if (this.piece !== undefined) return this.piece.resume();
     if (this.#head === undefined || this.#head.from >= this.#stopAt) return false;
@@ -164,7 +166,7 @@ class LocalPiece implements Piece, Scope {
   readonly stopIndex: number;
   /** What the kernel has told of it. */
   units: number;
-  ending: Ending | undefined;
+  ending: PieceEnd | undefined;
   readonly #queue: LocalQueue;
   readonly #range: UnitRange;
   readonly #deadline: number;
@@ -196,7 +198,9 @@ class LocalPiece implements Piece, Scope {
     this.#queue.host.cancel();
   }
 
-  /** Gives up the units from `from` on. By default, those that are not claimed, which a waiting body should not hold. */
+  /**
+   * Gives up the units from `from` on. By default, those that are not claimed, which a waiting body should not hold.
+   */
   takeRest(
     from: number = this.#queue.host.plan.wholeUnits ? this.from + this.size : Math.max(this.#next, this.from + 1),
   ): UnitRange {
@@ -220,7 +224,9 @@ class LocalPiece implements Piece, Scope {
     return false;
   }
 
-  /** For a piece that has returned a promise: tells the group if a turn of the event loop finds it waiting for a body's. */
+  /**
+   * For a piece that has returned a promise: tells the group if a turn of the event loop finds it waiting for a body's.
+   */
   watch(): void {
     if (this.#deadline === Infinity) return;
     afterTurn(() => {
@@ -251,7 +257,7 @@ class LocalPiece implements Piece, Scope {
 
   resumed(): void {}
 
-  finish(units: number, ending?: Ending): void {
+  finish(units: number, ending?: PieceEnd): void {
     this.units = units;
     this.ending = ending;
   }

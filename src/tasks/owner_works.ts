@@ -10,8 +10,8 @@ import { requestStallCheck, StallCheck } from "../scheduler/sleep.ts";
 import { Pool } from "../scheduler/worker.ts";
 
 /**
- * Threads start once the owner's work, done and foreseen, comes to `ms`, which is about twice what a start costs. The first
- * `warmUpMs` foretell nothing, as the code is yet to be compiled.
+ * Threads start once the owner's work, done and foreseen, comes to `ms`, which is about twice what a start costs. The
+ * first `warmUpMs` foretell nothing, as the code is yet to be compiled.
  */
 const START = { ms: 250, warmUpMs: 20 };
 

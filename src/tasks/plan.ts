@@ -31,7 +31,9 @@ export interface GroupPlan {
   /** With either of these, each piece is one unit, since the engine retries and times whole pieces. */
   readonly retries?: number;
   readonly timeout?: number;
-  /** For a kernel that must take its piece whole: the most units in one. Their sizes then follow from their positions. */
+  /**
+   * For a kernel that must take its piece whole: the most units in one. Their sizes then follow from their positions.
+   */
   readonly wholeUnits?: number;
   /** Set if a body takes many units in one call, so that quick units do not mean quick calls. */
   readonly isCalledPerPiece?: boolean;

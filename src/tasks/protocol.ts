@@ -2,9 +2,9 @@
  * A task group as the engine sees it: a node whose messages are pieces. Any thread, under the lock.
  *
  * The inbox holds the units that wait, lowest first. A message there stands for `Message.units` units from
- * `Message.number` on, and its payload is their input. A job splits its piece off the front, and whatever it leaves undone
- * goes back in its turn. Results wait in the outbox for the owner. Being a node, a group takes turns with all other work,
- * and has the engine's timeouts, retries and recovery.
+ * `Message.number` on, and its payload is their input. A job splits its piece off the front, and whatever it leaves
+ * undone goes back in its turn. Results wait in the outbox for the owner. Being a node, a group takes turns with all
+ * other work, and has the engine's timeouts, retries and recovery.
  */
 
 import { announceAbort } from "../engine/aborts.ts";
@@ -72,7 +72,9 @@ export const Group = struct({
   holders: { words: 10 },
 });
 
-/** The values of `Node.awaited`: what the owner wants an alert for. `work` includes `results`, which include the end. */
+/**
+ * The values of `Node.awaited`: what the owner wants an alert for. `work` includes `results`, which include the end.
+ */
 export const AlertOn = { nothing: 0, results: 1, work: 2 } as const;
 
 const pieces: Pieces = {
@@ -102,8 +104,8 @@ const pieces: Pieces = {
   },
 
   /**
-   * The job's thread claims units by subtracting from `Job.unclaimed`, and this swaps the count for 0. Both are atomic, so
-   * each unit goes to exactly one side.
+   * The job's thread claims units by subtracting from `Job.unclaimed`, and this swaps the count for 0. Both are atomic,
+   * so each unit goes to exactly one side.
    */
   takeBack(job) {
     const units = Atomics.exchange(Job.unclaimed, job, 0);

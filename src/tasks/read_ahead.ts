@@ -8,7 +8,9 @@ import type { PieceResult } from "./kernel.ts";
 import { type GroupPlan, takesUnitsSingly } from "./plan.ts";
 import type { ReorderBuffer } from "./reorder_buffer.ts";
 
-/** For each thread: enough pieces to bridge the owner's absence, and enough bodies that wait to be worth overlapping. */
+/**
+ * For each thread: enough pieces to bridge the owner's absence, and enough bodies that wait to be worth overlapping.
+ */
 const PIECES_PER_THREAD = { few: 4, many: 128 };
 
 /** How long bodies that wait are kept few, so that the size of their results can be learnt first. */

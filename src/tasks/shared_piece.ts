@@ -22,7 +22,7 @@ import { othersWaitingFor, runsOnOwner } from "../scheduler/ready_queues.ts";
 import { nextSlice } from "../scheduler/time_slice.ts";
 import { Pool, thisWorker } from "../scheduler/worker.ts";
 import { holdStates, takeSavedState } from "./held_state.ts";
-import { type Ending, type Kernel, kernelKinds, Outcome, type Piece } from "./kernel.ts";
+import { type Kernel, kernelKinds, Outcome, type Piece, type PieceEnd } from "./kernel.ts";
 import { addResult, addUnits, Group, mayEmit, stopGroup } from "./protocol.ts";
 import { nextClaim } from "./sizing.ts";
 
@@ -101,7 +101,7 @@ class SharedPiece implements Piece, Scope {
     if (!this.#view.closed) Job.resumptions[this.#job]++;
   }
 
-  finish(units: number, ending?: Ending): void {
+  finish(units: number, ending?: PieceEnd): void {
     if (this.#view.closed) return;
     Job.units[this.#job] = units;
     if (ending === undefined) return;

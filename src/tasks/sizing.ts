@@ -8,8 +8,9 @@ export const PIECE_BYTES: number = 128 * 1024;
 export const MAX_UNITS: number = 2 ** 30;
 
 /**
- * A job whose caller awaits all of it gets longer pieces as it goes on: this share of its time so far, up to `mostMs`. With
- * few pieces, the code that hands them out never has to be compiled, which would cost a short program a fifth of its time.
+ * A job whose caller awaits all of it gets longer pieces as it goes on: this share of its time so far, up to `mostMs`.
+ * With few pieces, the code that hands them out never has to be compiled, which would cost a short program a fifth of
+ * its time.
  */
 const LONG = { share: 1 / 8, mostMs: 30 };
 
@@ -19,8 +20,8 @@ export function longPieceMs(busyMs: number): number {
 }
 
 /**
- * The size after `size`, given that `units` took `ms` and made `bytes`. It at most doubles, and shrinks at once. A piece that
- * was cut short is mostly fixed cost, so its time shrinks nothing.
+ * The size after `size`, given that `units` took `ms` and made `bytes`. It at most doubles, and shrinks at once. A
+ * piece that was cut short is mostly fixed cost, so its time shrinks nothing.
  */
 export function nextSize(size: number, units: number, ms: number, bytes: number, pieceMs: number = PIECE_MS): number {
   const byTime = Math.max(units * pieceMs / ms, ms < PIECE_MS / 2 && size < Infinity ? size : 1);
@@ -28,8 +29,8 @@ export function nextSize(size: number, units: number, ms: number, bytes: number,
 }
 
 /**
- * How many units a kernel claims next, after `last`. Claims start at one unit, in case the bodies are slower than expected,
- * and stop at an eighth of the piece, so that most of the rest can still be taken back.
+ * How many units a kernel claims next, after `last`. Claims start at one unit, in case the bodies are slower than
+ * expected, and stop at an eighth of the piece, so that most of the rest can still be taken back.
  */
 export function nextClaim(last: number, size: number): number {
   return last === 0 ? 1 : Math.min(4 * last, Math.ceil(size / 8));
@@ -43,9 +44,9 @@ export const WHOLE_GROWTH = 16;
 export const WHOLE_EVIDENCE_MS = 20;
 
 /**
- * The size of the piece at `from`, for a kernel that takes its piece whole, as a reduction does. Pieces grow to `most` by
- * position alone, so the grouping repeats. Only one that would keep other work waiting is cut by time: `eachMs` is what a
- * unit takes, or 0, and `leastMs` the quickest piece so far, which stands for a piece's fixed cost.
+ * The size of the piece at `from`, for a kernel that takes its piece whole, as a reduction does. Pieces grow to `most`
+ * by position alone, so the grouping repeats. Only one that would keep other work waiting is cut by time: `eachMs` is
+ * what a unit takes, or 0, and `leastMs` the quickest piece so far, which stands for a piece's fixed cost.
  */
 export function wholeSize(threads: number, from: number, most: number, eachMs: number, leastMs: number): number {
   let size = 1;

@@ -286,7 +286,10 @@ export const loopDuringImport = threaded(import.meta, async (_: number, { data: 
   return (await import("./modules/factory.ts")).triple(sum);
 });
 
-/** The first message spins once the second has let it go, in the microtasks for which that one's batch is briefly awaited. */
+/**
+ * The first message spins once the second has let it go, in the microtasks for which that one's batch is briefly
+ * awaited.
+ */
 export const spinInAnothersWait = threaded(import.meta, async (isFirst: boolean, { data }: BodyContext<Gate>) => {
   if (!isFirst) return handshake.resolve(), await forever();
   bump(data.entered);

@@ -21,7 +21,9 @@ import {
 import { isolated, until } from "./isolated.ts";
 import { errorLog, nameOf } from "./outcomes.ts";
 
-/** Starts calls that wait at a gate, in a graph of their own. The function lets them finish, and checks that they do. */
+/**
+ * Starts calls that wait at a gate, in a graph of their own. The function lets them finish, and checks that they do.
+ */
 async function bystanders(count: number): Promise<() => Promise<void>> {
   const [g, held] = [new Graph(), gate()];
   const node = new FunctionNode(g, unlimited, waitAtGate, { data: held });

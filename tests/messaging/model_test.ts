@@ -45,7 +45,9 @@ function networkOf(seed: number, forCalls: boolean): Network {
   return { g, dice: diceOf(seed), forCalls, limits: [], heard };
 }
 
-/** Adds subgraphs, each fed by earlier streams. The model gives the messages of every stream, from those of the sources. */
+/**
+ * Adds subgraphs, each fed by earlier streams. The model gives the messages of every stream, from those of the sources.
+ */
 function grow(shop: Workshop, sources: Stream[]) {
   const { dice, forCalls } = shop;
   const makers = Object.values(forCalls ? SUBGRAPHS : { ...SUBGRAPHS, ...STATEFUL_SUBGRAPHS });

@@ -1,4 +1,7 @@
-/** Batches allow no outcome that one message at a time would not. They are forced to be long here, from the first message. */
+/**
+ * Batches allow no outcome that one message at a time would not. They are forced to be long here, from the first
+ * message.
+ */
 
 import { assert, assertEquals, assertLessOrEqual } from "@std/assert";
 import {

@@ -1,4 +1,6 @@
-/** What a stalled batch hands back starts before anything that arrived later, so a body may wait for an earlier one's. */
+/**
+ * What a stalled batch hands back starts before anything that arrived later, so a body may wait for an earlier one's.
+ */
 
 import { assertEquals } from "@std/assert";
 import { FunctionNode, makeEdge, parallelFor, unlimited } from "@millrace/flow";
