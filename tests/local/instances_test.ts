@@ -54,6 +54,20 @@ suite("Instances of thread-locals and buckets", (test) => {
     assertEquals([first.local(), second.exists()], [5, false]);
   }, { minThreads: 1 });
 
+  test("close without waiting for another job's body, if they have no disposer", async () => {
+    const [instance, held] = [single.instance(), gate()];
+    await run(bodies.use, { set: instance });
+    const call = run(blocked, 0, { data: held });
+    await reaches(held.entered);
+    try {
+      await instance.close();
+      assertThrows(() => instance.local(), Error, "closed");
+    } finally {
+      open(held);
+      await call;
+    }
+  }, { minThreads: 1, maxThreads: 1 });
+
   test("lose a value with its thread, and keep a bucket", async () => {
     const [tally, own] = [tallies.instance({ job: 0 }), bins.instance(1)];
     await parallelFor(0, 1, bodies.count, { data: tally });

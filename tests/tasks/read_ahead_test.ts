@@ -150,9 +150,12 @@ suite("A flow's read-ahead", (test, threads) => {
 
     test("makes new flows and loops wait while the heap is full", async () => {
       const data = new Uint8Array(2 ** 18);
+      // A call with settings of its own needs a new node.
+      let priority = 0;
       const jobs: (() => Promise<unknown>)[] = [
         () => parallelMap([data, data], bodies.lengthOf, options),
         () => parallelMap([[1]], bodies.lengthOf, { ...options, data }),
+        () => run(bodies.lengthOf, data, { priority: priority++ }),
         () => parallelForEach([data], bodies.lengthOf, options),
         () => all(parallelPipeline([data], [bodies.echo<Uint8Array>, bodies.lengthOf], options)),
         () => parallelFor(0, 4, bodies.lengthOfData, { ...options, data }),
