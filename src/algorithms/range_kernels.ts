@@ -4,6 +4,7 @@ import { type AnyBody, isThenable } from "../body/context.ts";
 import { copy } from "../memory/codec/mod.ts";
 import { Word } from "../memory/struct.ts";
 import { threadedRef } from "../modules/registry.ts";
+import { now } from "../runtime/host.ts";
 import { asInteger } from "../runtime/integers.ts";
 import { specialise } from "../runtime/specialise.ts";
 import { isMain } from "../runtime/threads.ts";
@@ -128,16 +129,17 @@ export function reduceKernel([body]: readonly AnyBody[], range: Reduction): Kern
   return {
     execute(piece: Piece): unknown {
       const values: unknown[] = [];
-      let to = piece.from;
+      let [to, startedAt] = [piece.from, 0];
       while (to === piece.from || (!range.isWhole && !isThenable(values.at(-1)) && !piece.mustYield())) {
         const units = range.isWhole ? piece.size : piece.claim(1);
         if (units === 0) break;
         const [start, end] = [asInteger(first + to * grain), asInteger(first + Math.min(count, (to += units) * grain))];
-        values.push(
-          range.isScan ? body(start, end, copy(identity), false, data) : body(start, end, copy(identity), data),
-        );
+        const sum = copy(identity);
+        if (range.isWhole) startedAt = now();
+        values.push(range.isScan ? body(start, end, sum, false, data) : body(start, end, sum, data));
       }
-      piece.finish(to - piece.from);
+      const ending = { isLast: false, bytes: 0, leastUnits: 1, bodyMs: now() - startedAt };
+      piece.finish(to - piece.from, range.isWhole ? ending : undefined);
       const last = values.at(-1);
       return isThenable(last) ? Promise.resolve(last).then((value) => values.with(-1, value)) : values;
     },

@@ -102,6 +102,8 @@ export const Job = struct({
   /** How many `reserveWait` calls the running body has made and not released. Each keeps the graph from being idle. */
   reservations: "int",
   startedAt: "float",
+  /** From a piece's `PieceEnd`. */
+  bodyMs: "float",
   elapsedMs: "float",
 });
 

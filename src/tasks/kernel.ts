@@ -56,6 +56,8 @@ export interface PieceEnd {
   readonly bytes: number;
   /** The fewest units that are worth a piece, however long they take. */
   readonly leastUnits: number;
+  /** For a whole piece: the time of its body alone, without the copies, which do not grow with the piece. */
+  readonly bodyMs?: number;
 }
 
 /** The number of the first unit of any work that a body adds. Such work goes first, and has no window or order. */

@@ -120,14 +120,16 @@ const pieces: Pieces = {
     const [node, units, ms] = [Job.node[job], Job.units[job], Job.elapsedMs[wide(job)]];
     const at = wide(node);
     const hasWaited = isAsyncJob(job, thisWorker);
+    // It is never 0, which would mean unknown.
+    const workMs = Group.wholeUnits[at] > 0 && !hasWaited ? Job.bodyMs[wide(job)] + Number.EPSILON : ms;
     // A piece that ends two rounds late has timed a thread's start, or a stall.
     if (Group.wholeUnits[at] > 0 && !hasWaited && units * WHOLE_GROWTH >= Group.lastUnits[node]) {
-      if (Group.eachMs[at] > 0 || ms > WHOLE_EVIDENCE_MS) {
-        Group.eachMs[at] = Math.min(ms / units, Node.eachMs[at] || Infinity);
+      if (Group.eachMs[at] > 0 || workMs > WHOLE_EVIDENCE_MS) {
+        Group.eachMs[at] = Math.min(workMs / units, Node.eachMs[at] || Infinity);
       }
       Group.leastMs[at] = Math.min(ms, Group.leastMs[at] || Infinity);
     }
-    Node.eachMs[at] = ms / units;
+    Node.eachMs[at] = workMs / units;
     // A piece ends at a body that has to wait, so a longer one would only be taken back.
     const size = nextSize(hasWaited ? units / 2 : Node.batchLimit[node], units, ms, Job.bytes[job], pieceMsOf(node));
     Node.batchLimit[node] = Math.max(size, Job.leastUnits[job]);

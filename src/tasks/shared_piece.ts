@@ -107,6 +107,7 @@ class SharedPiece implements Piece, Scope {
     if (ending === undefined) return;
     Job.isLast[this.#job] = +ending.isLast;
     Job.leastUnits[this.#job] = ending.leastUnits;
+    Job.bodyMs[wide(this.#job)] = ending.bodyMs ?? 0;
     if (!this.#view.threaded) countBytes(this.#job, ending.bytes);
     const { states } = this.#kernel;
     if (!isMain && states !== undefined && states.length > 0) holdStates(this.#view, states);

@@ -66,7 +66,7 @@ suite("Instances of thread-locals and buckets", (test) => {
       open(held);
       await call;
     }
-  }, { minThreads: 1, maxThreads: 1 });
+  }, { minThreads: 1, maxThreads: 1, ownPool: true });
 
   test("lose a value with its thread, and keep a bucket", async () => {
     const [tally, own] = [tallies.instance({ job: 0 }), bins.instance(1)];

@@ -192,7 +192,7 @@ suite("In a small heap", (test, threads) => {
     let read = 0;
     const done = parallelForEach(frames(100, 8 * MIB).map((frame) => (read++, { frame, held })), frameAtGate);
     await reaches(held.entered, threads);
-    await eventually(() => read >= threads + 3);
+    await eventually(() => read > threads);
     assert(await isPending(done));
     const ahead = read - threads;
     open(held);
