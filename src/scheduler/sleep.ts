@@ -6,7 +6,6 @@ import { enterLibrary, leaveLibrary } from "../memory/guard.ts";
 import { unlock } from "../memory/lock.ts";
 import { type Address, Word } from "../memory/struct.ts";
 import { isMain } from "../runtime/threads.ts";
-import { GraphQueue, Task } from "./tasks.ts";
 import { hasOpenWork, isRetiring, ownerWorker, Pool, servesPool, thisWorker, Worker, workers } from "./worker.ts";
 
 const AWAKE = 0;
@@ -170,24 +169,12 @@ export function takeMaintenanceRequest(): boolean {
  */
 function wakeHelper(): void {
   if (Pool.ownerRunsPool[POOL]) return wake(ownerWorker());
-  if (hasFullTeam()) return;
   for (let worker = Chain.head[IDLE], next: Address; worker !== 0; worker = next) {
     next = Link.next[worker];
     if (!servesPool(worker)) continue;
     wake(worker);
     if (worker !== thisWorker && !hasOpenWork(worker)) return;
   }
-}
-
-/**
- * Whether the only ready task is one that the owner executes too, and enough threads are awake for it. A further one
- * would stop keeping time for the owner. The task cannot starve, even if those threads are busy with other work.
- */
-function hasFullTeam(): boolean {
-  const queue = POOL + Pool.readyQueue;
-  const tasks = Chain.head[queue] + GraphQueue.tasks;
-  return Chain.size[queue] === 1 && Chain.size[tasks] === 1 &&
-    threadsAtWork() + 1 >= (Task.teamSize[Chain.head[tasks]] || Infinity);
 }
 
 /** Whether the thread has no other code to run, and so is sure to react at once to a notification or a timer. */
